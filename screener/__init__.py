@@ -1,0 +1,1 @@
+"""Proved transient-stability screening of networked microgrids."""

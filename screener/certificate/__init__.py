@@ -1,0 +1,1 @@
+"""Lyapunov functions, their levels and the regions that they describe."""

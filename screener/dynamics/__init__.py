@@ -1,0 +1,1 @@
+"""The droop model of an island: equilibrium, simulation and limits."""

@@ -1,0 +1,1 @@
+"""Where contingencies are computed: local processes or MPI ranks."""

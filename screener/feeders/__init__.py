@@ -1,0 +1,1 @@
+"""Feeder models as planners hold them, solved into a linear network."""

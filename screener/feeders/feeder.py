@@ -1,0 +1,30 @@
+"""What every kind of feeder offers to a study."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from screener.grid.microgrid import Microgrid
+from screener.grid.network import Network
+from screener.grid.operating_point import OperatingPoint
+
+
+class Feeder(Protocol):
+    """A network with voltage-dependent loads, before any microgrid is connected."""
+
+    @property
+    def network(self) -> Network:
+        """The buses, branches and grid sources. Its loads are only a first estimate."""
+
+    @property
+    def hashes(self) -> Mapping[str, str]:
+        """The SHA-256 of each file that was read, by its path from the entry file's directory."""
+
+    @property
+    def ignores_case(self) -> bool:
+        """Whether names match in any letter case. If so, the network holds them in lower case."""
+
+    def unfit_for_microgrid(self, bus: str) -> str | None:
+        """Why no microgrid can connect at this bus, if none can."""
+
+    def solve(self, microgrids: Sequence[Microgrid]) -> OperatingPoint:
+        """The pre-event power flow, with loads frozen as admittances at their solved voltages."""

@@ -1,0 +1,1 @@
+"""The electrical network: topology, reduction, power flow and contingencies."""

@@ -1,0 +1,1 @@
+"""Untrusted search for certificates. Whatever it proposes goes to the prover."""

@@ -1,0 +1,1 @@
+"""The trusted checkers. Nothing outside this package can certify a region."""

@@ -1,0 +1,1 @@
+"""The table, its journal and the look-up."""

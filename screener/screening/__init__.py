@@ -1,0 +1,1 @@
+"""One contingency in, one record out."""

@@ -1,0 +1,66 @@
+"""The contingencies that a study defines itself."""
+
+from collections.abc import Sequence
+
+from screener.feeders.feeder import Feeder
+from screener.grid.contingencies import Contingency, Fault, enumerate_n1
+from screener.grid.microgrid import Microgrid, Setpoint
+from screener.study.microgrids import SETPOINT_KEYS, read_setpoint
+from screener.study.table import Names, Table, refuse_duplicates
+
+_KEYS = ("name", "island", "open", "close", "setpoints", "fault_bus", "clearing_time_s")
+
+
+def _setpoints(row: Table, microgrids: Names, islanded: Sequence[str]) -> dict[str, Setpoint]:
+    table = row.table("setpoints", None)
+    for name in table:
+        if microgrids.find(row, "setpoints", name) in islanded:
+            raise row.error("setpoints", f"{name!r} islands in this contingency, so it can have none")
+    return {name: read_setpoint(table.table(name, SETPOINT_KEYS), complete=False) for name in table}
+
+
+def _event(row: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> Contingency:
+    network = feeder.network
+    names = Names("microgrid", [microgrid.name for microgrid in microgrids])
+    branches = Names("branch", network.branch_index, ignore_case=feeder.ignores_case)
+    island = names.find_all(row, "island")
+    opened, closed = branches.find_all(row, "open"), branches.find_all(row, "close")
+    for key, listed in (("open", opened), ("close", closed)):
+        for name in listed:
+            if network.branches[network.branch_index[name]].closed == (key == "close"):
+                raise row.error(key, f"branch {name!r} is already {'closed' if key == 'close' else 'open'}")
+    boundaries = tuple(
+        name for microgrid in microgrids if microgrid.name in island for name in microgrid.boundary
+    )
+    if both := [name for name in closed if name in boundaries]:
+        raise row.error("close", f"branch {both[0]!r} is in the boundary of a microgrid that islands")
+    fault = None
+    if "fault_bus" in row or "clearing_time_s" in row:
+        buses = Names("bus", network.buses, ignore_case=feeder.ignores_case)
+        fault = Fault(
+            buses.find(row, "fault_bus", row.text("fault_bus")), row.number("clearing_time_s", "not negative")
+        )
+    return Contingency(
+        id=row.text("name"),
+        kind="study",
+        island=island,
+        open=tuple(dict.fromkeys(opened + boundaries)),
+        close=closed,
+        setpoints=_setpoints(row, names, island),
+        fault=fault,
+    )
+
+
+def read_contingencies(
+    study: Table, feeder: Feeder, microgrids: Sequence[Microgrid]
+) -> tuple[Contingency, ...]:
+    """The N-1 list, then the study's own."""
+    standard = enumerate_n1(feeder.network, microgrids)
+    rows = study.rows("contingency", _KEYS)
+    own = [_event(row, feeder, microgrids) for row in rows]
+    refuse_duplicates(rows, "name", [event.id for event in own])
+    taken = {event.id.casefold() for event in standard}
+    for row, event in zip(rows, own, strict=True):
+        if event.id.casefold() in taken:
+            raise row.error("name", f"{event.id!r} is a duplicate of a standard contingency's id")
+    return (*standard, *own)
