@@ -1,0 +1,128 @@
+"""Training samples: a crowd that fills the present region, and the worst counterexamples found so far."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from screener.arrays import Floats
+from screener.dynamics.basin import Basin
+from screener.dynamics.equations import state_rates
+from screener.dynamics.model import Model
+from screener.learn.network import Network, E
+
+GUARD_LEVEL = 1.05  # the conditions are trained up to this, so that they hold with room to spare at 1
+
+_CROWD_LEVEL = 1.5  # the crowd is uniform where V is below this
+_LOST = 10.0  # a demand that no slope can meet: the only way out is a higher V
+_GENERATIONS = 4
+
+
+class Samples(NamedTuple):
+    """Points y, at which V must exceed GUARD_LEVEL or else fall along `directions` faster than `demand`."""
+
+    points: Tensor
+    directions: Tensor
+    demand: Tensor
+
+    def take(self, index: Tensor | slice) -> "Samples":
+        """Some of them."""
+        return Samples(self.points[index], self.directions[index], self.demand[index])
+
+    @property
+    def winnable(self) -> Tensor:
+        """Which of them a region could hold."""
+        return self.demand < _LOST
+
+    def violation(self, network: Network) -> Tensor:
+        """Positive where the conditions fail."""
+        value, slope = network(self.points, self.directions)
+        return torch.minimum(slope + self.demand, GUARD_LEVEL - value)
+
+
+def joined(*parts: Samples) -> Samples:
+    """All the samples together."""
+    return Samples(*(torch.cat(arrays) for arrays in zip(*parts, strict=True)))
+
+
+class Sampler:
+    """Keeps the samples up to date as the network changes."""
+
+    def __init__(self, model: Model, basis: Floats, lower: Floats, upper: Floats, crowd: int, rng: np.random.Generator, caution: float) -> None:
+        self._model, self._basis, self._inverse = model, basis, np.linalg.inv(basis)
+        self._lower, self._upper, self._rng = lower, upper, rng
+        self._basin = Basin(model, self._inverse.T @ self._inverse, lower, upper)
+        ball = rng.normal(size=(crowd, model.states))
+        ball *= (rng.random(crowd) ** (1 / model.states) / np.linalg.norm(ball, axis=1))[:, None]
+        states = np.clip(ball @ basis.T, 0.999 * lower, 0.999 * upper)
+        flow = state_rates(model, states) @ self._inverse.T
+        speed = np.linalg.norm(flow, axis=1)
+        self._crawl = 0.3 * float(np.median(speed))
+        self._demand = caution * float(np.median(np.abs(2 * (ball * flow).sum(axis=1)) / (speed + self._crawl)))
+        self.crowd = self._at(states)
+        # The crowd is mostly near the rim. These keep V in shape further in.
+        self.inner = self._at(states[: crowd // 8] * rng.uniform(0.1, 1, (crowd // 8, 1)))
+        self.hard = self.crowd.take(slice(0))
+
+    def _at(self, states: Floats) -> Samples:
+        """Samples at these states; one outside the domain is moved onto its boundary."""
+        inside = ((self._lower < states) & (states < self._upper)).all(axis=1)
+        states = np.clip(states, self._lower, self._upper)
+        points, flow = states @ self._inverse.T, state_rates(self._model, states) @ self._inverse.T
+        pace = 1 / (np.sqrt(np.einsum("ij,ij->i", flow, flow)) + self._crawl)
+        near = np.minimum(np.einsum("ij,ij->i", points, points), 1.0)
+        arrays = (points, flow * pace[:, None], np.where(inside, self._demand * near, _LOST))
+        return Samples(*(torch.from_numpy(array.astype(np.float32)) for array in arrays))
+
+    def _simulated(self, samples: Samples) -> Samples:
+        """The samples, with those that do not return marked as lost."""
+        returns = torch.from_numpy(self._basin.holds(samples.points.numpy() @ self._basis.T))
+        return samples._replace(demand=samples.demand.where(returns, _LOST))
+
+    def labelled(self, states: Floats) -> Samples:
+        """Simulated samples at these states (k, n)."""
+        return self._simulated(self._at(states))
+
+    def _jittered(self, points: Tensor, spread: Floats | float) -> Floats:
+        return np.asarray((points.numpy() + spread * self._rng.standard_normal(points.shape)) @ self._basis.T)
+
+    def move_crowd(self, network: Network) -> Samples:
+        """Take Metropolis steps towards a uniform crowd. Returns every sample that was tried."""
+        count, states = self.crowd.points.shape
+        crowd, tried = self.crowd, []
+        level = network(crowd.points, crowd.directions)[0].clamp(min=_CROWD_LEVEL)
+        for _ in range(2):
+            proposed = self._jittered(crowd.points, 0.8 / states**0.5)
+            anywhere = self._rng.random(count) < 0.3
+            proposed[anywhere] = self._rng.uniform(self._lower, self._upper, (anywhere.sum(), states))
+            tried.append(self._at(proposed))
+            moves = (network(tried[-1].points, tried[-1].directions)[0] < level) & tried[-1].winnable
+            crowd = joined(crowd, tried[-1]).take(torch.arange(count) + count * moves)
+        self.crowd = self._simulated(crowd)
+        return joined(*tried)
+
+    def hunt(self, network: Network, leads: Samples, count: int) -> None:
+        """Climb from the worst of `leads` and of the known samples to new counterexamples, and keep them."""
+
+        def threat(samples: Samples) -> Tensor:
+            # Near the origin the violation tends to zero, and is no threat.
+            return samples.violation(network) - (0.25 - samples.points.square().sum(dim=1)).relu()
+
+        size = leads.points.shape[1]
+        faces = self._rng.uniform(self._lower, self._upper, (4 * count, size))
+        faces[np.arange(len(faces)), self._rng.integers(size, size=len(faces))] *= 1e9
+        known = joined(leads, self.crowd, self.hard, self._at(faces))
+        # The worst sample in each of many directions, or else all would crowd into one pocket.
+        directions = torch.nn.functional.normalize(torch.from_numpy(self._rng.standard_normal((count, size), np.float32)))
+        score = threat(known)
+        order = score.topk(min(len(score), 16 * count)).indices
+        cell = (known.points[order] @ directions.T).argmax(dim=1)
+        climbers = known.take(order[np.unique(cell.numpy(), return_index=True)[1]])
+        count = len(climbers.demand)
+        for generation in range(int(E('G',6))):
+            spread = E('J',.25) * 0.65**generation
+            family = joined(climbers, self._at(self._jittered(climbers.points.repeat(6, 1), spread)))
+            climbers = family.take(threat(family).view(7, count).argmax(dim=0) * count + torch.arange(count))
+        kept = self.hard.take(threat(self.hard).topk(min(len(self.hard.demand), int(E('K',1500)))).indices)
+        self.hard = joined(kept, self._simulated(climbers.take(threat(climbers) > -0.02)))

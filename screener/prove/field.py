@@ -1,0 +1,83 @@
+"""The model's rates as a sum over couplings, with enclosed coefficients.
+
+For terminals k ≤ j, let z be the deviation of their angle difference, and a and b their magnitudes divided by
+those at the equilibrium. With K = conj(Y_kj) E_k E_j exp(i(δ_k − δ_j)), the power of terminal k changes by
+K(ab·exp(iz) − 1), and that of terminal j by the same expression with k and j exchanged. Hence
+
+    f(x) = Lx + Σ sine·(ab sin z) + cosine·(1 − ab cos z),
+
+where each coupling's two vectors have at most four entries. Index n stands for a state that does not exist.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from screener.arrays import Bools, Floats, Ints
+from screener.dynamics.equations import driven_states, linear_part
+from screener.dynamics.model import ANGLE, VOLTAGE, Model
+from screener.prove.ball import Ball
+from screener.prove.elementary import enclose
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The rates of one model."""
+
+    linear: Ball  # (n, n)
+    angles: Ints  # (e, 2): z = x[first] − x[second]
+    voltages: Ints  # (e, 2): the states that a and b depend on
+    nominal: Floats  # (n + 1,): a = 1 + x[i]/nominal[i]; one for a state that is no magnitude
+    is_voltage: Bools  # (n,)
+    rows: Ints  # (e, r): the rates that the coupling enters
+    sine: Ball  # (e, r)
+    cosine: Ball  # (e, r)
+
+    @property
+    def states(self) -> int:
+        """The number of states."""
+        return len(self.linear.mid)
+
+
+def _strength(model: Model, own: Ints, other: Ints) -> tuple[Ball, Ball]:
+    """The real and imaginary parts of K."""
+    sine, cosine, _ = enclose(Ball.of(model.angle_rad[own]) - model.angle_rad[other])
+    admittance = model.admittance[own, other]
+    scale = Ball.of(model.voltage_pu[own]) * model.voltage_pu[other]
+    return (
+        scale * (cosine * admittance.real + sine * admittance.imag),
+        scale * (sine * admittance.real - cosine * admittance.imag),
+    )
+
+
+def field_of(model: Model) -> Field:
+    """Enclose the model's coefficients."""
+    states, index = model.states, model.layout.index
+    linear, gains = linear_part(model)
+    driven = driven_states(model)
+    linked = (model.admittance != 0) | (model.admittance.T != 0)
+    np.fill_diagonal(linked, index[VOLTAGE] < states)  # a terminal's own term varies only with its magnitude
+    first, second = np.nonzero(np.triu(linked)[: len(model.microgrids)])
+    distinct = first != second
+    ends = [(first, second, np.ones(len(first))), (second, first, -1.0 * distinct)]
+    rows, sines, cosines = [], [], []
+    for own, other, sign in ends:
+        real, imaginary = _strength(model, own, other)
+        parts = [(imaginary, real), (-real, imaginary)][: 1 + model.controls.voltage_droop.any()]
+        for power, (of_sine, of_cosine) in enumerate(parts):
+            gain = Ball.rounded(gains[power, own])
+            rows.append(np.where(sign != 0, driven[power, own], states))
+            sines.append((gain * of_sine * sign)[:, None])
+            cosines.append((gain * of_cosine * np.abs(sign))[:, None])
+    pairs = np.column_stack([first, second])
+    is_voltage = model.layout.quantity == VOLTAGE
+    return Field(
+        linear=Ball.rounded(linear),
+        angles=np.where(distinct[:, None], index[ANGLE][pairs], states),
+        voltages=index[VOLTAGE][pairs],
+        nominal=np.append(np.where(is_voltage, model.voltage_pu[model.layout.owner], 1.0), 1.0),
+        is_voltage=is_voltage,
+        rows=np.column_stack(rows),
+        sine=Ball.join(sines, axis=1),
+        cosine=Ball.join(cosines, axis=1),
+    )

@@ -1,0 +1,142 @@
+"""Branch and bound: halving boxes until each is clear up to the level sought.
+
+A box is a row of whole numbers: its lower ticks, its upper ticks, and the state along which it is to be halved.
+Halves share their middle tick, so they cover the box exactly. A box that has no width lies in a face.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from screener.arrays import Floats
+from screener.jit import compiled
+from screener.prove.clearance import FINDINGS, LEVEL, SPLIT, WITNESS, examine
+from screener.prove.lanes import WIDTH
+from screener.prove.problem import TICKS, Problem
+
+Ticks: TypeAlias = NDArray[np.int32]
+
+_CHUNK = 2**16  # boxes between returns to Python, where signals are handled
+_HEADROOM = 4096  # rows by which depth-first halving can lengthen the stack: 30 halvings × states × WIDTH
+
+
+class Boxes(NamedTuple):
+    """Boxes, each known to be clear up to its level."""
+
+    ticks: Ticks  # (k, 2n + 1)
+    levels: Floats  # (k,)
+
+    def where(self, chosen: NDArray[np.bool_]) -> "Boxes":
+        """Some of them."""
+        return Boxes(self.ticks[chosen], self.levels[chosen])
+
+
+def _joined(parts: list[Boxes]) -> Boxes:
+    return Boxes(np.concatenate([part.ticks for part in parts]), np.concatenate([part.levels for part in parts]))
+
+
+def _room(rows: int, states: int) -> Boxes:
+    return Boxes(np.empty((rows, 2 * states + 1), np.int32), np.empty(rows))
+
+
+def whole_domain(states: int) -> Boxes:
+    """The domain and its faces, of which nothing is known yet."""
+    ticks = np.tile(np.array([*[0] * states, *[TICKS] * states, 0], np.int32), (2 * states + 1, 1))
+    for state in range(states):
+        ticks[2 * state, states + state], ticks[2 * state + 1, state] = 0, TICKS
+        ticks[2 * state : 2 * state + 2, -1] = (state + 1) % states
+    return Boxes(ticks, np.full(len(ticks), -np.inf))
+
+
+@compiled
+def _halve(problem: Problem, stack: Boxes, top: int, later: Boxes, goal: float, ceiling: float, point: Floats) -> tuple[int, int, int, float, bool]:
+    """Work on the boxes in `stack[:top]`, depth first, for at most _CHUNK boxes or until an obstacle.
+
+    A half that is clear up to `ceiling` is dropped, one that is clear up to `goal` goes to `later`, and any other
+    goes back on the stack. Returns the new top, the rows of `later`, the boxes examined, the lowest level
+    at which an obstacle lies, and whether that is a counterexample at `point` or just a box too small to halve.
+    """
+    n = len(problem.linear)
+    halves, inherited = np.zeros((WIDTH, 2 * n + 1), np.int32), np.empty(WIDTH)
+    centres, radii, on_face = np.zeros((n, WIDTH)), np.zeros((n, WIDTH)), np.zeros((1, WIDTH))
+    findings = np.empty((FINDINGS, WIDTH))
+    deferred, examined, obstacle, real = 0, 0, np.inf, False
+    while top > 0 and examined < _CHUNK and obstacle > goal and top + WIDTH <= len(stack.levels):
+        count = 2 * min(top, WIDTH // 2)
+        top -= count // 2
+        for lane in range(count):
+            parent = top + lane // 2
+            for column in range(2 * n):
+                halves[lane, column] = stack.ticks[parent, column]
+            state = stack.ticks[parent, 2 * n]
+            middle = halves[lane, state] + (halves[lane, n + state] - halves[lane, state]) // 2
+            halves[lane, state + n * (lane % 2)] = middle
+            inherited[lane], on_face[0, lane] = stack.levels[parent], 0.0
+            for i in range(n):
+                half = 0.5 * (halves[lane, n + i] - halves[lane, i])
+                centres[i, lane] = problem.lower[i] + (halves[lane, i] + half) * problem.step[i]
+                radii[i, lane] = half * problem.step[i] + problem.pad[i]
+                if half == 0:
+                    on_face[0, lane] = 1.0
+        examine(problem, centres, radii, on_face, findings, False)
+        examined += count
+        for lane in range(count):
+            level = findings[LEVEL, lane] if findings[LEVEL, lane] > inherited[lane] else inherited[lane]
+            if level >= ceiling:
+                continue
+            state = int(findings[SPLIT, lane])
+            if findings[WITNESS, lane] < obstacle:
+                obstacle, real = findings[WITNESS, lane], True
+                for i in range(n):
+                    point[i] = centres[i, lane]
+            if halves[lane, n + state] - halves[lane, state] < 2 and level < min(obstacle, goal) and obstacle > goal:
+                obstacle, real = level, False
+            target, row = (later, deferred) if level >= goal else (stack, top)
+            for column in range(2 * n):
+                target.ticks[row, column] = halves[lane, column]
+            target.ticks[row, 2 * n], target.levels[row] = state, level
+            deferred, top = deferred + (level >= goal), top + (level < goal)
+    return top, deferred, examined, obstacle, real
+
+
+class Obstacle(NamedTuple):
+    """Why the boxes cannot be cleared up to `level` or beyond."""
+
+    level: float
+    point: Floats | None  # a counterexample, or None where the bounds are too weak
+
+
+@dataclass
+class Search:
+    """The boxes that remain. Everything else in the domain is clear up to `ceiling`, which may only fall."""
+
+    problem: Problem
+    pending: Boxes
+    ceiling: float
+    examined: int = 0
+    obstacles: list[Obstacle] = field(default_factory=list)
+
+    @property
+    def level(self) -> float:
+        """The whole domain is clear up to this."""
+        return float(self.pending.levels.min(initial=self.ceiling))
+
+    def advance(self, goal: float, budget: int) -> Obstacle | None:
+        """Halve boxes until all are clear up to `goal`, `budget` have been examined in all, or one cannot be."""
+        states, due = len(self.problem.linear), self.pending.levels < goal
+        waiting = [self.pending.where(~due & (self.pending.levels < self.ceiling))]
+        top, stack = int(due.sum()), _joined([self.pending.where(due), _room(_HEADROOM, states)])
+        later, point, obstacle = _room(_CHUNK + WIDTH, states), np.empty(states), None
+        while top and self.examined < budget and obstacle is None:
+            if top + WIDTH > len(stack.levels):
+                stack = _joined([stack, _room(_HEADROOM, states)])
+            top, rows, examined, level, real = _halve(self.problem, stack, top, later, goal, self.ceiling, point)
+            waiting.append(Boxes(later.ticks[:rows].copy(), later.levels[:rows].copy()))
+            self.examined += examined
+            if level < np.inf:
+                self.obstacles.append(Obstacle(level, point.copy() if real else None))
+                obstacle = self.obstacles[-1] if level <= goal else None
+        self.pending = _joined([*waiting, Boxes(stack.ticks[:top], stack.levels[:top])])
+        return obstacle
