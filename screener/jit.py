@@ -1,8 +1,10 @@
 """Compilation with numba, under the one set of options that the proofs assume."""
 
+import fcntl
 import hashlib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -43,3 +45,19 @@ def helper(function: Function) -> Function:
     """Compile a function that only kernels call, for inlining into them."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(Function, numba.njit(**options, **_OPTIONS)(function))
+
+
+@contextmanager
+def compiling() -> Iterator[None]:
+    """Let one process fill an empty cache while the others that share it wait, and then load its work."""
+    directory = Path(_cache_directory())
+    with ExitStack() as stack:
+        with suppress(OSError):  # without locks or a writable directory, each process compiles for itself
+            if not (directory / "ready").exists():
+                directory.mkdir(parents=True, exist_ok=True)
+                fcntl.flock(stack.enter_context((directory / "lock").open("ab")), fcntl.LOCK_EX)
+            if (directory / "ready").exists():
+                stack.close()
+        yield
+        with suppress(OSError):
+            (directory / "ready").touch()

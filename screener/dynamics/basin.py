@@ -12,7 +12,9 @@ _MAX_STEPS = 1500
 
 
 @compiled
-def _arrivals(plant: Plant, starts: Floats, view: Floats, origin: Floats, box: Floats, goal: Floats, step: float, steps: int) -> Bools:
+def _arrivals(
+    plant: Plant, starts: Floats, view: Floats, origin: Floats, box: Floats, goal: Floats, step: float, steps: int
+) -> Bools:
     """Kutta's third-order method. The state is view·measurement − origin."""
     size, states = starts.shape[1], len(origin)
     arrived, phasors = np.zeros(len(starts), np.bool_), np.empty(len(plant.angle_rad), np.complex128)
@@ -62,4 +64,6 @@ class Basin:
         """Which of the states (k, n) seem to."""
         model = self._model
         origin = model.project(model.at_rest)
-        return _arrivals(model.plant, model.measurement(states), self._view, origin, self._box, self._goal, self._step, self._steps)
+        return _arrivals(
+            model.plant, model.measurement(states), self._view, origin, self._box, self._goal, self._step, self._steps
+        )

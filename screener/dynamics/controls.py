@@ -7,6 +7,7 @@ import numpy as np
 
 from screener.arrays import Bools, Complexes, Floats
 from screener.grid.microgrid import Microgrid
+from screener.grid.operating_point import OperatingPoint
 
 
 class Controls(NamedTuple):
@@ -54,3 +55,17 @@ def controls_of(microgrids: Sequence[Microgrid]) -> Controls:
 def drifts(controls: Controls, terminals: int) -> bool:
     """Whether nothing fixes the island's angles: it has no grid, and only frequency droop."""
     return terminals == len(controls.m_active) and bool(controls.frequency_droop.all())
+
+
+def held_plant(point: OperatingPoint, terminals: Sequence[int], admittance: Complexes) -> Plant:
+    """These terminals on a reduced network, with their pre-event set-points."""
+    held = list(terminals)
+    controls = controls_of([point.microgrids[index] for index in held if index < len(point.microgrids)])
+    angle, voltage = point.flow.angle_rad[held], point.flow.voltage_pu[held]
+    return Plant(np.ascontiguousarray(admittance), controls, angle, voltage, point.power_pu[held])
+
+
+def at_setpoints(plant: Plant) -> Floats:
+    """The measurement with every microgrid at its set-points."""
+    count = len(plant.controls.m_active)
+    return np.concatenate([plant.angle_rad[:count], np.zeros(count), plant.voltage_pu[:count]])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from screener.arrays import Floats
-from screener.dynamics.controls import Plant, drifts
+from screener.dynamics.controls import Plant, at_setpoints, drifts
 from screener.dynamics.equations import eigenvalues
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import settle
@@ -84,7 +84,7 @@ def find_equilibrium(names: Sequence[str], plant: Plant, setpoints: Sequence[Set
         moved = nearest.angle_rad - plant.angle_rad
         if np.abs(moved).max() < _NEAR_RAD and eigenvalues(nearest)[0].real < 0:
             return nearest
-    rest = settle(plant, np.concatenate([plant.angle_rad[:count], np.zeros(count), plant.voltage_pu[:count]]))
+    rest = settle(plant, at_setpoints(plant))
     if rest is not None:
         angle, omega, voltage = rest.reshape(3, count)
         angle = angle - (angle[0] - plant.angle_rad[0]) * drifts(plant.controls, len(plant.admittance))

@@ -41,9 +41,7 @@ def _start(admittance: Complexes, setpoints: Sequence[Setpoint]) -> Flow:
 def _island_flow(network: Network, island: Island, wanted: Mapping[str, Setpoint]) -> Flow:
     terminals = [network.terminals[index] for index in island.terminals]
     setpoints = [
-        Setpoint(angle_rad=float(np.angle(t.phasor)), voltage_pu=abs(t.phasor))
-        if t.is_grid
-        else wanted[t.name]
+        Setpoint(angle_rad=float(np.angle(t.phasor)), voltage_pu=abs(t.phasor)) if t.is_grid else wanted[t.name]
         for t in terminals
     ]
     if all(setpoint.angle_rad is None for setpoint in setpoints):

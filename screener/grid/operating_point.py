@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from screener.arrays import Complexes
+from screener.arrays import Bools, Complexes
 from screener.grid.contingencies import INTACT
 from screener.grid.dispatch import dispatch
 from screener.grid.microgrid import Microgrid
@@ -25,6 +25,7 @@ class OperatingPoint:
     flow: Flow
     power_pu: Complexes  # (terminals,)
     voltages_pu: Complexes  # (nodes + 1,)
+    supplied: Bools  # (nodes,)
     unsupplied_kw: float
 
     @classmethod
@@ -36,8 +37,8 @@ class OperatingPoint:
         for part in parts:
             held = list(part.terminals)
             power[held] = power_terms(part.admittance, flow.phasors[held]).sum(axis=1)
-        unsupplied = unsupplied_kw(network, switch(network, INTACT))
-        return cls(network, tuple(microgrids), flow, power, node_voltages(network, parts), unsupplied)
+        intact, voltages = switch(network, INTACT), node_voltages(network, parts)
+        return cls(network, tuple(microgrids), flow, power, voltages, intact.supplied, unsupplied_kw(network, intact))
 
     @property
     def losses_kw(self) -> float:

@@ -49,20 +49,26 @@ def _solve(matrix: sparse.csc_array, right: Complexes) -> Complexes:
     return np.asarray(factors.solve(right), dtype=complex)
 
 
-def _reduce(network: Network, matrix: sparse.csr_array, nodes: Ints, terminals: list[int]) -> Island:
+def _reduce(network: Network, matrix: sparse.csr_array, nodes: Ints, terminals: list[int], earthed: Ints) -> Island:
     imposed = np.zeros((network.size, len(terminals)), complex)
     for column, index in enumerate(terminals):
         port = network.terminals[index].port
         imposed[port.nodes, column] = port.phasors
+    imposed[earthed] = 0
     voltages = imposed.copy()
-    free = nodes[~imposed[nodes].any(axis=1)]
+    free = nodes[~imposed[nodes].any(axis=1) & ~np.isin(nodes, earthed)]
     if len(free):
         voltages[free] = _solve(matrix[free][:, free].tocsc(), -(matrix[free] @ imposed))
     return Island(tuple(terminals), imposed.conj().T @ (matrix @ voltages), nodes, voltages[nodes])
 
 
-def islands(network: Network, topology: Topology) -> list[Island]:
-    """The reduced model of every part that has a source, in the order of their first terminals."""
+def islands(network: Network, topology: Topology, fault_bus: str | None = None) -> list[Island]:
+    """The reduced model of every part that has a source, in the order of their first terminals.
+
+    A fault holds all phases of its bus at zero. An ideal source on that bus then delivers no active power,
+    as it would behind any pure reactance.
+    """
+    earthed = np.zeros(0, np.int64) if fault_bus is None else network.nodes_of(fault_bus)
     matrix = nodal_matrix(network, topology.elements)
     ports = [network.terminals[index].port.nodes for index in topology.terminals]
     label = components(
@@ -72,7 +78,7 @@ def islands(network: Network, topology: Topology) -> list[Island]:
     members: dict[int, list[int]] = {}
     for index, nodes in zip(topology.terminals, ports, strict=True):
         members.setdefault(int(label[nodes[0]]), []).append(index)
-    return [_reduce(network, matrix, np.flatnonzero(label == part), held) for part, held in members.items()]
+    return [_reduce(network, matrix, np.flatnonzero(label == part), held, earthed) for part, held in members.items()]
 
 
 def node_voltages(network: Network, parts: Sequence[Island]) -> Complexes:

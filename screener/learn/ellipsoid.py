@@ -42,7 +42,9 @@ class _Learner:
         """The multipliers that cost least when the inequality is weighted by `dual`, and what each costs."""
         inputs = self.inequality.input_forms(self.shape @ dual @ self.shape).clamp(min=1e-200)
         outputs = self.inequality.output_forms(dual).clamp(min=1e-200)
-        return (outputs / inputs).sqrt().clamp(1e-30, 1e30), (inputs * outputs).sqrt() * self.inequality.slopes(self.shape)[1]
+        return (outputs / inputs).sqrt().clamp(1e-30, 1e30), (inputs * outputs).sqrt() * self.inequality.slopes(
+            self.shape
+        )[1]
 
     def shrink_to_fit(self, dual: Tensor) -> bool:
         """Shrink the ellipsoid until the inequality holds, with the multipliers that `dual` suggests."""

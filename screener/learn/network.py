@@ -9,9 +9,8 @@ from torch import Tensor
 
 from screener.arrays import Floats
 from screener.certificate.lyapunov import Lyapunov
-import os
-E=lambda k,d: float(os.environ.get(k,d))
-_SLOPE = 1.2  # of a new unit, per radius of the ball
+
+_SLOPE = 1.0  # of a new unit, per radius of the ball
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +28,7 @@ class Network:
     def fresh(cls, states: int, units: int, rng: np.random.Generator) -> "Network":
         """The unit ball's quadratic, with random units that hardly count yet."""
         directions = rng.normal(size=(units, states))
-        directions *= E('SL',1.2) / np.linalg.norm(directions, axis=1, keepdims=True)
+        directions *= _SLOPE / np.linalg.norm(directions, axis=1, keepdims=True)
         return cls._of_parts(np.eye(states), directions, rng.uniform(-1.5, 1.5, units), rng.normal(0, 0.01, units))
 
     @classmethod
@@ -86,4 +85,6 @@ class Network:
         length = (1 + weights.square().sum(dim=1)).sqrt()
         by_weights = torch.block_diag(*((3 * output * length)[:, None] * weights))
         nothing = torch.zeros(len(output), len(output))
-        return output * length**3, torch.cat([torch.zeros(len(output), self.states**2), by_weights, nothing, (length**3).diag()], dim=1)
+        return output * length**3, torch.cat(
+            [torch.zeros(len(output), self.states**2), by_weights, nothing, (length**3).diag()], dim=1
+        )

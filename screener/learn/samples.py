@@ -10,13 +10,16 @@ from screener.arrays import Floats
 from screener.dynamics.basin import Basin
 from screener.dynamics.equations import state_rates
 from screener.dynamics.model import Model
-from screener.learn.network import Network, E
+from screener.learn.network import Network
 
 GUARD_LEVEL = 1.05  # the conditions are trained up to this, so that they hold with room to spare at 1
 
 _CROWD_LEVEL = 1.5  # the crowd is uniform where V is below this
 _LOST = 10.0  # a demand that no slope can meet: the only way out is a higher V
-_GENERATIONS = 4
+_GENERATIONS = 6
+_CLIMBERS = 192
+_KEPT = 1500
+_CAUTION = 0.04  # the slope demanded, as a share of the quadratic's usual one
 
 
 class Samples(NamedTuple):
@@ -49,7 +52,9 @@ def joined(*parts: Samples) -> Samples:
 class Sampler:
     """Keeps the samples up to date as the network changes."""
 
-    def __init__(self, model: Model, basis: Floats, lower: Floats, upper: Floats, crowd: int, rng: np.random.Generator, caution: float) -> None:
+    def __init__(
+        self, model: Model, basis: Floats, lower: Floats, upper: Floats, crowd: int, rng: np.random.Generator
+    ) -> None:
         self._model, self._basis, self._inverse = model, basis, np.linalg.inv(basis)
         self._lower, self._upper, self._rng = lower, upper, rng
         self._basin = Basin(model, self._inverse.T @ self._inverse, lower, upper)
@@ -59,11 +64,13 @@ class Sampler:
         flow = state_rates(model, states) @ self._inverse.T
         speed = np.linalg.norm(flow, axis=1)
         self._crawl = 0.3 * float(np.median(speed))
-        self._demand = caution * float(np.median(np.abs(2 * (ball * flow).sum(axis=1)) / (speed + self._crawl)))
+        self._demand = _CAUTION * float(np.median(np.abs(2 * (ball * flow).sum(axis=1)) / (speed + self._crawl)))
         self.crowd = self._at(states)
         # The crowd is mostly near the rim. These keep V in shape further in.
         self.inner = self._at(states[: crowd // 8] * rng.uniform(0.1, 1, (crowd // 8, 1)))
-        self.hard = self.crowd.take(slice(0))
+        self.hard = self._tried = self.crowd.take(slice(0))
+        far = self.labelled(rng.uniform(lower, upper, (crowd // 5, model.states)))
+        self.far = far.take(~far.winnable)
 
     def _at(self, states: Floats) -> Samples:
         """Samples at these states; one outside the domain is moved onto its boundary."""
@@ -87,8 +94,8 @@ class Sampler:
     def _jittered(self, points: Tensor, spread: Floats | float) -> Floats:
         return np.asarray((points.numpy() + spread * self._rng.standard_normal(points.shape)) @ self._basis.T)
 
-    def move_crowd(self, network: Network) -> Samples:
-        """Take Metropolis steps towards a uniform crowd. Returns every sample that was tried."""
+    def move_crowd(self, network: Network) -> None:
+        """Take Metropolis steps towards a uniform crowd."""
         count, states = self.crowd.points.shape
         crowd, tried = self.crowd, []
         level = network(crowd.points, crowd.directions)[0].clamp(min=_CROWD_LEVEL)
@@ -100,29 +107,43 @@ class Sampler:
             moves = (network(tried[-1].points, tried[-1].directions)[0] < level) & tried[-1].winnable
             crowd = joined(crowd, tried[-1]).take(torch.arange(count) + count * moves)
         self.crowd = self._simulated(crowd)
-        return joined(*tried)
+        self._tried = joined(*tried)
 
-    def hunt(self, network: Network, leads: Samples, count: int) -> None:
-        """Climb from the worst of `leads` and of the known samples to new counterexamples, and keep them."""
+    def hunt(self, network: Network) -> None:
+        """Climb from the worst of the known samples to new counterexamples, and keep them."""
 
         def threat(samples: Samples) -> Tensor:
             # Near the origin the violation tends to zero, and is no threat.
             return samples.violation(network) - (0.25 - samples.points.square().sum(dim=1)).relu()
 
-        size = leads.points.shape[1]
+        size, count = self._model.states, _CLIMBERS
         faces = self._rng.uniform(self._lower, self._upper, (4 * count, size))
         faces[np.arange(len(faces)), self._rng.integers(size, size=len(faces))] *= 1e9
-        known = joined(leads, self.crowd, self.hard, self._at(faces))
+        known = joined(self._tried, self.crowd, self.hard, self._at(faces))
         # The worst sample in each of many directions, or else all would crowd into one pocket.
-        directions = torch.nn.functional.normalize(torch.from_numpy(self._rng.standard_normal((count, size), np.float32)))
+        directions = torch.nn.functional.normalize(
+            torch.from_numpy(self._rng.standard_normal((count, size), np.float32))
+        )
         score = threat(known)
         order = score.topk(min(len(score), 16 * count)).indices
         cell = (known.points[order] @ directions.T).argmax(dim=1)
         climbers = known.take(order[np.unique(cell.numpy(), return_index=True)[1]])
         count = len(climbers.demand)
-        for generation in range(int(E('G',6))):
-            spread = E('J',.25) * 0.65**generation
+        for generation in range(_GENERATIONS):
+            spread = 0.25 * 0.65**generation
             family = joined(climbers, self._at(self._jittered(climbers.points.repeat(6, 1), spread)))
             climbers = family.take(threat(family).view(7, count).argmax(dim=0) * count + torch.arange(count))
-        kept = self.hard.take(threat(self.hard).topk(min(len(self.hard.demand), int(E('K',1500)))).indices)
+        kept = self.hard.take(threat(self.hard).topk(min(len(self.hard.demand), _KEPT)).indices)
         self.hard = joined(kept, self._simulated(climbers.take(threat(climbers) > -0.02)))
+
+    def add_counterexamples(self, states: Floats) -> None:
+        """Take in states at which the prover found the conditions broken. Those on a face must stay on it."""
+        self.hard = joined(self.hard, self.labelled(states * (1 + 1e-9)))
+
+    def fitted_domain(self, network: Network) -> tuple[Floats, Floats]:
+        """The domain, less the parts that the region does not come near."""
+        known = joined(self.crowd, self.hard)
+        near = known.points[network(known.points, known.directions)[0] < 1.2].numpy() @ self._basis.T
+        least = 0.1 * np.linalg.norm(self._basis, axis=1)
+        lower, upper = np.vstack([near, -least]).min(axis=0), np.vstack([near, least]).max(axis=0)
+        return np.maximum(self._lower, 1.3 * lower), np.minimum(self._upper, 1.3 * upper)

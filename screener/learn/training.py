@@ -3,25 +3,46 @@
 import torch
 from torch import Tensor
 
-from screener.learn.network import Network, E
-from screener.learn.samples import GUARD_LEVEL, Samples
+from screener.learn.network import Network
+from screener.learn.samples import GUARD_LEVEL, Sampler, Samples, joined
+
+_WON_LEVEL = 0.85  # a sample that returns pulls V down to this
+_LOST_LEVEL = 2.5  # one that does not pushes V up to this, which spares the prover boxes
+_GIVE_UP = 0.3  # the pull weakens beyond this excess, or else hopeless samples would dominate
+_LOST_WORTH = 0.03
+_FAR_WORTH = 0.15
+_TARGET_WORTH = 3.0
+
 
 class Loss:
-    """A sum of squares: of V's excess at samples worth winning, of the violations, and of the roughness."""
+    """A sum of squares: of V's excess over what each sample wants, of the violations, and of the roughness."""
 
-    def __init__(self, samples: Samples, worth: Tensor, penalty: float, roughness: float) -> None:
-        self._samples, self._worth, self._penalty, self._roughness = samples, worth, penalty, roughness
-        self.W=E('W',.9); self.C=E('C',.3); self.sign=torch.where(samples.winnable,1.,-1.)/self.C; self.aim=torch.where(samples.winnable,self.W,E('L',2))
+    def __init__(self, sampler: Sampler, targets: Samples, penalty: float, roughness: float) -> None:
+        count = len(sampler.crowd.demand)
+        worth = [
+            torch.where(sampler.crowd.winnable, 1.0, _LOST_WORTH) / count,
+            torch.full_like(sampler.far.demand, 5 * _FAR_WORTH / count),
+            targets.winnable * _TARGET_WORTH / max(len(targets.demand), 1),
+            torch.zeros(len(sampler.inner.demand) + len(sampler.hard.demand)),
+        ]
+        self._samples = joined(sampler.crowd, sampler.far, targets, sampler.inner, sampler.hard)
+        self._worth, self._penalty, self._roughness = torch.cat(worth), penalty / count, roughness
+        self._scale = torch.where(self._samples.winnable, 1.0, -1.0) / _GIVE_UP
+        self._aim = torch.where(self._samples.winnable, _WON_LEVEL, _LOST_LEVEL)
 
     def _terms(self, network: Network) -> tuple[Tensor, Tensor, Tensor]:
         value, slope = network(self._samples.points, self._samples.directions)
         rise, room = slope + self._samples.demand, GUARD_LEVEL - value
-        return ((value - self.aim)*self.sign).relu(), torch.minimum(rise, room).relu(), rise < room
+        return ((value - self._aim) * self._scale).relu(), torch.minimum(rise, room).relu(), rise < room
 
     def __call__(self, network: Network) -> float:
         excess, violation, _ = self._terms(network)
         rough = network.roughness()[0]
-        return float(self._worth @ excess.square().log1p() + self._penalty * violation @ violation + self._roughness * rough @ rough)
+        return float(
+            self._worth @ excess.square().log1p()
+            + self._penalty * violation @ violation
+            + self._roughness * rough @ rough
+        )
 
     def normal_equations(self, network: Network) -> tuple[Tensor, Tensor]:
         """JᵀJ and Jᵀr."""
@@ -34,10 +55,13 @@ class Loss:
         rows = network.jacobian(
             self._samples.points[torch.cat([wanted, broken])],
             torch.cat([torch.zeros(len(wanted), network.states), directions]),
-            torch.cat([pull * self.sign[wanted], -push * ~by_slope]),
+            torch.cat([pull * self._scale[wanted], -push * ~by_slope]),
         )
         residuals = torch.cat([pull * excess[wanted], push * violation[broken]])
-        return rows.T @ rows + self._roughness * by_rough.T @ by_rough, residuals @ rows + self._roughness * rough @ by_rough
+        return (
+            rows.T @ rows + self._roughness * by_rough.T @ by_rough,
+            residuals @ rows + self._roughness * rough @ by_rough,
+        )
 
 
 def descend(network: Network, loss: Loss, steps: int, damping: float) -> tuple[Network, float]:
@@ -47,7 +71,9 @@ def descend(network: Network, loss: Loss, steps: int, damping: float) -> tuple[N
         matrix, gradient = (part.double() for part in loss.normal_equations(network))
         for _ in range(8):
             root, failed = torch.linalg.cholesky_ex(matrix + damping * identity)
-            trial = Network(network.states, network.vector - torch.cholesky_solve(gradient[:, None], root)[:, 0].float())
+            trial = Network(
+                network.states, network.vector - torch.cholesky_solve(gradient[:, None], root)[:, 0].float()
+            )
             if not failed and (value := loss(trial)) < current:
                 network, current, damping = trial, value, max(damping / 3, 1e-6)
                 break

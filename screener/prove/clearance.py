@@ -111,7 +111,9 @@ def examine(problem: Problem, centres: Floats, radii: Floats, on_face: Floats, f
     inside = if_less(rate_high, 0.0, np.inf, greater(mixed, value_low))
     interior = 1.0 - read_row(on_face, 0)
     core_value, core_high = _core_values(problem, centre, radius)
-    write_row(findings, LEVEL, if_less(core_high, problem.core_level, np.inf, if_less(0.0, interior, inside, value_low)))
+    write_row(
+        findings, LEVEL, if_less(core_high, problem.core_level, np.inf, if_less(0.0, interior, inside, value_low))
+    )
     witness = if_less(interior * (speed - rate_slack), 0.0, np.inf, value + value_slack)
     write_row(findings, WITNESS, if_less(core_value, 1.001 * problem.core_level, np.inf, witness))
     write_row(findings, SPLIT, _widest(problem, radius))

@@ -4,7 +4,6 @@ A box is a row of whole numbers: its lower ticks, its upper ticks, and the state
 Halves share their middle tick, so they cover the box exactly. A box that has no width lies in a face.
 """
 
-from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,7 +18,7 @@ from screener.prove.problem import TICKS, Problem
 Ticks: TypeAlias = NDArray[np.int32]
 
 _CHUNK = 2**16  # boxes between returns to Python, where signals are handled
-_HEADROOM = 4096  # rows by which depth-first halving can lengthen the stack: 30 halvings × states × WIDTH
+_GROWTH = 4096  # rows added to a full stack
 
 
 class Boxes(NamedTuple):
@@ -51,7 +50,9 @@ def whole_domain(states: int) -> Boxes:
 
 
 @compiled
-def _halve(problem: Problem, stack: Boxes, top: int, later: Boxes, goal: float, ceiling: float, point: Floats) -> tuple[int, int, int, float, bool]:
+def _halve(
+    problem: Problem, stack: Boxes, top: int, later: Boxes, goal: float, ceiling: float, point: Floats
+) -> tuple[int, int, int, float, bool]:
     """Work on the boxes in `stack[:top]`, depth first, for at most _CHUNK boxes or until an obstacle.
 
     A half that is clear up to `ceiling` is dropped, one that is clear up to `goal` goes to `later`, and any other
@@ -108,35 +109,49 @@ class Obstacle(NamedTuple):
     point: Floats | None  # a counterexample, or None where the bounds are too weak
 
 
-@dataclass
+class _Part(NamedTuple):
+    level: float  # the lowest of the boxes
+    boxes: Boxes
+
+    @classmethod
+    def of(cls, boxes: Boxes) -> "_Part":
+        return cls(float(boxes.levels.min(initial=np.inf)), boxes)
+
+
 class Search:
     """The boxes that remain. Everything else in the domain is clear up to `ceiling`, which may only fall."""
 
-    problem: Problem
-    pending: Boxes
-    ceiling: float
-    examined: int = 0
-    obstacles: list[Obstacle] = field(default_factory=list)
+    def __init__(self, problem: Problem, boxes: Boxes, ceiling: float) -> None:
+        self.ceiling, self.examined = ceiling, 0
+        self.obstacles: list[Obstacle] = []
+        self._problem, self._parts = problem, [_Part.of(boxes)]
 
     @property
     def level(self) -> float:
         """The whole domain is clear up to this."""
-        return float(self.pending.levels.min(initial=self.ceiling))
+        return min([self.ceiling, *(part.level for part in self._parts)])
+
+    def _take_due(self, goal: float) -> Boxes:
+        """Remove the boxes that are not clear up to `goal`."""
+        due = [_room(0, len(self._problem.linear))]
+        for index, (level, boxes) in enumerate(self._parts):
+            if level < goal:
+                due.append(boxes.where(boxes.levels < goal))
+                self._parts[index] = _Part.of(boxes.where((boxes.levels >= goal) & (boxes.levels < self.ceiling)))
+        return _joined(due)
 
     def advance(self, goal: float, budget: int) -> Obstacle | None:
         """Halve boxes until all are clear up to `goal`, `budget` have been examined in all, or one cannot be."""
-        states, due = len(self.problem.linear), self.pending.levels < goal
-        waiting = [self.pending.where(~due & (self.pending.levels < self.ceiling))]
-        top, stack = int(due.sum()), _joined([self.pending.where(due), _room(_HEADROOM, states)])
-        later, point, obstacle = _room(_CHUNK + WIDTH, states), np.empty(states), None
+        states, stack = len(self._problem.linear), self._take_due(goal)
+        top, later, point, obstacle = len(stack.levels), _room(_CHUNK + WIDTH, states), np.empty(states), None
         while top and self.examined < budget and obstacle is None:
             if top + WIDTH > len(stack.levels):
-                stack = _joined([stack, _room(_HEADROOM, states)])
-            top, rows, examined, level, real = _halve(self.problem, stack, top, later, goal, self.ceiling, point)
-            waiting.append(Boxes(later.ticks[:rows].copy(), later.levels[:rows].copy()))
+                stack = _joined([stack, _room(_GROWTH, states)])
+            top, rows, examined, level, real = _halve(self._problem, stack, top, later, goal, self.ceiling, point)
+            self._parts.append(_Part.of(Boxes(later.ticks[:rows].copy(), later.levels[:rows].copy())))
             self.examined += examined
             if level < np.inf:
                 self.obstacles.append(Obstacle(level, point.copy() if real else None))
                 obstacle = self.obstacles[-1] if level <= goal else None
-        self.pending = _joined([*waiting, Boxes(stack.ticks[:top], stack.levels[:top])])
+        self._parts.append(_Part.of(Boxes(stack.ticks[:top], stack.levels[:top])))
         return obstacle

@@ -55,7 +55,9 @@ def slope_ranges(field: Field, channels: Channels, swing: Floats, reach: Floats)
     return np.concatenate(centres), np.concatenate(radii)
 
 
-def _decay_matrix(field: Field, channels: Channels, certificate: SectorCertificate, centre: Floats, radius: Floats) -> Ball:
+def _decay_matrix(
+    field: Field, channels: Channels, certificate: SectorCertificate, centre: Floats, radius: Floats
+) -> Ball:
     """Minus the matrix of the module's inequality."""
     size, matrix = field.states, certificate.function.quadratic
     ends, signs = np.column_stack([channels.plus, channels.minus]), np.array([1.0, -1.0])

@@ -46,7 +46,9 @@ def greater(a: Lanes, b: Lanes) -> Lanes:
 
 
 @helper
-def _magnitudes(problem: Problem, coupling: int, centre: Slots, radius: Slots) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+def _magnitudes(
+    problem: Problem, coupling: int, centre: Slots, radius: Slots
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """ab at the centre, its two derivatives, and bounds of its linear and its bilinear change."""
     p, q = problem.voltages[coupling, 0], problem.voltages[coupling, 1]
     a, b = fma(centre[p], problem.per_unit[p], 1.0), fma(centre[q], problem.per_unit[q], 1.0)
@@ -131,7 +133,7 @@ def expand_function(
     value = _start(problem, centre, function, rate)
     value_error, rate_error, widest = spread(0.0), spread(0.0), spread(0.0)
     for unit in range(len(problem.bias)):
-        argument, reach, speed, speed_change = spread(problem.bias[unit]), spread(0.0), spread(0.0), spread(0.0)
+        argument, reach, speed, speed_change = (spread(problem.bias[unit]), spread(0.0), spread(0.0), spread(0.0))
         for k in range(n):
             weight = problem.weights[unit, k]
             argument = fma(weight, centre[k], argument)
@@ -171,7 +173,9 @@ def expand_function(
 
 
 @helper
-def _add_couplings(problem: Problem, centre: Slots, radius: Slots, rates: Rates, gradient: Slots, rate: Expansion) -> Lanes:
+def _add_couplings(
+    problem: Problem, centre: Slots, radius: Slots, rates: Rates, gradient: Slots, rate: Expansion
+) -> Lanes:
     """Add g₀·f₂ to the curvature of `rate`, and return a bound of g₀·f₃.
 
     The quadratic terms of ab·exp(it) are m₂ + i m₁t − m₀t²/2, and the rest is at most
@@ -201,7 +205,9 @@ def _add_couplings(problem: Problem, centre: Slots, radius: Slots, rates: Rates,
                 curvature[state * ROW + k] += turn * by_state
                 curvature[state * ROW + j] -= turn * by_state
         reach = radius[k] + radius[j]
-        rest = (size(of_sine) + size(of_cosine)) * fma(reach, fma(0.1667 * size(product), reach, 0.5 * linear), bilinear)
+        rest = (size(of_sine) + size(of_cosine)) * fma(
+            reach, fma(0.1667 * size(product), reach, 0.5 * linear), bilinear
+        )
         error = fma(reach, rest, error)
     return error
 

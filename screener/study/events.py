@@ -29,9 +29,7 @@ def _event(row: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> Conti
         for name in listed:
             if network.branches[network.branch_index[name]].closed == (key == "close"):
                 raise row.error(key, f"branch {name!r} is already {'closed' if key == 'close' else 'open'}")
-    boundaries = tuple(
-        name for microgrid in microgrids if microgrid.name in island for name in microgrid.boundary
-    )
+    boundaries = tuple(name for microgrid in microgrids if microgrid.name in island for name in microgrid.boundary)
     if both := [name for name in closed if name in boundaries]:
         raise row.error("close", f"branch {both[0]!r} is in the boundary of a microgrid that islands")
     fault = None
@@ -51,9 +49,7 @@ def _event(row: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> Conti
     )
 
 
-def read_contingencies(
-    study: Table, feeder: Feeder, microgrids: Sequence[Microgrid]
-) -> tuple[Contingency, ...]:
+def read_contingencies(study: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> tuple[Contingency, ...]:
     """The N-1 list, then the study's own."""
     standard = enumerate_n1(feeder.network, microgrids)
     rows = study.rows("contingency", _KEYS)

@@ -20,10 +20,7 @@ def read_setpoint(row: Table, *, complete: bool) -> Setpoint:
         if given == 2 or (complete and not given):
             raise row.error("", f"give one of {pair[0]} and {pair[1]}" + (", not both" if given else ""))
     return Setpoint(
-        row.optional("angle_rad"),
-        row.optional("p_pu"),
-        row.optional("voltage_pu", "positive"),
-        row.optional("q_pu"),
+        row.optional("angle_rad"), row.optional("p_pu"), row.optional("voltage_pu", "positive"), row.optional("q_pu")
     )
 
 

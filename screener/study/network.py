@@ -30,19 +30,13 @@ def _inline(study: Table, base_mva: float, microgrid_buses: Sequence[str]) -> Fe
     source_buses = [row.text("bus") for row in source_rows]
     refuse_duplicates(source_rows, "bus", source_buses)
     # A bus that no line reaches is a slip of the pen, unless the whole network is one bus.
-    buses = list(
-        dict.fromkeys([bus for line in lines for bus in (line.start, line.end)] or microgrid_buses[:1])
-    )
+    buses = list(dict.fromkeys([bus for line in lines for bus in (line.start, line.end)] or microgrid_buses[:1]))
     known = Names("bus", buses)
     sources = {
-        known.find(row, "bus", row.text("bus")): row.number("voltage_pu", "positive", 1.0)
-        for row in source_rows
+        known.find(row, "bus", row.text("bus")): row.number("voltage_pu", "positive", 1.0) for row in source_rows
     }
     loads = [
-        (
-            known.find(row, "bus", row.text("bus")),
-            complex(row.number("p_pu"), row.number("q_pu", default=0.0)),
-        )
+        (known.find(row, "bus", row.text("bus")), complex(row.number("p_pu"), row.number("q_pu", default=0.0)))
         for row in study.rows("load", ("bus", "p_pu", "q_pu"))
     ]
     return BalancedFeeder.of(base_mva, buses, lines, loads, sources)

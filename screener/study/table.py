@@ -22,9 +22,7 @@ class Table:
         self._values: Mapping[str, object] = values
         for key in values:
             if keys is not None and key not in keys:
-                raise self.error(
-                    key, "is not a known key" + (suggestion(key, keys) or f"; use {', '.join(keys)}")
-                )
+                raise self.error(key, "is not a known key" + (suggestion(key, keys) or f"; use {', '.join(keys)}"))
 
     def __contains__(self, key: str) -> bool:
         return key in self._values
@@ -55,9 +53,7 @@ class Table:
     def names(self, key: str) -> tuple[str, ...]:
         """A list of names, empty by default. A single name counts as a list of one."""
         value = self._get(key, [])
-        return tuple(
-            dict.fromkeys(self._name(key, v) for v in (value if isinstance(value, list) else [value]))
-        )
+        return tuple(dict.fromkeys(self._name(key, v) for v in (value if isinstance(value, list) else [value])))
 
     def flag(self, key: str, *, default: bool) -> bool:
         """True or false."""
@@ -108,9 +104,7 @@ class Names:
         """The name as the network spells it."""
         spelt = name.lower() if self._ignore_case else name
         if spelt not in self._names:
-            raise table.error(
-                key, f"there is no {self._kind} {name!r}{suggestion(name, sorted(self._names))}"
-            )
+            raise table.error(key, f"there is no {self._kind} {name!r}{suggestion(name, sorted(self._names))}")
         return spelt
 
     def find_all(self, table: Table, key: str) -> tuple[str, ...]:

@@ -16,16 +16,7 @@ from screener.grid.topology import components
 
 _PASSIVE = ("line", "transformer", "autotrans", "reactor", "capacitor", "fault")
 _ADJUSTED = ("transformer", "autotrans", "capacitor")  # controls change these during a solution
-_UNSUPPORTED = (
-    "isource",
-    "vccs",
-    "upfc",
-    "indmach012",
-    "gicsource",
-    "gicline",
-    "gictransformer",
-    "vsconverter",
-)
+_UNSUPPORTED = ("isource", "vccs", "upfc", "indmach012", "gicsource", "gicline", "gictransformer", "vsconverter")
 _DUMMY_SUFFIX = "_open"
 _NO_PATHS = np.empty((0, 2), np.int64)
 
@@ -53,9 +44,7 @@ class Circuit:
         self._stubs: dict[str, _Raw] = {}
         self._ties: dict[str, _Raw] = {}
         self._read_passive()
-        self._devices = [
-            loads.read_device(engine, self._active_nodes()) for _ in self._enabled(loads.CLASSES)
-        ]
+        self._devices = [loads.read_device(engine, self._active_nodes()) for _ in self._enabled(loads.CLASSES)]
         self._sources = {name: self._read() for name in self._enabled(("vsource",))}
         self.base_volts = self._bus_bases()
         self._volts: Floats = np.array([*(self.base_volts[bus] for bus, _ in self._nodes), 1.0])
@@ -91,9 +80,7 @@ class Circuit:
     def _open_conductors(self) -> list[tuple[int, int]]:
         element = self._engine.CktElement
         terminals = [t for t in range(1, element.NumTerminals() + 1) if element.IsOpen(t, 0)]
-        return [
-            (t, c) for t in terminals for c in range(1, element.NumConductors() + 1) if element.IsOpen(t, c)
-        ]
+        return [(t, c) for t in terminals for c in range(1, element.NumConductors() + 1) if element.IsOpen(t, c)]
 
     def _read(self, buses: tuple[str, ...] = ()) -> _Raw:
         """The active element, at its own buses unless others are given."""
@@ -153,9 +140,7 @@ class Circuit:
         index = {bus: position for position, bus in enumerate(self._buses)}
         lines = (raw for name, raw in (self._closed | self._ties).items() if name.startswith("line."))
         zone = components(len(index), (np.array([[index[bus] for bus in raw.buses]]) for raw in lines))
-        joined = components(
-            len(index), (_chain([index[b] for b in raw.buses]) for raw in self._closed.values())
-        )
+        joined = components(len(index), (_chain([index[b] for b in raw.buses]) for raw in self._closed.values()))
         live = np.isin(joined, [joined[index[raw.buses[0]]] for raw in self._sources.values()])
         own = np.zeros(len(index))
         for bus in self._engine.Circuit.AllBusNames():
@@ -190,9 +175,7 @@ class Circuit:
         siemens = [
             value
             for d in devices
-            for value in (
-                loads.solved_admittances(self._engine, d) if solved else [d.nominal_siemens] * len(d.phases)
-            )
+            for value in (loads.solved_admittances(self._engine, d) if solved else [d.nominal_siemens] * len(d.phases))
         ]
         volts = self._volts[ends.max(axis=1)]
         kw = np.array([device.nominal_kw for device in devices for _ in device.phases])
@@ -249,9 +232,7 @@ class Circuit:
             node_bus=np.array([index[bus] for bus, _ in self._nodes]),
             is_phase=is_phase[:-1],
             branches=tuple(branches),
-            shunts=tuple(
-                self._elements[name] for name, raw in self._closed.items() if len(set(raw.buses)) == 1
-            ),
+            shunts=tuple(self._elements[name] for name, raw in self._closed.items() if len(set(raw.buses)) == 1),
             loads=self._loads(solved=solved),
             terminals=(),
         )

@@ -106,9 +106,7 @@ class OpenDssFeeder:
                 solution.CheckControls()
                 if solution.ControlActionsDone():
                     return self._converge(point, ports, tolerance=1e-7)
-        raise InputError(
-            f"{self._path}: its regulators and capacitors do not settle in the pre-event power flow"
-        )
+        raise InputError(f"{self._path}: its regulators and capacitors do not settle in the pre-event power flow")
 
     def _ports(self, microgrids: Sequence[Microgrid]) -> list[Port]:
         """Each microgrid takes the phase order that the feeder has at its bus."""

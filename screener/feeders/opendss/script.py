@@ -96,9 +96,7 @@ class Script:
             hint = suggestion(first.value, engine.commands())
             raise InputError(f"{origin}: {first.value[:60]!r} is not an OpenDSS command{hint}")
         if verb in _REFUSED:
-            raise InputError(
-                f"{origin}: {verb} is not supported; run it in OpenDSS, and load the saved circuit"
-            )
+            raise InputError(f"{origin}: {verb} is not supported; run it in OpenDSS, and load the saved circuit")
         if verb in ("redirect", "compile", "cd", "new", "edit", "batchedit", "select") and not rest:
             raise InputError(f"{origin}: {verb} needs a name")
         match verb:
@@ -156,9 +154,7 @@ class Script:
         kind, dot, name = target.partition(".")
         kind, name = (kind.lower(), name) if dot else (self._active[0], target)
         if kind != "circuit" and kind not in engine.classes():
-            raise InputError(
-                f"{origin}: {target[:60]!r} is of no OpenDSS class{suggestion(kind, engine.classes())}"
-            )
+            raise InputError(f"{origin}: {target[:60]!r} is of no OpenDSS class{suggestion(kind, engine.classes())}")
         if not name or '"' in name or (not pattern and "@" in name):
             raise InputError(f"{origin}: {target[:60]!r} is not a name that can be read")
         self._active = (kind, name)

@@ -1,0 +1,5 @@
+"""`python -m screener`."""
+
+from screener.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Whole studies and whole tables, spread over an engine's workers."""

@@ -1,0 +1,81 @@
+"""What each command does with its arguments. Each returns the exit status."""
+
+import json
+import sys
+from argparse import Namespace
+
+from screener import api
+
+_BRIEF = [
+    "id",
+    "verdict",
+    "margin",
+    "states",
+    "hidden_units",
+    "load_lost_kw",
+    "certified_cct_s",
+    "simulated_cct_s",
+    "detail",
+]
+_WORST = 10
+
+
+def run(arguments: Namespace) -> int:
+    """Screen a study, then print the counts and the worst rows."""
+    from screener.cli.progress import Reporter
+
+    options = {name: getattr(arguments, name) for name in ("only", "effort", "workers", "overwrite")}
+    frame = api.run(arguments.study, arguments.output, **options, _progress=Reporter())
+    if frame is not None:
+        from screener.report.formats import as_text
+
+        counts = frame["verdict"].value_counts(sort=False)
+        print(f"{arguments.output}: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count))
+        print(f"\nThe worst {_WORST} of {len(frame)}:" if len(frame) > _WORST else "")
+        print(as_text(frame[_BRIEF].head(_WORST)), end="")
+    return 0
+
+
+def inspect(arguments: Namespace) -> int:
+    """Describe a study or a feeder."""
+    from screener.report.inspection import describe
+
+    facts = api.inspect(arguments.study)
+    print(
+        json.dumps(facts, indent=2, ensure_ascii=False) + "\n" if arguments.format == "json" else describe(facts),
+        end="",
+    )
+    return 0
+
+
+def summary(arguments: Namespace) -> int:
+    """List a table's contingencies."""
+    from screener.report.formats import render
+
+    frame = api.summary(arguments.table)
+    print(render(frame[_BRIEF] if arguments.format == "text" else frame, arguments.format), end="")
+    return 0
+
+
+def assess(arguments: Namespace) -> int:
+    """Look measured states up."""
+    from screener.report.formats import render
+
+    print(
+        render(api.assess(arguments.table, arguments.states, contingency=arguments.contingency), arguments.format),
+        end="",
+    )
+    return 0
+
+
+def verify(arguments: Namespace) -> int:
+    """Prove a table again."""
+    frame = api.verify(arguments.table, prover=arguments.prover, only=arguments.only, workers=arguments.workers)
+    if frame is None:
+        return 0
+    from screener.report.formats import render
+
+    print(render(frame, arguments.format), end="")
+    proved = int((frame["result"] == "proved").sum())
+    print(f"{proved} of {len(frame)} proved", file=sys.stderr)
+    return int(proved < len(frame))

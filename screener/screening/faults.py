@@ -1,0 +1,52 @@
+"""The fault-on trajectory, and critical clearing times along it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from screener.arrays import Bools, Floats
+from screener.dynamics.controls import at_setpoints, held_plant
+from screener.dynamics.simulation import trajectory
+from screener.grid.contingencies import INTACT, Fault
+from screener.grid.operating_point import OperatingPoint
+from screener.grid.reduction import islands
+from screener.grid.topology import switch
+
+HORIZON_S = 2.0
+STEP_S = 0.001
+_SCAN = 20  # steps between the clearing times that are simulated before bisection
+
+
+def clearing_times(fault: Fault) -> Floats:
+    """The times at which the trajectory is examined. They include the study's own."""
+    horizon = max(HORIZON_S, 1.5 * fault.clearing_time_s)
+    return np.union1d(np.linspace(0, horizon, round(HORIZON_S / STEP_S) + 1).round(9), [fault.clearing_time_s])
+
+
+def fault_on(point: OperatingPoint, fault: Fault, times_s: Floats) -> Floats:
+    """The measurements (times, 3, microgrids) of all microgrids while the fault lasts."""
+    count = len(point.microgrids)
+    path = np.empty((len(times_s), 3, count))
+    for part in islands(point.network, switch(point.network, INTACT), fault.bus):
+        if members := [index for index in part.terminals if index < count]:
+            plant = held_plant(point, part.terminals, part.admittance)
+            path[:, :, members] = trajectory(plant, at_setpoints(plant), times_s, 1e-10).reshape(len(times_s), 3, -1)
+    return path
+
+
+def leading(holds: Bools) -> int:
+    """How many entries are true before the first false one."""
+    return len(holds) if holds.all() else int(holds.argmin())
+
+
+def leading_by_search(count: int, holds: Callable[[int], bool]) -> int:
+    """The same for a costly test of indices: a scan, then bisection. A failure between two scanned ones is missed."""
+    good = -1
+    for bad in [*range(0, count - 1, _SCAN), count - 1]:
+        if not holds(bad):
+            while bad - good > 1:
+                middle = (good + bad) // 2
+                good, bad = (middle, bad) if holds(middle) else (good, middle)
+            return bad
+        good = bad
+    return count

@@ -1,0 +1,72 @@
+"""Screening one island."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from screener.arrays import Floats
+from screener.certificate.lyapunov import Certificate, best_margin
+from screener.dynamics.equations import eigenvalues
+from screener.dynamics.model import Model
+from screener.dynamics.simulation import reaches_equilibrium
+from screener.learn.certify import Certifier
+from screener.learn.effort import Effort
+from screener.screening.faults import leading, leading_by_search
+from screener.screening.record import IslandRecord, Verdict
+
+_LEAST_DECAY = 1e-9  # of the fastest mode; slower than this, rounding decides the sign
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    """An island's record, and for how many of the clearing times on end it is proved, and simulated, to return."""
+
+    record: IslandRecord
+    certified: int = 0
+    simulated: int = 0
+
+
+def screen_island(
+    model: Model,
+    states: Floats,
+    actual: int,
+    violations: Sequence[str],
+    borrowed: Sequence[Certificate],
+    effort: Effort,
+    rng: np.random.Generator,
+) -> Findings:
+    """Judge the post-event state `states[actual]`. A fault has one row of `states` for each clearing time."""
+    state, modes = states[actual], eigenvalues(model)
+    if not modes[0].real < -_LEAST_DECAY * np.abs(modes).max():
+        reason = f"the equilibrium is not linearly stable: it has the eigenvalue {modes[0]:.3g}"
+        return Findings(IslandRecord(model.microgrids, Verdict.UNSTABLE, reason, np.nan, model, state))
+
+    def returns(index: int) -> bool:
+        return reaches_equilibrium(model, states[index], -modes[0].real)
+
+    certifier = Certifier(model, effort, rng)
+    certifier.cover_equilibrium(borrowed)
+
+    def covered() -> bool:
+        return bool(best_margin(certifier.certificates, state) > 0)
+
+    simulated = leading_by_search(len(states), returns) if len(states) > 1 else 0
+    settles = covered() or returns(actual)
+    if settles and not covered():
+        certifier.reach_for(state[None])
+    margins = best_margin(certifier.certificates, states)
+    if covered():
+        verdict, reasons = Verdict.VIOLATION if violations else Verdict.SECURE, []
+    elif settles:
+        verdict, reasons = (
+            Verdict.UNPROVEN,
+            ["no proved region holds the post-event state, though its simulation settles"],
+        )
+    else:
+        verdict, reasons = Verdict.UNSTABLE, ["the simulation does not reach the equilibrium"]
+    detail, certificates = "; ".join([*reasons, *violations]), tuple(certifier.certificates)
+    record = IslandRecord(
+        model.microgrids, verdict, detail, float(best_margin(certificates, state)), model, state, certificates
+    )
+    return Findings(record, leading(margins > 0), simulated)

@@ -1,0 +1,30 @@
+"""Compiling the kernels before any contingency's clock starts."""
+
+from functools import cache
+
+import numpy as np
+
+from screener.certificate.lyapunov import BoxCertificate, Lyapunov, SectorCertificate
+from screener.dynamics.basin import Basin
+from screener.dynamics.controls import Controls
+from screener.dynamics.equations import state_rates
+from screener.dynamics.model import Model
+from screener.dynamics.simulation import reaches_equilibrium
+from screener.jit import compiling
+from screener.prove.boxes import prove_boxes
+from screener.prove.field import field_of
+
+
+@cache
+def warm_up() -> None:
+    """Run every kernel once, on one microgrid beside the grid."""
+    one, no = np.ones(1), np.zeros(1, bool)
+    admittance = np.array([[-1j, 1j], [1j, -1j]])
+    model = Model(("a",), Controls(no, one, one, no, one, one), admittance, np.zeros(2), np.ones(2), 0.0, 0.0)
+    function = Lyapunov.of_quadratic(np.eye(1))
+    core = SectorCertificate(function, 0.1, -one, one, np.ones(2))
+    with compiling():
+        prove_boxes(field_of(model), BoxCertificate(function, 0.5, -one, one, core), 100)
+        state_rates(model, np.eye(1))
+        reaches_equilibrium(model, one)
+        Basin(model, np.eye(1), -one, one).holds(np.eye(1) / 2)
