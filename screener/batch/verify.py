@@ -18,7 +18,7 @@ def verify_table(engine: Engine, path: Path, only: Sequence[str] = ()) -> list[C
         rows = table.rows
         indices = sorted({table.index(name) for name in only}) or range(len(rows))
     found = dict(engine.map(_TASK, path.resolve(), indices))
-    checks = []
+    checks: list[Check] = []
     for index in indices:
         failed = isinstance(found[index], Failure)
         checks += [Check.of_entry(rows[index].id, Result.UNDECIDED, found[index].reason)] if failed else found[index]

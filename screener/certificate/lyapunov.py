@@ -54,8 +54,8 @@ class Certificate:
             margin = 1 - self.function(states) / self.d_star
             excess = np.maximum(states / self.lower, states / self.upper).max(axis=-1)
             inside = ((self.lower < states) & (states < self.upper)).all(axis=-1)
-            margin = np.where(inside, np.minimum(margin, 1.0), np.fmin(margin, np.minimum(1 - excess**2, 0)))
-        return np.where(np.isfinite(states).all(axis=-1) & (self.d_star > 0), margin, np.nan)
+            margin = np.where(inside, np.minimum(margin, 1.0), np.fmin(np.fmin(margin, 1 - excess**2), 0))
+        return np.where(np.isfinite(states).all(axis=-1), margin, np.nan)
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +14,8 @@ UNITS = ("rad", "rad/s", "pu")
 ANGLE, OMEGA, VOLTAGE = range(3)
 
 
-class Layout(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Layout:
     """Which state is which."""
 
     quantity: Ints  # (n,): ANGLE, OMEGA or VOLTAGE

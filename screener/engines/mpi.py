@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager
+from typing import cast
 
 from screener.engines.seam import Engine, Reply
 from screener.engines.worker import Task, Worker
@@ -47,7 +49,8 @@ def mpi_engine() -> Iterator[Engine | None]:
             "Use the mpiexec of the MPI that mpi4py loads, or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)"
         )
     try:
-        with MPICommExecutor() as executor:
+        with MPICommExecutor() as ranks:
+            executor = cast(Executor | None, ranks)
             yield (None if executor is None else Engine("MPI", size - 1, lambda task: executor.submit(_run, task)))
     finally:
         _worker.close()

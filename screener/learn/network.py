@@ -83,7 +83,7 @@ class Network:
         """w·(1 + ‖W‖²)^1.5 of each unit, which sets the size of the prover's boxes, and its derivatives."""
         _, weights, _, output = self.parts
         length = (1 + weights.square().sum(dim=1)).sqrt()
-        by_weights = torch.block_diag(*((3 * output * length)[:, None] * weights))
+        by_weights = ((3 * output * length).diag()[:, :, None] * weights).flatten(1)
         nothing = torch.zeros(len(output), len(output))
         return output * length**3, torch.cat(
             [torch.zeros(len(output), self.states**2), by_weights, nothing, (length**3).diag()], dim=1

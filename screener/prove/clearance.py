@@ -1,7 +1,8 @@
 """The level up to which a box is clear.
 
-A box is *clear up to ℓ* if each of its points lies in the core, or has V > ℓ, or is off the domain's boundary and
-has V̇ < 0. For any κ ≥ 0, a strict lower bound of V − κV̇ is such a level: where V is no higher, κV̇ < 0.
+A box is *clear up to ℓ* if each of its points lies in the core, or has V > ℓ, or has V̇ < 0. The domain's faces are
+covered a second time, by boxes of their own, on which V̇ < 0 does not count. For any κ ≥ 0, a strict lower bound of
+V − κV̇ is such a level: where V is no higher, κV̇ < 0.
 """
 
 import numpy as np

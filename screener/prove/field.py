@@ -29,6 +29,7 @@ class Field:
     voltages: Ints  # (e, 2): the states that a and b depend on
     nominal: Floats  # (n + 1,): a = 1 + x[i]/nominal[i]; one for a state that is no magnitude
     is_voltage: Bools  # (n,)
+    subtracted: Floats  # (n,): the size of the relative angle that a reader subtracts, rounded, to get the state
     rows: Ints  # (e, r): the rates that the coupling enters
     sine: Ball  # (e, r)
     cosine: Ball  # (e, r)
@@ -77,6 +78,7 @@ def field_of(model: Model) -> Field:
         voltages=index[VOLTAGE][pairs],
         nominal=np.append(np.where(is_voltage, model.voltage_pu[model.layout.owner], 1.0), 1.0),
         is_voltage=is_voltage,
+        subtracted=np.abs(model.project(model.at_rest)) * [bool(name) for name in model.reference_names],
         rows=np.column_stack(rows),
         sine=Ball.join(sines, axis=1),
         cosine=Ball.join(cosines, axis=1),

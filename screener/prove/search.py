@@ -1,7 +1,7 @@
 """Branch and bound: halving boxes until each is clear up to the level sought.
 
 A box is a row of whole numbers: its lower ticks, its upper ticks, and the state along which it is to be halved.
-Halves share their middle tick, so they cover the box exactly. A box that has no width lies in a face.
+Halves share their middle tick, so they cover the box exactly. Faces are boxes with no width.
 """
 
 from typing import NamedTuple, TypeAlias
@@ -79,7 +79,7 @@ def _halve(
                 half = 0.5 * (halves[lane, n + i] - halves[lane, i])
                 centres[i, lane] = problem.lower[i] + (halves[lane, i] + half) * problem.step[i]
                 radii[i, lane] = half * problem.step[i] + problem.pad[i]
-                if half == 0:
+                if half == 0 and halves[lane, i] % TICKS == 0:
                     on_face[0, lane] = 1.0
         examine(problem, centres, radii, on_face, findings, False)
         examined += count

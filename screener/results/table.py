@@ -36,7 +36,7 @@ def _write(file: h5py.File, provenance: Provenance, entries: Iterable[tuple[Row,
     summary: Tree = {}
     for column in fields(Row):
         values = [row[column.name] for row in rows]
-        summary[column.name] = np.array(values, column.type) if column.type in (int, float) else values  # type: ignore[call-overload]
+        summary[column.name] = np.array(values, column.type) if column.type in (int, float) else values
     for name, values in summary.items():  # each column on its own, so that none is linked to another
         TreeWriter().write(file.require_group("summary"), {name: values})
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=len(rows) < provenance.contingencies)

@@ -1,6 +1,6 @@
 """Records as trees of plain values: the one layout that the table and the journal share."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -64,7 +64,7 @@ def _model(microgrids: tuple[str, ...], tree: Tree) -> Model:
     gains = (np.array(tree[name], bool if name.endswith("_droop") else float) for name in Controls._fields)
     return Model(
         microgrids,
-        Controls(*gains),  # type: ignore[arg-type]
+        Controls(*gains),
         np.array(tree["admittance"], dtype=complex, order="C"),
         _floats(tree["angle_rad"]),
         _floats(tree["voltage_pu"]),
@@ -127,4 +127,4 @@ def row_tree(row: Row) -> Tree:
 
 def row_from(tree: Tree) -> Row:
     """The inverse of `row_tree`."""
-    return Row(**tree | {"verdict": Verdict(tree["verdict"])})
+    return replace(Row(**tree), verdict=Verdict(tree["verdict"]))

@@ -91,7 +91,7 @@ def screen(study: Study, event: Contingency, effort: Effort, lender: Lender = la
     rng = np.random.default_rng(list(hashlib.sha256(event.id.encode()).digest()))
     times, measured = _measurements(point, event)
     clearing_time = event.fault.clearing_time_s if event.fault else 0.0
-    findings, steadies, shifts, notes = [], [], [], []
+    findings, steadies, shifts, notes = [], [], [], list[str]()
     for part in islands(network, topology):
         members = [index for index in part.terminals if index < len(point.microgrids)]
         names = tuple(point.microgrids[index].name for index in members)

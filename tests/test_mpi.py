@@ -1,0 +1,33 @@
+"""Real MPI ranks."""
+
+import shutil
+
+import pytest
+from support import BIN, JOBS, csv_of, screener, unavailable
+
+
+@pytest.fixture
+def three_ranks():
+    mpiexec = shutil.which("mpiexec", path=BIN) or shutil.which("mpiexec")
+    if mpiexec is None:
+        unavailable("there is no mpiexec; install the extra [mpich]")
+    return [mpiexec, "-n", "3"]
+
+
+def untimed(table):
+    return [row | {"seconds": None} for row in csv_of("summary", table)]
+
+
+def test_one_worker_and_three_ranks_agree_to_the_last_digit(three_ranks, tmp_path):
+    study = JOBS / "three_mixed.toml"
+    screener("run", study, "-o", tmp_path / "one.h5", "--workers", "1")
+    result = screener("run", study, "-o", tmp_path / "mpi.h5", launcher=three_ranks)
+    assert "2 MPI workers" in result.stderr
+    assert result.stdout.count("mpi.h5") == 1
+    assert untimed(tmp_path / "mpi.h5") == untimed(tmp_path / "one.h5")
+    assert {row["result"] for row in csv_of("verify", tmp_path / "mpi.h5", launcher=three_ranks)} == {"proved"}
+
+
+def test_bad_input_ends_every_rank_with_one_message(three_ranks, tmp_path):
+    result = screener("run", tmp_path / "gone.toml", "-o", tmp_path / "t.h5", launcher=three_ranks, status=2)
+    assert result.stderr.count("cannot be read") == 1
