@@ -15,6 +15,7 @@ _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
 _BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII)
+_UNIT = re.compile(r"[\[(][^\d]*[\])]|rad|rad/s|p\.?u\.?|[km]?(?:w|va|var)|s|hz|%", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -62,6 +63,12 @@ def _records(text: str, delimiter: str, path: Path) -> "list[tuple[int, list[str
         raise InputError(f"{path}: line {reader.line_num}: {error}") from error
 
 
+def _is_furniture(cells: list[str], header: list[str]) -> bool:
+    """Whether a row holds no data: it is empty, a comment, a code fence, the header again, or a row of units."""
+    units = all(_UNIT.fullmatch(cell) for cell in cells if cell)
+    return units or cells[0].startswith(("# ", "```")) or cells == header
+
+
 def read_sheet(path: Path, is_heading: Callable[[str], bool], example: str) -> Sheet:
     """The table under the line with the most known headings. `is_heading` is given the `key_of` each cell."""
     content = read_bytes(path)
@@ -80,7 +87,7 @@ def read_sheet(path: Path, is_heading: Callable[[str], bool], example: str) -> S
     delimiter = delimiter if delimited else ";"  # in a single column, a comma is a decimal mark
     (_, header), *body = (record for record in _records(text, delimiter, path) if record[0] >= -negated_line)
     width = max(index for index, cell in enumerate(header) if cell) + 1
-    rows = [(line, cells) for line, cells in body if any(cells) and not cells[0].startswith("# ") and cells != header]
+    rows = [(line, cells) for line, cells in body if not _is_furniture(cells, header)]
     for line, cells in rows:
         if any(cells[width:]):
             raise InputError(f"{path}: line {line} has more cells than the header; is a decimal comma not in quotes?")

@@ -1,5 +1,6 @@
 """The entry point: errors become one message and an exit status."""
 
+import io
 import logging
 import os
 import sys
@@ -12,6 +13,8 @@ from screener.errors import InputError, ScreenerError
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command."""
     arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() in ("ascii", "ansi_x3.4-1968"):
+        sys.stdout.reconfigure(encoding="utf-8")  # batch jobs often have no locale
     logging.basicConfig(format="screener: %(message)s", level=logging.WARNING)
     try:
         status: int = arguments.action(arguments)

@@ -7,6 +7,7 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from screener.arrays import Floats
 from screener.prove.ball import Ball
+from screener.prove.outcome import Outcome, Result
 
 
 class Whitening(NamedTuple):
@@ -30,3 +31,12 @@ def prove_definite(matrix: Ball) -> Whitening | None:
     defect = (transform.T @ matrix @ transform - np.eye(size)).magnitude
     floor = float((1.0 - Ball.of(defect) @ np.ones(size)).lower.min())
     return Whitening(transform, floor) if floor > 0 else None
+
+
+def failure_of(matrix: Ball, what: str) -> Outcome:
+    """For a matrix that was not proved definite: refuted if some vᵀMv is surely negative, and else undecided."""
+    if np.isfinite(matrix.mid).all():
+        vector = np.linalg.eigh(matrix.mid)[1][:, 0]
+        if (vector @ (matrix @ vector)).upper < 0:
+            return Outcome(Result.REFUTED, f"{what} does not hold")
+    return Outcome(Result.UNDECIDED, f"{what} is too near its limit to be proved")

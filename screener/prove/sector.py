@@ -21,7 +21,7 @@ from screener.prove.channels import (
     greatest_cosine_slope,
     least_sine_slope,
 )
-from screener.prove.definite import Whitening, prove_definite
+from screener.prove.definite import Whitening, failure_of, prove_definite
 from screener.prove.field import Field
 from screener.prove.outcome import Outcome, Result
 
@@ -78,7 +78,7 @@ def prove_sector(field: Field, certificate: SectorCertificate) -> Outcome:
         return Outcome(Result.REFUTED, "it needs one positive multiplier for each channel")
     whitening = prove_definite(Ball.of(certificate.function.quadratic))
     if whitening is None:
-        return Outcome(Result.UNDECIDED, "the quadratic is not proved positive definite")
+        return failure_of(Ball.of(certificate.function.quadratic), "the quadratic's positivity")
     level = float((Ball.of(certificate.d_star) * HEADROOM).upper)
     extent, reach = _reaches(whitening, level, channels)
     swing = np.where(np.append(field.is_voltage, False), (Ball.of(extent) / field.nominal).upper, 0.0)
@@ -86,5 +86,5 @@ def prove_sector(field: Field, certificate: SectorCertificate) -> Outcome:
         return Outcome(Result.UNDECIDED, "the ellipsoid may hold a voltage that is not positive")
     decay = _decay_matrix(field, channels, certificate, *slope_ranges(field, channels, swing, reach))
     if prove_definite(decay) is None:
-        return Outcome(Result.UNDECIDED, "the matrix inequality does not hold")
+        return failure_of(decay, "the matrix inequality")
     return Outcome(Result.PROVED)
