@@ -1,95 +1,174 @@
-"""Balanced networks with constant-power loads, such as those typed into a study."""
+"""Balanced networks, with one node a bus."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from screener.arrays import Complexes
+from screener.arrays import Complexes, Floats, Ints
 from screener.errors import InputError
+from screener.feeders.feeder import generation_note
+from screener.grid.contingencies import INTACT
 from screener.grid.dispatch import NOT_CONVERGED
-from screener.grid.microgrid import Microgrid
-from screener.grid.network import GROUND, Branch, Element, Loads, Network, Port
+from screener.grid.microgrid import Microgrid, Setpoint
+from screener.grid.network import GROUND, STIFFEST_PU, Branch, Element, Loads, Network, Port
 from screener.grid.operating_point import OperatingPoint
+from screener.grid.topology import switch
 
 _ROUNDS = 500
 _COLLAPSED_PU = 0.05
 
 
 class Line(NamedTuple):
-    """A series impedance."""
+    """A π section behind an ideal transformer at its start."""
 
     name: str
     start: str
     end: str
     impedance_pu: complex
     closed: bool
+    shunts_pu: tuple[complex, complex] = (0j, 0j)
+    ratio: complex = 1
+    charged_from: str = ""  # the bus at which an open line stays connected, if any
+
+    def branch(self, node: Mapping[str, int]) -> Branch:
+        """The line between its buses' nodes."""
+        series = 1 / self.impedance_pu if abs(self.impedance_pu) * STIFFEST_PU > 1 else -1j * STIFFEST_PU
+        turns = np.array([1 / self.ratio, 1])
+        matrix = np.outer(turns.conj(), turns) * (np.diag(self.shunts_pu) + series * np.array([[1, -1], [-1, 1]]))
+        nodes, stub = np.array([node[self.start], node[self.end]]), None
+        if self.charged_from and not self.closed:
+            near, far = (0, 1) if self.charged_from == self.start else (1, 0)
+            stub = _shunt(nodes[near], matrix[near, near] - matrix[near, far] * matrix[far, near] / matrix[far, far])
+        return Branch(self.name, (self.start, self.end), Element(nodes, matrix, nodes[None]), self.closed, stub)
+
+
+class Demand(NamedTuple):
+    """A load at nominal voltage. The parts that are of constant current or impedance are included in `power_pu`."""
+
+    bus: str
+    power_pu: complex
+    current_pu: complex = 0j
+    impedance_pu: complex = 0j
+
+
+class Generator(NamedTuple):
+    """The feeder's own generation. One that holds a voltage takes whatever reactive power that needs."""
+
+    bus: str
+    power_pu: complex
+    voltage_pu: float | None = None
+
+
+def _shunt(node: int, admittance: complex) -> Element:
+    return Element(np.array([node]), np.array([[admittance]], complex), np.empty((0, 2), np.int64))
 
 
 def _port(network: Network, bus: str) -> Port:
     return Port(network.nodes_of(bus), np.ones(1, complex))
 
 
+def _connected(network: Network, microgrids: Sequence[Microgrid]) -> Network:
+    for microgrid in microgrids:
+        network = microgrid.connect(network, _port(network, microgrid.bus))
+    return network
+
+
+def _grounded(nodes: Sequence[int] | Ints) -> Ints:
+    return np.column_stack([nodes, np.full(len(nodes), GROUND)]).astype(np.int64)
+
+
 @dataclass(frozen=True, eq=False)
 class BalancedFeeder:
-    """A feeder with one node a bus."""
+    """A feeder whose power flow is solved here."""
 
     network: Network
-    demand_pu: Complexes  # (loads,)
-    hashes: Mapping[str, str] = field(default_factory=dict)
+    demand_pu: Complexes  # (loads, 3): the coefficients of 1, |V| and |V|²
+    held_voltages: Mapping[str, float]  # by the feeder's own generators
+    hashes: Mapping[str, str]
+    notes: tuple[str, ...]
     ignores_case: bool = False
 
     @classmethod
     def of(
         cls,
         base_mva: float,
-        buses: Sequence[str],
+        bus_kv: Mapping[str, float],
         lines: Sequence[Line],
-        loads: Sequence[tuple[str, complex]],
-        sources: Mapping[str, float],
+        loads: Sequence[Demand],
+        sources: Mapping[str, complex],
+        *,
+        generators: Sequence[Generator] = (),
+        shunts: Sequence[tuple[str, complex]] = (),
+        hashes: Mapping[str, str] | None = None,
+        notes: Sequence[str] = (),
     ) -> Self:
-        """Build it from lines, (bus, power) loads and the voltages of stiff sources by bus."""
-        node = {bus: np.array([index]) for index, bus in enumerate(buses)}
-        branches = tuple(
-            Branch(name, (start, end), Element.series(node[start], node[end], np.array([[1 / z]])), closed)
-            for name, start, end, z, closed in lines
-        )
-        demand = np.array([power for _, power in loads], complex)
-        ends = np.array([(node[bus][0], GROUND) for bus, _ in loads], np.int64).reshape(-1, 2)
+        """Build it from its parts. `sources` has the voltages of the stiff grids, by bus."""
+        node = {bus: index for index, bus in enumerate(bus_kv)}
+        drawn = [*loads, *(Demand(bus, -power) for bus, power, _ in generators)]
+        demand = np.array([(s - i - z, i, z) for _, s, i, z in drawn], complex).reshape(-1, 3)
+        nominal_kw = np.array([load.power_pu.real * base_mva * 1e3 for load in loads] + [0.0] * len(generators))
         network = Network(
             base_mva=base_mva,
-            buses=tuple(buses),
-            node_bus=np.arange(len(buses)),
-            is_phase=np.ones(len(buses), bool),
-            branches=branches,
-            shunts=(),
-            loads=Loads(ends, demand.conj(), np.maximum(demand.real, 0) * base_mva * 1e3),
+            buses=tuple(bus_kv),
+            bus_kv=np.array(list(bus_kv.values()), float),
+            node_bus=np.arange(len(node)),
+            is_phase=np.ones(len(node), bool),
+            branches=tuple(line.branch(node) for line in lines),
+            shunts=tuple(_shunt(node[bus], admittance) for bus, admittance in shunts),
+            loads=Loads(_grounded([node[load.bus] for load in drawn]), demand.sum(axis=1).conj(), nominal_kw),
             terminals=(),
         )
         for bus, voltage in sources.items():
             network = network.with_terminal(bus, bus, _port(network, bus), None, voltage, is_grid=True)
-        return cls(network, demand)
+        held = {bus: voltage for bus, _, voltage in generators if voltage is not None and bus not in sources}
+        if generators:
+            kw = sum(generator.power_pu.real for generator in generators) * base_mva * 1e3
+            notes = [*notes, generation_note(len(generators), kw)]
+        return cls(network, demand, held, hashes or {}, tuple(notes))
 
     def unfit_for_microgrid(self, bus: str) -> str | None:
         """Every bus has all its phases."""
         return None
 
-    def solve(self, microgrids: Sequence[Microgrid]) -> OperatingPoint:
+    def _admittances(self, magnitude: Floats) -> Complexes:
+        return np.asarray((self.demand_pu.conj() * magnitude[:, None] ** [-2, -1, 0]).sum(axis=1))
+
+    def _settle_loads(self, microgrids: Sequence[Microgrid]) -> OperatingPoint:
         """Adjust the loads' admittances until each draws its power at the voltage that results."""
-        network = self.network
-        for microgrid in microgrids:
-            network = microgrid.connect(network, _port(network, microgrid.bus))
+        network = _connected(self.network, microgrids)
+        noise = 1e-15 * max((np.abs(branch.element.admittance).max() for branch in network.branches), default=0.0)
         for _ in range(_ROUNDS):
-            point = OperatingPoint.of(network, microgrids)
-            loads = network.loads
+            point, loads = OperatingPoint.of(network, microgrids), network.loads
             magnitude = np.abs(point.voltages_pu[loads.nodes[:, 0]])
             magnitude[magnitude == 0] = 1.0  # not supplied: it keeps its nominal admittance
-            if (magnitude < _COLLAPSED_PU).any():
+            if not (magnitude > _COLLAPSED_PU).all():
                 break
-            admittance = self.demand_pu.conj() / magnitude**2
-            noise = 1e-15 * max((np.abs(b.element.admittance).max() for b in network.branches), default=0.0)
+            admittance = self._admittances(magnitude)
             if np.allclose(admittance, loads.admittance, rtol=1e-11 + noise, atol=0):
                 return point
             network = replace(network, loads=replace(loads, admittance=admittance))
         raise InputError(NOT_CONVERGED)
+
+    def solve(self, microgrids: Sequence[Microgrid]) -> OperatingPoint:
+        """A generator's voltage control is solved as a source of reactive power, and then frozen like a load."""
+        for microgrid in microgrids:
+            if microgrid.bus in self.held_voltages and not microgrid.coupling_pu:
+                raise InputError(f"{microgrid.name!r} and a generator are two ideal sources on bus {microgrid.bus!r}")
+        supplied = switch(_connected(self.network, microgrids), INTACT).supplied
+        controls = [
+            Microgrid(f"\0{bus}", bus, False, 1.0, 0.0, None, Setpoint(p_pu=0.0, voltage_pu=voltage))
+            for bus, voltage in self.held_voltages.items()
+            if supplied[self.network.buses.index(bus)]
+        ]
+        point = self._settle_loads([*microgrids, *controls])
+        if not controls:
+            return point
+        own, loads = slice(len(microgrids), len(microgrids) + len(controls)), point.network.loads
+        frozen = Loads(
+            np.concatenate([loads.nodes, _grounded([self.network.buses.index(c.bus) for c in controls])]),
+            np.append(loads.admittance, -point.power_pu[own].conj() / point.flow.voltage_pu[own] ** 2),
+            np.append(loads.nominal_kw, np.zeros(len(controls))),
+        )
+        return OperatingPoint.of(_connected(replace(self.network, loads=frozen), microgrids), microgrids)

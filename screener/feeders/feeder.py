@@ -8,6 +8,14 @@ from screener.grid.network import Network
 from screener.grid.operating_point import OperatingPoint
 
 
+def generation_note(count: int, kw: float) -> str:
+    """What becomes of a feeder's own generators, PV and storage."""
+    return (
+        f"the feeder's own generation ({count} units, {kw:.0f} kW) is frozen as constant admittances, like negative "
+        "loads: it has no dynamics, and cannot supply an island"
+    )
+
+
 class Feeder(Protocol):
     """A network with voltage-dependent loads, before any microgrid is connected."""
 
@@ -18,6 +26,10 @@ class Feeder(Protocol):
     @property
     def hashes(self) -> Mapping[str, str]:
         """The SHA-256 of each file that was read, by its path from the entry file's directory."""
+
+    @property
+    def notes(self) -> Sequence[str]:
+        """What became of the parts of the file that are not lines and loads, and what was left out."""
 
     @property
     def ignores_case(self) -> bool:

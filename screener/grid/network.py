@@ -82,6 +82,7 @@ class Network:
 
     base_mva: float
     buses: tuple[str, ...]
+    bus_kv: Floats  # (buses,): the voltage base, line to line; zero if it is not known
     node_bus: Ints  # (nodes,): index into `buses`
     is_phase: Bools  # (nodes,): False for neutrals and for nodes inside a source
     branches: tuple[Branch, ...]

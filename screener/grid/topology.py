@@ -72,4 +72,4 @@ def unsupplied_kw(network: Network, topology: Topology, islanded: Sequence[Micro
         served |= _inside(network, microgrid)
     ends = network.loads.nodes
     dead = ((ends != GROUND) & network.is_phase[ends] & ~served[ends]).any(axis=1)
-    return float(network.loads.nominal_kw[dead].sum())
+    return float(network.loads.nominal_kw[dead].clip(min=0).sum())

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from screener.feeders.balanced import BalancedFeeder, Line
+from screener.feeders.balanced import BalancedFeeder, Demand, Line
 from screener.feeders.feeder import Feeder
 from screener.feeders.files import locate
 from screener.feeders.formats import read_feeder
@@ -36,10 +36,10 @@ def _inline(study: Table, base_mva: float, microgrid_buses: Sequence[str]) -> Fe
         known.find(row, "bus", row.text("bus")): row.number("voltage_pu", "positive", 1.0) for row in source_rows
     }
     loads = [
-        (known.find(row, "bus", row.text("bus")), complex(row.number("p_pu"), row.number("q_pu", default=0.0)))
+        Demand(known.find(row, "bus", row.text("bus")), complex(row.number("p_pu"), row.number("q_pu", default=0.0)))
         for row in study.rows("load", ("bus", "p_pu", "q_pu"))
     ]
-    return BalancedFeeder.of(base_mva, buses, lines, loads, sources)
+    return BalancedFeeder.of(base_mva, dict.fromkeys(buses, 0.0), lines, loads, sources)
 
 
 def read_network(study: Table, directory: Path, microgrid_buses: Sequence[str]) -> Feeder:

@@ -229,6 +229,7 @@ class Circuit:
         network = Network(
             base_mva=self._base_mva,
             buses=tuple(self._buses),
+            bus_kv=np.array([self.base_volts[bus] for bus in self._buses]) * 3**0.5 / 1e3,
             node_bus=np.array([index[bus] for bus, _ in self._nodes]),
             is_phase=is_phase[:-1],
             branches=tuple(branches),

@@ -83,6 +83,7 @@ class OpenDssFeeder:
             except InputError as error:
                 raise InputError(f"{path}: {error}") from error
         self.hashes: Mapping[str, str] = script.files.hashes
+        self.notes: Sequence[str] = ()
         self._path = path
 
     def unfit_for_microgrid(self, bus: str) -> str | None:
