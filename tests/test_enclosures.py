@@ -31,7 +31,9 @@ def test_boxes_enclose_v_and_its_rate(kind, units):
     rng = np.random.default_rng(units)
     model = random_model(kind, rng)
     n, matrix = model.states, rng.normal(size=(model.states,) * 2)
-    function = Lyapunov((matrix + matrix.T) * (units > 1), *(rng.normal(size=s) for s in (n, (units, n), units, units)))
+    function = Lyapunov.of_network(
+        (matrix + matrix.T) * (units > 1), *(rng.normal(size=s) for s in (n, (units, n), units, units))
+    )
     extent = np.full(n, 5.0)
     core = SectorCertificate(Lyapunov.of_quadratic(np.eye(n)), 1e-9, -extent, extent, np.ones(1))
     problem = problem_of(field_of(model), BoxCertificate(function, 1.0, -extent, extent, core))

@@ -103,7 +103,7 @@ def test_a_pocket_apart_from_the_region_is_found(table_of):
     quadratic, wide = island.certificates[1], np.array([20.0, 20.0])
     # Two steep units dig a trench, 0.002 rad wide, through the next stable equilibrium.
     depth, edge = float(quadratic.function(np.array([2 * np.pi, 0]))), 3000 * 2 * np.pi
-    trench = Lyapunov(
+    trench = Lyapunov.of_network(
         quadratic.function.quadratic,
         np.zeros(2),
         np.array([[3000.0, 0], [3000.0, 0]]),

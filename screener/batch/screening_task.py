@@ -7,7 +7,6 @@ from screener.batch.job import Job
 from screener.certificate.lyapunov import Certificate
 from screener.dynamics.model import Model
 from screener.grid.contingencies import BASE, INTACT, Contingency
-from screener.grid.reduction import islands
 from screener.grid.topology import switch
 from screener.learn.effort import EFFORTS
 from screener.results.line import encode
@@ -20,7 +19,7 @@ def _lend(job: Job, model: Model) -> Sequence[Certificate]:
     """The certificates of the intact island with the same states, if there is one."""
     if job.intact is None:
         point, count = job.study.point, len(job.study.point.microgrids)
-        parts = islands(point.network, switch(point.network, INTACT))
+        parts = point.islands(switch(point.network, INTACT))
         groups = [tuple(point.microgrids[k].name for k in part.terminals if k < count) for part in parts]
         if model.microgrids not in groups:
             return ()

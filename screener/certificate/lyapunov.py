@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -14,19 +15,27 @@ HEADROOM = 1 + 2.0**-20
 
 @dataclass(frozen=True, eq=False)
 class Lyapunov:
-    """V(x) = xᵀ quadratic x + linear·x + output·[tanh(weights x + bias) − tanh bias]."""
+    """V(x) = offset + uᵀ quadratic u + linear·u + output·[tanh(weights u + bias) − tanh bias], with u = x − centre."""
 
     quadratic: Floats  # (n, n), symmetric
     linear: Floats  # (n,)
     weights: Floats  # (units, n)
     bias: Floats  # (units,)
     output: Floats  # (units,)
+    centre: Floats  # (n,); zero, like the offset, except in a funnel
+    offset: float
 
     @classmethod
-    def of_quadratic(cls, matrix: Floats) -> "Lyapunov":
-        """V(x) = xᵀ matrix x."""
-        size = len(matrix)
-        return cls((matrix + matrix.T) / 2, np.zeros(size), np.zeros((0, size)), np.zeros(0), np.zeros(0))
+    def of_network(cls, quadratic: Floats, linear: Floats, weights: Floats, bias: Floats, output: Floats) -> Self:
+        """A function that is zero at the equilibrium."""
+        return cls((quadratic + quadratic.T) / 2, linear, weights, bias, output, np.zeros(len(linear)), 0.0)
+
+    @classmethod
+    def of_quadratic(cls, matrix: Floats, centre: Floats | None = None, offset: float = 0.0) -> Self:
+        """A function with no hidden units."""
+        zeros, none = np.zeros(len(matrix)), np.zeros(0)
+        centre = zeros if centre is None else centre
+        return cls((matrix + matrix.T) / 2, zeros, np.zeros((0, len(matrix))), none, none, centre, offset)
 
     @property
     def units(self) -> int:
@@ -35,8 +44,9 @@ class Lyapunov:
 
     def __call__(self, states: Floats) -> Floats:
         """V at states of shape (..., n)."""
-        hidden = np.tanh(states @ self.weights.T + self.bias) - np.tanh(self.bias)
-        return np.asarray(((states @ self.quadratic + self.linear) * states).sum(-1) + hidden @ self.output)
+        moved = states - self.centre
+        hidden = np.tanh(moved @ self.weights.T + self.bias) - np.tanh(self.bias)
+        return np.asarray(((moved @ self.quadratic + self.linear) * moved).sum(-1) + hidden @ self.output + self.offset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +62,8 @@ class Certificate:
         """1 − V/d* at states (..., n): positive only inside the region, and NaN if a state is not finite."""
         with np.errstate(all="ignore"):
             margin = 1 - self.function(states) / self.d_star
-            excess = np.maximum(states / self.lower, states / self.upper).max(axis=-1)
+            centre = self.function.centre
+            excess = ((states - centre) / (np.where(states < centre, self.lower, self.upper) - centre)).max(axis=-1)
             inside = ((self.lower < states) & (states < self.upper)).all(axis=-1)
             margin = np.where(inside, np.minimum(margin, 1.0), np.fmin(np.fmin(margin, 1 - excess**2), 0))
         return np.where(np.isfinite(states).all(axis=-1), margin, np.nan)
@@ -66,10 +77,20 @@ class SectorCertificate(Certificate):
 
 
 @dataclass(frozen=True, eq=False)
-class BoxCertificate(Certificate):
-    """A region proved by branch and bound to flow into the ellipsoid `core`."""
+class Tributary(Certificate):
+    """A region that is proved to flow into the ellipsoid `core`."""
 
     core: SectorCertificate
+
+
+@dataclass(frozen=True, eq=False)
+class BoxCertificate(Tributary):
+    """A level set, proved by branch and bound over all states."""
+
+
+@dataclass(frozen=True, eq=False)
+class FunnelCertificate(Tributary):
+    """A small ellipsoid away from the equilibrium, proved by enclosing its flow."""
 
 
 def best_margin(certificates: Iterable[Certificate], states: Floats) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from screener.certificate.lyapunov import BoxCertificate, Certificate, SectorCertificate
+from screener.certificate.lyapunov import Certificate, FunnelCertificate, SectorCertificate, Tributary
 from screener.dynamics.model import Model
 
 
@@ -40,7 +40,7 @@ def certificate_flaw(certificate: Certificate, states: int) -> str | None:
         ([function.quadratic], (states, states)),
         ([function.weights], (units, states)),
         ([function.bias, function.output], (units,)),
-        ([function.linear, certificate.lower, certificate.upper], (states,)),
+        ([function.linear, function.centre, certificate.lower, certificate.upper], (states,)),
     )
     if reason := _array_flaw(*groups):
         return f"it {reason}"
@@ -50,11 +50,15 @@ def certificate_flaw(certificate: Certificate, states: int) -> str | None:
         return "its d* is not a positive number of ordinary size"
     if not np.array_equal(function.quadratic, function.quadratic.T):
         return "its quadratic is not symmetric"
-    if not ((certificate.lower < 0) & (certificate.upper > 0)).all():
-        return "its domain does not hold the equilibrium"
-    if isinstance(certificate, SectorCertificate) and (units or function.linear.any()):
+    if not ((certificate.lower < function.centre) & (certificate.upper > function.centre)).all():
+        return "its domain does not hold its centre"
+    if not 0 <= function.offset < certificate.d_star:
+        return "its offset is not between 0 and d*"
+    if not isinstance(certificate, FunnelCertificate) and (function.offset or function.centre.any()):
+        return "only a funnel may be centred away from the equilibrium"
+    if isinstance(certificate, SectorCertificate | FunnelCertificate) and (units or function.linear.any()):
         return "an ellipsoid has neither hidden units nor a linear term"
-    if isinstance(certificate, BoxCertificate):
+    if isinstance(certificate, Tributary):
         is_ellipsoid = isinstance(certificate.core, SectorCertificate)
         if reason := certificate_flaw(certificate.core, states) if is_ellipsoid else "it is no ellipsoid":
             return f"its core: {reason}"

@@ -12,8 +12,8 @@ from screener.grid.dispatch import dispatch
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import Network
 from screener.grid.powerflow import Flow, power_terms
-from screener.grid.reduction import node_voltages
-from screener.grid.topology import switch, unsupplied_kw
+from screener.grid.reduction import Island, independent_parts, islands, node_voltages
+from screener.grid.topology import Topology, switch, unsupplied_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +49,8 @@ class OperatingPoint:
         voltages = [self.voltages_pu[element.nodes] for element in elements]
         total = sum(np.vdot(v, e.admittance @ v).real for e, v in zip(elements, voltages, strict=True))
         return float(total) * network.base_mva * 1e3
+
+    def islands(self, topology: Topology) -> list[Island]:
+        """The parts of a switched network that can be screened one by one."""
+        count = len(self.microgrids)
+        return [part for island in islands(self.network, topology) for part in independent_parts(island, count)]

@@ -87,3 +87,23 @@ def node_voltages(network: Network, parts: Sequence[Island]) -> Complexes:
     for part in parts:
         voltages[part.nodes] = part.transfer @ [network.terminals[index].phasor for index in part.terminals]
     return voltages
+
+
+def independent_parts(island: Island, microgrids: int) -> list[Island]:
+    """Split an island at its stiff grids, through which microgrids cannot feel each other.
+
+    Terminals below `microgrids` are microgrids. Every part has all the grids, and the nodes that its own microgrids
+    affect; the first also has those that none does.
+    """
+    count = sum(index < microgrids for index in island.terminals)
+    affects = island.transfer[:, :count] != 0
+    linked = (island.admittance[:count, :count] != 0) | (affects.T.astype(float) @ affects > 0)
+    label = components(count, [np.argwhere(linked)])
+    if not label.any():
+        return [island]
+    owner, parts = np.where(affects.any(axis=1), label[affects.argmax(axis=1)], 0), []
+    for part in range(label.max() + 1):
+        held = np.append(np.flatnonzero(label == part), np.arange(count, len(island.terminals)))
+        terminals, transfer = tuple(island.terminals[k] for k in held), island.transfer[owner == part][:, held]
+        parts.append(Island(terminals, island.admittance[np.ix_(held, held)], island.nodes[owner == part], transfer))
+    return parts

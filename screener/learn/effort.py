@@ -21,8 +21,8 @@ class Effort:
 EFFORTS = {
     effort.name: effort
     for effort in (
-        Effort("quick", 120, 5, 4, width=0.7, rounds=5, repairs=1, seeds=1, boxes=1_000_000),
-        Effort("standard", 480, 6, 5, width=1.0, rounds=10, repairs=3, seeds=2, boxes=4_000_000),
-        Effort("thorough", 2400, 7, 6, width=2.5, rounds=40, repairs=6, seeds=3, boxes=20_000_000),
+        Effort("quick", 180, 5, 4, width=0.7, rounds=5, repairs=1, seeds=1, boxes=1_000_000),
+        Effort("standard", 360, 6, 5, width=1.0, rounds=10, repairs=3, seeds=2, boxes=4_000_000),
+        Effort("thorough", 1800, 7, 6, width=2.5, rounds=40, repairs=6, seeds=3, boxes=20_000_000),
     )
 }

@@ -12,7 +12,8 @@ from screener.certificate.lyapunov import Lyapunov, SectorCertificate
 from screener.learn.descent import minimise
 from screener.learn.inequality import Inequality
 
-_BARRIER_WEIGHTS = (0.5, 0.1, 0.02, 0.004)
+_BARRIER_WEIGHTS = (0.5, 0.1, 0.02)
+_RESTARTS = 3  # for each weight, with fresh coordinates
 _CAP_WEIGHT = 0.1
 _AIMED_VOLUME_WEIGHT = 0.1
 _SHARPNESS = 20.0  # of the smooth maximum over the targets
@@ -76,31 +77,47 @@ class _Learner:
         worst = torch.logsumexp(_SHARPNESS * levels.log(), dim=0) / _SHARPNESS
         return (1 - _AIMED_VOLUME_WEIGHT) * len(root) * worst - _AIMED_VOLUME_WEIGHT * log_volume
 
+    def _preconditioner(self, weight: float) -> tuple[Tensor, Tensor]:
+        """The modes V of the inequality's derivative in X, and the inverse root of the curvature in each pair of them.
+
+        Moving X by v wᴴ moves the inequality by (μ + ν̄)·v wᴴ. Lightly damped modes spread these factors over two
+        orders of magnitude, which L-BFGS would otherwise have to find out.
+        """
+        rates, modes = torch.linalg.eig(self.inequality.closed_loop(self.shape, self.multipliers))
+        decay = self.inequality.decay(self.shape, self.multipliers)
+        tight, wide = (
+            (modes.conj() * torch.linalg.solve(m.to(modes.dtype), modes)).sum(dim=0).real for m in (decay, self.shape)
+        )
+        curvature = weight * (rates[:, None] + rates.conj()).abs().square() * tight.outer(tight) + wide.outer(wide)
+        return modes, curvature.rsqrt()
+
     def descend(self, weight: float, steps: int) -> None:
-        """Minimise loss + weight·barrier, in coordinates in which the present ellipsoid is the unit ball."""
+        """Minimise loss + weight·barrier, in coordinates in which its curvature is roughly even."""
         size = self.inequality.states
         scale = (weight * self._rebalance() + 1e-4).rsqrt()
-        start, start_multipliers = torch.linalg.cholesky(self.shape), self.multipliers
-        below = torch.ones(size, size, dtype=torch.float64).tril(-1)
+        (modes, stretch), start, start_multipliers = self._preconditioner(weight), self.shape, self.multipliers
+        left, right = modes * (1 + 1j) / 2, modes.mH
 
         def unpack(vector: Tensor) -> tuple[Tensor, Tensor]:
-            change, growth = vector[1 : 1 + size**2].view(size, size), vector[0] / size**0.5
-            root = start @ (change * below + change.diagonal().exp().diag()) * growth.exp()
-            return root, start_multipliers * (scale * vector[1 + size**2 :] - 2 * growth).exp()
+            change = (left @ (vector[1 : 1 + size**2].view(size, size) * stretch).to(modes.dtype) @ right).real
+            growth = vector[0] / size**0.5
+            return (start + change + change.T) * growth.exp(), start_multipliers * (
+                scale * vector[1 + size**2 :] - growth
+            ).exp()
 
         def objective(point: Floats) -> tuple[float, Floats] | None:
             vector = torch.tensor(point, requires_grad=True)
-            root, multipliers = unpack(vector)
-            barrier = self._barrier(root @ root.T, multipliers)
-            if barrier is None:
+            shape, multipliers = unpack(vector)
+            root = _root(shape)
+            barrier = None if root is None else self._barrier(shape, multipliers)
+            if root is None or barrier is None:
                 return None
             # The barrier is taken relative to the shape, or else it would reward size on its own.
             value = self._loss(root) + weight * (barrier + 2 * root.diagonal().log().sum())
             return value.item(), torch.autograd.grad(value, vector)[0].numpy()
 
         best = minimise(objective, np.zeros(1 + size**2 + len(scale)), steps, 1e-2 * weight * size)
-        root, self.multipliers = unpack(torch.tensor(best))
-        self.shape = root @ root.T
+        self.shape, self.multipliers = unpack(torch.tensor(best))
 
     def certificate(self) -> SectorCertificate:
         """The iterate, yet to be proved."""
@@ -134,7 +151,7 @@ def learn_ellipsoids(
         return []
     candidates = [learner.certificate()]
     for weight in _BARRIER_WEIGHTS:
-        for _ in range(2):
-            learner.descend(weight, steps // (2 * len(_BARRIER_WEIGHTS)))
+        for _ in range(_RESTARTS):
+            learner.descend(weight, steps // (_RESTARTS * len(_BARRIER_WEIGHTS)))
         candidates.append(learner.certificate())
     return candidates[::-1]

@@ -75,3 +75,8 @@ class Inequality:
         drift = (self._linear + self._sum(0, centre)) @ shape
         inputs, outputs = self._sum(1, radius * multipliers), self._sum(2, radius / multipliers)
         return -(drift + drift.T + shape @ inputs @ shape + outputs)
+
+    def closed_loop(self, shape: Tensor, multipliers: Tensor) -> Tensor:
+        """The matrix M with which a small change Δ of the shape lowers `decay` by MΔ + ΔMᵀ, at fixed slopes."""
+        centre, radius = self.slopes(shape)
+        return self._linear + self._sum(0, centre) + shape @ self._sum(1, radius * multipliers)

@@ -51,7 +51,7 @@ class Network:
         inverse = np.linalg.inv(basis)
         quadratic, weights = inverse.T @ quadratic @ inverse, weights @ inverse
         linear = -(output * (1 - np.tanh(bias) ** 2)) @ weights
-        return Lyapunov((quadratic + quadratic.T) / 2, linear, weights, bias, output)
+        return Lyapunov.of_network(quadratic, linear, weights, bias, output)
 
     def __call__(self, points: Tensor, directions: Tensor) -> tuple[Tensor, Tensor]:
         """V at `points` (k, n), and its slope along `directions` (k, n)."""

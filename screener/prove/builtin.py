@@ -4,11 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from screener.certificate.lyapunov import HEADROOM, BoxCertificate, Certificate, SectorCertificate
+from screener.certificate.lyapunov import (
+    HEADROOM,
+    BoxCertificate,
+    Certificate,
+    FunnelCertificate,
+    SectorCertificate,
+    Tributary,
+)
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.dynamics.model import Model
 from screener.prove.boxes import Highest, highest_level, prove_boxes
 from screener.prove.field import Field, field_of
+from screener.prove.funnel import prove_funnel
 from screener.prove.outcome import Outcome, Result
 from screener.prove.sector import prove_sector
 
@@ -18,15 +26,16 @@ VERIFY_BUDGET = 400_000_000  # boxes; several times what any effort spends on fi
 def evaluates_safely(field: Field, certificate: Certificate) -> bool:
     """Whether V, computed in double precision anywhere in the domain, errs by less than the headroom of d*.
 
-    The allowance takes the reader's tanh to be within 2⁻⁴⁰, and its states to be within 2⁻⁴⁰ of the domain's size.
+    The allowance takes the reader's tanh to be within 2⁻⁴⁰, and covers its subtractions in forming the state.
     """
-    function, extent = certificate.function, np.maximum(-certificate.lower, certificate.upper)
-    if (extent < 2.0**-10 * field.subtracted).any():
-        return False
-    majorant = (np.abs(function.quadratic) @ extent + np.abs(function.linear)) @ extent
-    majorant += np.abs(function.output) @ (2 + np.abs(function.bias) + np.abs(function.weights) @ extent)
-    relative = 2.0**-38 + 2.0**-51 * (2 * len(extent) + function.units)
-    return bool(relative * majorant < (HEADROOM - 1) * certificate.d_star)
+    function, output = certificate.function, np.abs(certificate.function.output)
+    extent = np.maximum(function.centre - certificate.lower, certificate.upper - function.centre)
+    gradient = 2 * np.abs(function.quadratic) @ extent + np.abs(function.linear) + output @ np.abs(function.weights)
+    majorant = gradient @ extent + output @ (2 + np.abs(function.bias)) + function.offset
+    arithmetic = (2.0**-39 + 2.0**-51 * (2 * len(extent) + function.units)) * majorant
+    misplaced = 2.0**-49 * (extent + np.abs(function.centre) + field.subtracted)
+    within = arithmetic + 2 * gradient @ misplaced < (HEADROOM - 1) * certificate.d_star / 2
+    return bool(within and (misplaced < extent / 4).all())
 
 
 def _objection(field: Field, certificate: Certificate) -> Outcome | None:
@@ -35,7 +44,7 @@ def _objection(field: Field, certificate: Certificate) -> Outcome | None:
         return Outcome(Result.REFUTED, reason)
     if not evaluates_safely(field, certificate):
         return Outcome(Result.UNDECIDED, "rounding in V could exceed the headroom of d*")
-    if isinstance(certificate, BoxCertificate) and not (core := prove_on(field, certificate.core)).proved:
+    if isinstance(certificate, Tributary) and not (core := prove_on(field, certificate.core)).proved:
         return Outcome(core.result, f"its core: {core.detail}")
     return None
 
@@ -47,6 +56,8 @@ def prove_on(field: Field, certificate: Certificate) -> Outcome:
         return objection
     if isinstance(certificate, SectorCertificate):
         return prove_sector(field, certificate)
+    if isinstance(certificate, FunnelCertificate):
+        return prove_funnel(field, certificate)
     assert isinstance(certificate, BoxCertificate)
     return prove_boxes(field, certificate, VERIFY_BUDGET)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from screener.arrays import Bools, Floats, Ints
 from screener.dynamics.equations import driven_states, linear_part
-from screener.dynamics.model import ANGLE, VOLTAGE, Model
+from screener.dynamics.model import ANGLE, OMEGA, VOLTAGE, Model
 from screener.prove.ball import Ball
 from screener.prove.elementary import enclose
 
@@ -29,6 +29,8 @@ class Field:
     voltages: Ints  # (e, 2): the states that a and b depend on
     nominal: Floats  # (n + 1,): a = 1 + x[i]/nominal[i]; one for a state that is no magnitude
     is_voltage: Bools  # (n,)
+    is_omega: Bools  # (n,)
+    terminals: int
     subtracted: Floats  # (n,): the size of the relative angle that a reader subtracts, rounded, to get the state
     rows: Ints  # (e, r): the rates that the coupling enters
     sine: Ball  # (e, r)
@@ -78,8 +80,31 @@ def field_of(model: Model) -> Field:
         voltages=index[VOLTAGE][pairs],
         nominal=np.append(np.where(is_voltage, model.voltage_pu[model.layout.owner], 1.0), 1.0),
         is_voltage=is_voltage,
+        is_omega=model.layout.quantity == OMEGA,
+        terminals=len(model.admittance),
         subtracted=np.abs(model.project(model.at_rest)) * [bool(name) for name in model.reference_names],
         rows=np.column_stack(rows),
         sine=Ball.join(sines, axis=1),
         cosine=Ball.join(cosines, axis=1),
     )
+
+
+def amplitudes(field: Field) -> Floats:
+    """Upper bounds (e, r) of hypot(sine, cosine) at the midpoints."""
+    return np.ascontiguousarray(np.sqrt(field.sine.mid**2 + field.cosine.mid**2 + 2.0**-800) * (1 + 2.0**-40))
+
+
+def _total(field: Field, extent: Floats, linear: Floats, coefficients: Floats) -> Floats:
+    magnitudes = (1 + np.append(extent, 0) / field.nominal)[field.voltages].prod(axis=1)
+    terms = np.bincount(field.rows.ravel(), (5 * magnitudes[:, None] * coefficients).ravel(), len(extent) + 1)
+    return np.asarray(linear @ extent + terms[:-1])
+
+
+def majorant(field: Field, extent: Floats) -> Floats:
+    """F = |L|X + 5ΣA(|sine| + |cosine|), where |x| ≤ X = `extent` and A is the largest |ab| there."""
+    return _total(field, extent, np.abs(field.linear.mid), np.abs(field.sine.mid) + np.abs(field.cosine.mid))
+
+
+def midpoint_error(field: Field, extent: Floats) -> Floats:
+    """A bound, but for its own rounding, of how far f with the coefficients' midpoints is from f within the extent."""
+    return _total(field, extent, field.linear.rad, field.sine.rad + field.cosine.rad)

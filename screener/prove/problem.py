@@ -23,7 +23,7 @@ from screener.arrays import Floats, Ints
 from screener.certificate.lyapunov import BoxCertificate, Lyapunov
 from screener.prove.ball import Ball
 from screener.prove.elementary import ERROR, LARGEST_ARGUMENT, enclose
-from screener.prove.field import Field
+from screener.prove.field import Field, amplitudes, majorant, midpoint_error
 
 MAX_STATES = 8
 MAX_COUPLINGS = 128
@@ -65,13 +65,6 @@ class Problem(NamedTuple):
     rate_slack: float
 
 
-def _field_majorant(field: Field, extent: Floats, linear: Floats, coefficients: Floats) -> Floats:
-    """`linear`·X plus 5A·`coefficients` summed over the couplings."""
-    magnitudes = (1 + np.append(extent, 0) / field.nominal)[field.voltages].prod(axis=1)
-    terms = np.bincount(field.rows.ravel(), (5 * magnitudes[:, None] * coefficients).ravel(), len(extent) + 1)
-    return np.asarray(linear @ extent + terms[:-1])
-
-
 def _slacks(field: Field, function: Lyapunov, extent: Floats, argument: float) -> tuple[float, float]:
     """The allowances for V and V̇, where no argument of sin or tanh exceeds `argument`."""
     size, output = field.states, np.abs(function.output)
@@ -81,8 +74,7 @@ def _slacks(field: Field, function: Lyapunov, extent: Floats, argument: float) -
     spread = np.abs(function.quadratic) @ extent
     gradient = 2 * spread + np.abs(function.linear) + 38 * output @ np.abs(function.weights)
     value = (spread + np.abs(function.linear)) @ extent + 14 * output.sum()
-    rates = _field_majorant(field, extent, np.abs(field.linear.mid), np.abs(field.sine.mid) + np.abs(field.cosine.mid))
-    moved = _field_majorant(field, extent, field.linear.rad, field.sine.rad + field.cosine.rad)
+    rates, moved = majorant(field, extent), midpoint_error(field, extent)
     return float(relative * value + _UNDERFLOW), float(gradient @ (relative * rates + 2 * moved) + _UNDERFLOW)
 
 
@@ -116,7 +108,7 @@ def problem_of(field: Field, certificate: BoxCertificate) -> Problem | None:
         rows=arrays(field.rows),
         sine=arrays(field.sine.mid),
         cosine=arrays(field.cosine.mid),
-        amplitude=arrays(np.sqrt(field.sine.mid**2 + field.cosine.mid**2 + _UNDERFLOW**2) * (1 + 2.0**-40)),
+        amplitude=amplitudes(field),
         core=arrays(core.function.quadratic),
         core_level=float(core.d_star - core_slack),
         lower=arrays(certificate.lower),

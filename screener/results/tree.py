@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from screener.certificate.lyapunov import BoxCertificate, Certificate, Lyapunov, SectorCertificate
+from screener.certificate.lyapunov import BoxCertificate, Certificate, FunnelCertificate, Lyapunov, SectorCertificate
 from screener.dynamics.controls import Controls
 from screener.dynamics.model import UNITS, Model
 from screener.screening.record import IslandRecord, Row, Verdict
@@ -14,6 +14,20 @@ from screener.screening.record import IslandRecord, Row, Verdict
 Tree: TypeAlias = dict[str, Any]
 
 _FUNCTION = tuple(field.name for field in fields(Lyapunov))
+_PROOFS: dict[str, type[Certificate]] = {
+    "sector": SectorCertificate,
+    "boxes": BoxCertificate,
+    "funnel": FunnelCertificate,
+}
+
+
+def _own_fields(kind: type[Certificate]) -> list[str]:
+    return [field.name for field in fields(kind)[len(fields(Certificate)) :]]
+
+
+def _copied(value: Any) -> Any:
+    """A float, or an array that the kernels can take."""
+    return np.array(value, order="C") if np.ndim(value) else float(value)
 
 
 def _numbered(trees: list[Tree]) -> Tree:
@@ -31,21 +45,16 @@ def _floats(value: Any) -> Any:
 def _certificate_tree(certificate: Certificate, siblings: tuple[Certificate, ...]) -> Tree:
     tree = {name: getattr(certificate.function, name) for name in _FUNCTION}
     tree |= {"d_star": float(certificate.d_star), "lower": certificate.lower, "upper": certificate.upper}
-    if isinstance(certificate, SectorCertificate):
-        return tree | {"proof": "sector", "multipliers": certificate.multipliers}
-    assert isinstance(certificate, BoxCertificate)
-    return tree | {"proof": "boxes", "core": siblings.index(certificate.core)}
+    for name in _own_fields(type(certificate)):
+        tree[name] = siblings.index(getattr(certificate, name)) if name == "core" else getattr(certificate, name)
+    return tree | {"proof": next(proof for proof, kind in _PROOFS.items() if kind is type(certificate))}
 
 
 def _certificate(tree: Tree, earlier: list[Certificate]) -> Certificate:
-    function = Lyapunov(*(_floats(tree[name]) for name in _FUNCTION))
-    region = (function, float(tree["d_star"]), _floats(tree["lower"]), _floats(tree["upper"]))
-    if tree["proof"] == "sector":
-        return SectorCertificate(*region, _floats(tree["multipliers"]))
-    core = earlier[int(tree["core"])]
-    if tree["proof"] != "boxes" or not isinstance(core, SectorCertificate):
-        raise ValueError(f"a certificate has the unknown proof {tree['proof']!r}, or a core that is no ellipsoid")
-    return BoxCertificate(*region, core)
+    kind = _PROOFS[tree["proof"]]
+    function = Lyapunov(**{name: _copied(tree[name]) for name in _FUNCTION})
+    own = {name: earlier[int(tree[name])] if name == "core" else _copied(tree[name]) for name in _own_fields(kind)}
+    return kind(function, float(tree["d_star"]), _floats(tree["lower"]), _floats(tree["upper"]), **own)
 
 
 def _model_tree(model: Model) -> Tree:
@@ -55,7 +64,7 @@ def _model_tree(model: Model) -> Tree:
         "angle_rad": model.angle_rad,
         "voltage_pu": model.voltage_pu,
         "omega_rad_s": float(model.omega_rad_s),
-        "power_pu": model.power_pu,
+        "power_pu": model.power_pu[: len(model.microgrids)],
         "residual": float(model.residual),
     }
 

@@ -16,7 +16,6 @@ from screener.dynamics.model import ANGLE, Model
 from screener.grid.contingencies import Contingency
 from screener.grid.microgrid import Setpoint
 from screener.grid.operating_point import OperatingPoint
-from screener.grid.reduction import islands
 from screener.grid.topology import switch, unsupplied_kw
 from screener.learn.effort import Effort
 from screener.screening.faults import clearing_times, fault_on
@@ -92,7 +91,7 @@ def screen(study: Study, event: Contingency, effort: Effort, lender: Lender = la
     times, measured = _measurements(point, event)
     clearing_time = event.fault.clearing_time_s if event.fault else 0.0
     findings, steadies, shifts, notes = [], [], [], list[str]()
-    for part in islands(network, topology):
+    for part in point.islands(topology):
         members = [index for index in part.terminals if index < len(point.microgrids)]
         names = tuple(point.microgrids[index].name for index in members)
         if not members:
