@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from systems import LARGE_KINDS, SMALL_KINDS, paper_rates, random_model
 
-from screener.certificate.lyapunov import BoxCertificate, Lyapunov, SectorCertificate
+from screener.certificate.lyapunov import Lyapunov
 from screener.prove import clearance
 from screener.prove.channels import channels_of
 from screener.prove.field import field_of
 from screener.prove.lanes import WIDTH
-from screener.prove.problem import problem_of
+from screener.prove.problem import Setting, problem_of
 from screener.prove.sector import slope_ranges
 
 precise = np.vectorize(mpmath.mpf, otypes=[object])
@@ -35,8 +35,7 @@ def test_boxes_enclose_v_and_its_rate(kind, units):
         (matrix + matrix.T) * (units > 1), *(rng.normal(size=s) for s in (n, (units, n), units, units))
     )
     extent = np.full(n, 5.0)
-    core = SectorCertificate(Lyapunov.of_quadratic(np.eye(n)), 1e-9, -extent, extent, np.ones(1))
-    problem = problem_of(field_of(model), BoxCertificate(function, 1.0, -extent, extent, core))
+    problem = problem_of(field_of(model), Setting(function, -extent, extent, np.eye(n), 1e-9))
     centres = rng.uniform(-2, 2, (n, WIDTH))
     sizes = np.array([0, 1e-15, 1e-9, 1e-5, 1e-3, 0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.5, 1, 2, 3])
     radii = sizes * rng.random((n, WIDTH)) ** 2

@@ -41,7 +41,8 @@ def test_trained_network_is_the_stored_function():
     basis, points, directions = rng.normal(size=(3, 3)), rng.normal(size=(7, 3)), rng.normal(size=(7, 3))
     function = network.function(basis)
     assert isinstance(function, Lyapunov)
-    value, slope = network(torch.tensor(points).float(), torch.tensor(directions).float())
+    value, gradient = network(torch.tensor(points).float())
+    slope = (gradient.numpy() * directions).sum(axis=1)
     np.testing.assert_allclose(value, function(points @ basis.T), atol=1e-4)
     ahead, behind = (function((points + step * directions) @ basis.T) for step in (1e-6, -1e-6))
     np.testing.assert_allclose(slope, (ahead - behind) / 2e-6, atol=1e-4)
@@ -52,8 +53,8 @@ def test_hand_written_derivatives_match_autograd():
     vector, points, directions, share = (torch.randn(s, generator=generator) for s in (39, (7, 3), (7, 3), 7))
 
     def combined(parameters):
-        value, slope = Network(3, parameters)(points, directions)
-        return share * value + slope
+        value, gradient = Network(3, parameters)(points)
+        return share * value + (gradient * directions).sum(dim=1)
 
     automatic = torch.autograd.functional.jacobian
     torch.testing.assert_close(Network(3, vector).jacobian(points, directions, share), automatic(combined, vector))

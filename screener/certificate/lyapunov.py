@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from screener.arrays import Floats
+from screener.arrays import Floats, Ints
 
 # The provers establish the region for d*·HEADROOM, and check that rounding in evaluating V cannot bridge
 # the gap. So a state whose computed margin is positive truly lies in a proved region.
@@ -89,6 +89,16 @@ class BoxCertificate(Tributary):
 
 
 @dataclass(frozen=True, eq=False)
+class CriticalCertificate(Tributary):
+    """V = N(c) + yᵀPy: a network on one microgrid's states c, and a quadratic on all the others, y."""
+
+    critical: Ints  # the microgrid's angle, then its ω if it has one
+    multipliers: Floats  # (channels,)
+    rest_level: float  # the matrix inequality for y holds up to this level of yᵀPy
+    rest_decay: float  # and makes yᵀPy decay at this rate, per second, to spare
+
+
+@dataclass(frozen=True, eq=False)
 class FunnelCertificate(Tributary):
     """A small ellipsoid away from the equilibrium, proved by enclosing its flow."""
 
@@ -99,3 +109,9 @@ def best_margin(certificates: Iterable[Certificate], states: Floats) -> Floats:
     for certificate in certificates:
         best = np.fmax(best, certificate.margin(states))
     return best
+
+
+def held_on_end(certificates: Iterable[Certificate], path: Floats) -> int:
+    """How many of the states `path` (k, n) lie in the union of the regions before the first that does not."""
+    held = best_margin(certificates, path) > 0
+    return len(held) if held.all() else int(held.argmin())

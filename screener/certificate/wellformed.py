@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from screener.certificate.lyapunov import Certificate, FunnelCertificate, SectorCertificate, Tributary
+from screener.certificate.lyapunov import (
+    Certificate,
+    CriticalCertificate,
+    FunnelCertificate,
+    SectorCertificate,
+    Tributary,
+)
 from screener.dynamics.model import Model
 
 
@@ -30,6 +36,18 @@ def model_flaw(model: Model) -> str | None:
         return "the model holds a voltage or time constant that is not positive"
     if not np.isfinite(model.omega_rad_s) or (model.omega_rad_s and model.layout.reference < 0):
         return "the model is not at rest at its frequency"
+    return None
+
+
+def _partition_flaw(certificate: CriticalCertificate, states: int) -> str | None:
+    critical, function = np.asarray(certificate.critical), certificate.function
+    rest = ~np.isin(np.arange(states), critical)
+    if critical.dtype.kind != "i" or critical.shape != (states - rest.sum(),) or rest.all() or not rest.any():
+        return "its critical states are not some of the model's"
+    if function.weights[:, rest].any() or function.linear[rest].any() or function.quadratic[rest][:, critical].any():
+        return "its network is not confined to the critical states"
+    if not (0 < certificate.rest_level < 2.0**100 and 0 < certificate.rest_decay < 2.0**100):
+        return "its rest level or rest decay is not a positive number of ordinary size"
     return None
 
 
@@ -58,6 +76,8 @@ def certificate_flaw(certificate: Certificate, states: int) -> str | None:
         return "only a funnel may be centred away from the equilibrium"
     if isinstance(certificate, SectorCertificate | FunnelCertificate) and (units or function.linear.any()):
         return "an ellipsoid has neither hidden units nor a linear term"
+    if isinstance(certificate, CriticalCertificate) and (reason := _partition_flaw(certificate, states)):
+        return reason
     if isinstance(certificate, Tributary):
         is_ellipsoid = isinstance(certificate.core, SectorCertificate)
         if reason := certificate_flaw(certificate.core, states) if is_ellipsoid else "it is no ellipsoid":

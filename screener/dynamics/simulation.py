@@ -51,6 +51,8 @@ def reaches_equilibrium(model: Model, state: Floats, decay_per_s: float | None =
     decay = -eigenvalues(model)[0].real if decay_per_s is None else decay_per_s
     if not decay > 0:
         return False
+    if np.abs(state).max() < _SETTLED:
+        return True
     quantity = model.layout.quantity
     runaway = _RUNAWAY_RAD + np.abs(state).max()
     measurement, span = model.measurement(state), min(1 / decay, 1.0)

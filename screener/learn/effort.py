@@ -16,13 +16,14 @@ class Effort:
     repairs: int  # retrainings after a proof that fell short
     seeds: int
     boxes: int  # for one proof
+    funnels: int  # attempts along one fault-on trajectory
 
 
 EFFORTS = {
     effort.name: effort
     for effort in (
-        Effort("quick", 180, 5, 4, width=0.7, rounds=5, repairs=1, seeds=1, boxes=1_000_000),
-        Effort("standard", 360, 6, 5, width=1.0, rounds=10, repairs=3, seeds=2, boxes=4_000_000),
-        Effort("thorough", 1800, 7, 6, width=2.5, rounds=40, repairs=6, seeds=3, boxes=20_000_000),
+        Effort("quick", 180, 5, 4, width=0.7, rounds=5, repairs=1, seeds=1, boxes=1_000_000, funnels=12),
+        Effort("standard", 360, 6, 5, width=1.0, rounds=10, repairs=3, seeds=2, boxes=4_000_000, funnels=40),
+        Effort("thorough", 1800, 7, 6, width=2.5, rounds=40, repairs=6, seeds=3, boxes=20_000_000, funnels=200),
     )
 }

@@ -4,6 +4,8 @@ Multiplied by X on both sides, it reads AX + XAᵀ + Σ radius·(λ Xc cᵀX + b
 entries, so the sums are scattered into matrices of the state's size, and no array has a row for every channel.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -13,15 +15,18 @@ from screener.prove.field import Field
 
 
 class Inequality:
-    """The inequality for one field."""
+    """The inequality for one field. With `critical` states, the ellipsoid is one of the rest, which must decay."""
 
-    def __init__(self, field: Field) -> None:
-        channels = channels_of(field)
+    def __init__(self, field: Field, critical: Sequence[int] = (), decay_per_s: float = 0.0) -> None:
+        channels = channels_of(field, *critical[:1])
+        self.rest = torch.tensor(np.setdiff1d(np.arange(field.states), np.array(critical, np.int64)))
         self.states, self.channels = field.states, len(channels.plus)
+        self.exposure = 1.0  # less makes it easier, and unsound; learning raises it step by step
         stride, tensor = field.states + 1, torch.tensor
         ends, signs = np.column_stack([channels.plus, channels.minus]), np.array([1.0, -1.0])
         rows, column = channels.rows, channels.column.mid
-        self._linear = tensor(field.linear.mid)
+        self._linear = tensor(field.linear.mid + decay_per_s / 2 * np.eye(field.states))
+        self._spread = torch.eye(field.states, dtype=torch.float64)[:, self.rest] if critical else None
         # For each of b cᵀ, c cᵀ and b bᵀ: the flat positions and the values of every channel's entries.
         pairs = [(rows, column, ends, signs), (ends, signs, ends, signs), (rows, column, rows, column)]
         self._positions, self._values = [], []
@@ -33,7 +38,7 @@ class Inequality:
             self._values.append(tensor(values.reshape(shape)))
         self._turning = len(channels.turning)
         self._magnitudes = tensor(field.voltages[channels.turning].T)
-        self._partner = tensor(channels.partner)
+        self._partner, self._exposed = tensor(channels.partner), tensor(channels.exposed)
         self._per_unit = tensor(np.append(field.is_voltage / field.nominal[:-1], 0.0))
         self._has_voltages = bool(field.is_voltage.any())
 
@@ -55,22 +60,37 @@ class Inequality:
         """bᵀ matrix b of each channel."""
         return self._forms(2, matrix)
 
+    def whole(self, matrix: Tensor) -> Tensor:
+        """A matrix of the rest, with zeros for the critical states."""
+        return matrix if self._spread is None else self._spread @ matrix @ self._spread.T
+
+    def part(self, matrix: Tensor) -> Tensor:
+        """The rest's part of a whole matrix."""
+        return matrix if self._spread is None else self._spread.T @ matrix @ self._spread
+
     def slopes(self, shape: Tensor) -> tuple[Tensor, Tensor]:
-        """The centre and radius of each channel's slope on the ellipsoid of X = `shape`."""
+        """The centre and radius of each channel's slope on the ellipsoid of the whole X = `shape`."""
         reach = self.input_forms(shape)[: self._turning].sqrt()
         low = least_sine_slope(reach.clamp(max=SINE_REACH))
         bend = greatest_cosine_slope(reach.clamp(max=COSINE_REACH))
+        zeros = torch.zeros(self._turning + len(self._exposed))
         if not self._has_voltages:
-            return torch.cat([(1 + low) / 2, torch.zeros_like(low)]), torch.cat([(1 - low) / 2, bend])
-        swing = torch.nn.functional.pad(shape.diagonal().sqrt(), (0, 1)) * self._per_unit
+            return torch.cat([(1 + low) / 2, zeros]), torch.cat(
+                [(1 - low) / 2, bend, zeros[self._turning :] + self.exposure]
+            )
+        swing = torch.nn.functional.pad(shape.diagonal().clamp(min=1e-100).sqrt(), (0, 1)) * self._per_unit
         first, second = swing[self._magnitudes]
         least, most = (1 - first) * (1 - second), (1 + first) * (1 + second)
         low, partner = torch.minimum(low * least, low * most), swing[self._partner]
-        centre = torch.cat([(most + low) / 2, torch.zeros_like(low), -torch.ones_like(partner)])
-        return centre, torch.cat([(most - low) / 2, bend * most, partner / 2])
+        centre = torch.cat(
+            [(most + low) / 2, zeros[: self._turning], -torch.ones_like(partner), zeros[self._turning :]]
+        )
+        exposed = self.exposure * (1 + swing[self._exposed] / 2)
+        return centre, torch.cat([(most - low) / 2, bend * most, partner / 2, exposed])
 
     def decay(self, shape: Tensor, multipliers: Tensor) -> Tensor:
-        """The matrix that must be positive definite."""
+        """The whole matrix, of which the rest's part must be positive definite."""
+        shape = self.whole(shape)
         centre, radius = self.slopes(shape)
         drift = (self._linear + self._sum(0, centre)) @ shape
         inputs, outputs = self._sum(1, radius * multipliers), self._sum(2, radius / multipliers)
@@ -78,5 +98,6 @@ class Inequality:
 
     def closed_loop(self, shape: Tensor, multipliers: Tensor) -> Tensor:
         """The matrix M with which a small change Δ of the shape lowers `decay` by MΔ + ΔMᵀ, at fixed slopes."""
+        shape = self.whole(shape)
         centre, radius = self.slopes(shape)
-        return self._linear + self._sum(0, centre) + shape @ self._sum(1, radius * multipliers)
+        return self.part(self._linear + self._sum(0, centre) + shape @ self._sum(1, radius * multipliers))

@@ -53,8 +53,8 @@ class Network:
         linear = -(output * (1 - np.tanh(bias) ** 2)) @ weights
         return Lyapunov.of_network(quadratic, linear, weights, bias, output)
 
-    def __call__(self, points: Tensor, directions: Tensor) -> tuple[Tensor, Tensor]:
-        """V at `points` (k, n), and its slope along `directions` (k, n)."""
+    def __call__(self, points: Tensor) -> tuple[Tensor, Tensor]:
+        """V and its gradient at `points` (k, n)."""
         quadratic, weights, bias, output = self.parts
         at_rest = bias.tanh()
         hidden = torch.addmm(bias, points, weights.T).tanh()
@@ -62,7 +62,7 @@ class Network:
         gradient = points @ (quadratic + quadratic.T)
         value = ((0.5 * gradient + linear) * points).sum(dim=1) + hidden @ output - at_rest @ output
         gradient = torch.addmm(gradient + (linear + output @ weights), hidden * hidden, -output[:, None] * weights)
-        return value, (gradient * directions).sum(dim=1)
+        return value, gradient
 
     def jacobian(self, points: Tensor, directions: Tensor, of_value: Tensor) -> Tensor:
         """The derivatives (k, parameters) of `of_value`·V plus the slope along `directions`, row by row."""

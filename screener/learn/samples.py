@@ -19,6 +19,7 @@ _LOST = 10.0  # a demand that no slope can meet: the only way out is a higher V
 _GENERATIONS = 6
 _CLIMBERS = 192
 _KEPT = 1500
+_NEAREST = 0.1
 _CAUTION = 0.04  # the slope demanded, as a share of the quadratic's usual one
 
 
@@ -28,20 +29,30 @@ class Samples(NamedTuple):
     points: Tensor
     directions: Tensor
     demand: Tensor
+    burden: Tensor  # (k, m, n + 1): the slope must also make up for |burden·(∇V, 1)|²
 
     def take(self, index: Tensor | slice) -> "Samples":
         """Some of them."""
-        return Samples(self.points[index], self.directions[index], self.demand[index])
+        return Samples(*(array[index] for array in self))
 
     @property
     def winnable(self) -> Tensor:
         """Which of them a region could hold."""
         return self.demand < _LOST
 
+    def rise(self, gradient: Tensor) -> tuple[Tensor, Tensor]:
+        """By how much the slope misses the demand, and the derivative of that in ∇V."""
+        rise = (gradient * self.directions).sum(dim=1) + self.demand
+        if not self.burden.shape[1]:
+            return rise, self.directions
+        gains = self.burden[:, :, :-1]
+        strain = (gains * gradient[:, None]).sum(dim=2) + self.burden[:, :, -1]
+        return rise + strain.square().sum(dim=1), self.directions + 2 * (strain[:, :, None] * gains).sum(dim=1)
+
     def violation(self, network: Network) -> Tensor:
         """Positive where the conditions fail."""
-        value, slope = network(self.points, self.directions)
-        return torch.minimum(slope + self.demand, GUARD_LEVEL - value)
+        value, gradient = network(self.points)
+        return torch.minimum(self.rise(gradient)[0], GUARD_LEVEL - value)
 
 
 def joined(*parts: Samples) -> Samples:
@@ -53,11 +64,20 @@ class Sampler:
     """Keeps the samples up to date as the network changes."""
 
     def __init__(
-        self, model: Model, basis: Floats, lower: Floats, upper: Floats, crowd: int, rng: np.random.Generator
+        self,
+        model: Model,
+        basis: Floats,
+        lower: Floats,
+        upper: Floats,
+        crowd: int,
+        rng: np.random.Generator,
+        burden: Floats | None,
     ) -> None:
         self._model, self._basis, self._inverse = model, basis, np.linalg.inv(basis)
         self._lower, self._upper, self._rng = lower, upper, rng
-        self._basin = Basin(model, self._inverse.T @ self._inverse, lower, upper)
+        self._burden = burden
+        # Under a burden the unit ball is only a guess, so a sample has to come well inside it.
+        self._basin = Basin(model, self._inverse.T @ self._inverse * (1 if burden is None else 9), lower, upper)
         ball = rng.normal(size=(crowd, model.states))
         ball *= (rng.random(crowd) ** (1 / model.states) / np.linalg.norm(ball, axis=1))[:, None]
         states = np.clip(ball @ basis.T, 0.999 * lower, 0.999 * upper)
@@ -79,8 +99,24 @@ class Sampler:
         points, flow = states @ self._inverse.T, state_rates(self._model, states) @ self._inverse.T
         pace = 1 / (np.sqrt(np.einsum("ij,ij->i", flow, flow)) + self._crawl)
         near = np.minimum(np.einsum("ij,ij->i", points, points), 1.0)
-        arrays = (points, flow * pace[:, None], np.where(inside, self._demand * near, _LOST))
+        if self._burden is not None:  # no large core excuses the origin, so a violation there must count in full
+            pace, near = pace / np.maximum(near, _NEAREST**2), near / np.maximum(near, _NEAREST**2)
+        arrays = (
+            points,
+            flow * pace[:, None],
+            np.where(inside, self._demand * near, _LOST),
+            self._burden_at(states, pace),
+        )
         return Samples(*(torch.from_numpy(array.astype(np.float32)) for array in arrays))
+
+    def _burden_at(self, states: Floats, pace: Floats) -> Floats:
+        """R of `prove.problem.Setting` at these states of one microgrid, whose angle comes first."""
+        count, size = states.shape
+        if self._burden is None:
+            return np.zeros((count, 0, size + 1))
+        fixed = np.column_stack([states, np.sin(states[:, 0]), 1 - np.cos(states[:, 0])]) @ self._burden[:, size:].T
+        gains = np.tile(self._burden[:, :size] @ self._inverse.T, (count, 1, 1))
+        return np.concatenate([gains, fixed[:, :, None]], axis=2) * np.sqrt(pace)[:, None, None]
 
     def _simulated(self, samples: Samples) -> Samples:
         """The samples, with those that do not return marked as lost."""
@@ -98,13 +134,13 @@ class Sampler:
         """Take Metropolis steps towards a uniform crowd."""
         count, states = self.crowd.points.shape
         crowd, tried = self.crowd, []
-        level = network(crowd.points, crowd.directions)[0].clamp(min=_CROWD_LEVEL)
+        level = network(crowd.points)[0].clamp(min=_CROWD_LEVEL)
         for _ in range(2):
             proposed = self._jittered(crowd.points, 0.8 / states**0.5)
             anywhere = self._rng.random(count) < 0.3
             proposed[anywhere] = self._rng.uniform(self._lower, self._upper, (anywhere.sum(), states))
             tried.append(self._at(proposed))
-            moves = (network(tried[-1].points, tried[-1].directions)[0] < level) & tried[-1].winnable
+            moves = (network(tried[-1].points)[0] < level) & tried[-1].winnable
             crowd = joined(crowd, tried[-1]).take(torch.arange(count) + count * moves)
         self.crowd = self._simulated(crowd)
         self._tried = joined(*tried)
@@ -143,7 +179,7 @@ class Sampler:
     def fitted_domain(self, network: Network) -> tuple[Floats, Floats]:
         """The domain, less the parts that the region does not come near."""
         known = joined(self.crowd, self.hard)
-        near = known.points[network(known.points, known.directions)[0] < 1.2].numpy() @ self._basis.T
+        near = known.points[network(known.points)[0] < 1.2].numpy() @ self._basis.T
         least = 0.1 * np.linalg.norm(self._basis, axis=1)
         lower, upper = np.vstack([near, -least]).min(axis=0), np.vstack([near, least]).max(axis=0)
         return np.maximum(self._lower, 1.3 * lower), np.minimum(self._upper, 1.3 * upper)

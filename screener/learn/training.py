@@ -11,7 +11,7 @@ _LOST_LEVEL = 2.5  # one that does not pushes V up to this, which spares the pro
 _GIVE_UP = 0.3  # the pull weakens beyond this excess, or else hopeless samples would dominate
 _LOST_WORTH = 0.03
 _FAR_WORTH = 0.15
-_TARGET_WORTH = 3.0
+_TARGET_WORTH = 1.0
 
 
 class Loss:
@@ -30,13 +30,13 @@ class Loss:
         self._scale = torch.where(self._samples.winnable, 1.0, -1.0) / _GIVE_UP
         self._aim = torch.where(self._samples.winnable, _WON_LEVEL, _LOST_LEVEL)
 
-    def _terms(self, network: Network) -> tuple[Tensor, Tensor, Tensor]:
-        value, slope = network(self._samples.points, self._samples.directions)
-        rise, room = slope + self._samples.demand, GUARD_LEVEL - value
-        return ((value - self._aim) * self._scale).relu(), torch.minimum(rise, room).relu(), rise < room
+    def _terms(self, network: Network) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+        value, gradient = network(self._samples.points)
+        (rise, directions), room = self._samples.rise(gradient), GUARD_LEVEL - value
+        return ((value - self._aim) * self._scale).relu(), torch.minimum(rise, room).relu(), rise < room, directions
 
     def __call__(self, network: Network) -> float:
-        excess, violation, _ = self._terms(network)
+        excess, violation, _, _ = self._terms(network)
         rough = network.roughness()[0]
         return float(
             self._worth @ excess.square().log1p()
@@ -46,11 +46,11 @@ class Loss:
 
     def normal_equations(self, network: Network) -> tuple[Tensor, Tensor]:
         """JᵀJ and Jᵀr."""
-        excess, violation, by_slope = self._terms(network)
+        excess, violation, by_slope, directions = self._terms(network)
         wanted, broken = (excess * self._worth).nonzero()[:, 0], violation.nonzero()[:, 0]
         pull, push = (self._worth / (1 + excess.square()))[wanted].sqrt(), self._penalty**0.5
         by_slope = by_slope[broken]
-        directions = self._samples.directions[broken] * (push * by_slope)[:, None]
+        directions = directions[broken] * (push * by_slope)[:, None]
         rough, by_rough = network.roughness()
         rows = network.jacobian(
             self._samples.points[torch.cat([wanted, broken])],

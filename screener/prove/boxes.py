@@ -15,7 +15,7 @@ from screener.certificate.lyapunov import HEADROOM, BoxCertificate
 from screener.prove.ball import Ball
 from screener.prove.field import Field
 from screener.prove.outcome import Outcome, Result
-from screener.prove.problem import problem_of
+from screener.prove.problem import Problem, Setting, problem_of
 from screener.prove.search import Search, whole_domain
 
 # Boxes are halved for these shares of the ceiling in turn, so that a spent budget still leaves a level.
@@ -23,20 +23,22 @@ _STAGES = (0.25, 0.5, 0.65, 0.75, 0.83, 0.89, 0.93, 0.96, 0.98, 1.0)
 _BACK_OFF = 0.995  # the last fraction below a counterexample costs more boxes than it is worth
 _MAX_OBSTACLES = 400
 
-
-def _positive_voltages(field: Field, certificate: BoxCertificate) -> bool:
-    return bool((certificate.lower > -field.nominal[:-1])[field.is_voltage].all())
+TOO_LARGE = Outcome(Result.UNDECIDED, "it has too many states, or numbers too large, for branch and bound")
 
 
-def prove_boxes(field: Field, certificate: BoxCertificate, budget: int) -> Outcome:
-    """Prove the module's condition for d = d*·HEADROOM. The core needs a proof of its own."""
-    if not _positive_voltages(field, certificate):
+def whole_problem(field: Field, certificate: BoxCertificate) -> Problem | Outcome:
+    """The module's condition for a V of all states. The core needs a proof of its own."""
+    if not (certificate.lower > -field.nominal[:-1])[field.is_voltage].all():
         return Outcome(Result.REFUTED, "the domain holds a voltage that is not positive")
-    problem = problem_of(field, certificate)
-    if problem is None:
-        return Outcome(Result.UNDECIDED, "it has too many states, or numbers too large, for branch and bound")
-    level = float((Ball.of(certificate.d_star) * HEADROOM).upper)
-    search = Search(problem, whole_domain(field.states), level)
+    core = certificate.core
+    setting = Setting(certificate.function, certificate.lower, certificate.upper, core.function.quadratic, core.d_star)
+    return problem_of(field, setting) or TOO_LARGE
+
+
+def prove_boxes(problem: Problem, d_star: float, budget: int) -> Outcome:
+    """Prove the problem for d = d*·HEADROOM."""
+    level = float((Ball.of(d_star) * HEADROOM).upper)
+    search = Search(problem, whole_domain(len(problem.linear)), level)
     obstacle = search.advance(level, budget)
     if search.level >= level:
         return Outcome(Result.PROVED, boxes=search.examined)
@@ -55,14 +57,11 @@ class Highest(NamedTuple):
     boxes: int
 
 
-def highest_level(field: Field, certificate: BoxCertificate, budget: int) -> Highest:
-    """The largest d* up to the certificate's own for which `prove_boxes` succeeds within the budget."""
-    problem = problem_of(field, certificate) if _positive_voltages(field, certificate) else None
-    if problem is None:
-        return Highest(0.0, np.empty((0, field.states)), 0)
-    search = Search(problem, whole_domain(field.states), certificate.d_star)
+def highest_level(problem: Problem, ceiling: float, budget: int) -> Highest:
+    """The largest d* up to `ceiling` for which `prove_boxes` succeeds within the budget."""
+    search = Search(problem, whole_domain(len(problem.linear)), ceiling)
     for share in _STAGES:
-        goal = share * certificate.d_star
+        goal = share * ceiling
         while search.level < min(goal, search.ceiling) > 0 and search.examined < budget:
             search.advance(min(goal, search.ceiling), budget)
             lowest = min((obstacle.level for obstacle in search.obstacles), default=np.inf)
@@ -70,4 +69,4 @@ def highest_level(field: Field, certificate: BoxCertificate, budget: int) -> Hig
             if len(search.obstacles) > _MAX_OBSTACLES:
                 budget = 0
     points = [obstacle.point for obstacle in search.obstacles if obstacle.point is not None]
-    return Highest(search.level / HEADROOM**2, np.reshape(points, (-1, field.states)), search.examined)
+    return Highest(search.level / HEADROOM**2, np.reshape(points, (-1, len(problem.linear))), search.examined)

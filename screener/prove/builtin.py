@@ -1,6 +1,7 @@
 """The built-in prover: the one gate that every stored certificate has passed."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -8,17 +9,22 @@ from screener.certificate.lyapunov import (
     HEADROOM,
     BoxCertificate,
     Certificate,
+    CriticalCertificate,
     FunnelCertificate,
     SectorCertificate,
     Tributary,
 )
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.dynamics.model import Model
-from screener.prove.boxes import Highest, highest_level, prove_boxes
+from screener.prove.boxes import Highest, highest_level, prove_boxes, whole_problem
+from screener.prove.critical import critical_problem
 from screener.prove.field import Field, field_of
 from screener.prove.funnel import prove_funnel
 from screener.prove.outcome import Outcome, Result
+from screener.prove.problem import Problem
 from screener.prove.sector import prove_sector
+
+Boxed = TypeVar("Boxed", BoxCertificate, CriticalCertificate)
 
 VERIFY_BUDGET = 400_000_000  # boxes; several times what any effort spends on finding a level
 
@@ -49,6 +55,12 @@ def _objection(field: Field, certificate: Certificate) -> Outcome | None:
     return None
 
 
+def _box_problem(field: Field, certificate: BoxCertificate | CriticalCertificate) -> Problem | Outcome:
+    if isinstance(certificate, CriticalCertificate):
+        return critical_problem(field, certificate)
+    return whole_problem(field, certificate)
+
+
 @np.errstate(all="ignore")
 def prove_on(field: Field, certificate: Certificate) -> Outcome:
     """Prove a certificate, and any other that it rests on."""
@@ -58,16 +70,18 @@ def prove_on(field: Field, certificate: Certificate) -> Outcome:
         return prove_sector(field, certificate)
     if isinstance(certificate, FunnelCertificate):
         return prove_funnel(field, certificate)
-    assert isinstance(certificate, BoxCertificate)
-    return prove_boxes(field, certificate, VERIFY_BUDGET)
+    assert isinstance(certificate, BoxCertificate | CriticalCertificate)
+    problem = _box_problem(field, certificate)
+    return problem if isinstance(problem, Outcome) else prove_boxes(problem, certificate.d_star, VERIFY_BUDGET)
 
 
 @np.errstate(all="ignore")
-def prove_highest(field: Field, candidate: BoxCertificate, budget: int) -> tuple[BoxCertificate | None, Highest]:
+def prove_highest(field: Field, candidate: Boxed, budget: int) -> tuple[Boxed | None, Highest]:
     """The candidate with the highest d* up to its own that can be proved, if any, and how the search went."""
-    if certificate_flaw(candidate, field.states):
-        return None, Highest(0.0, np.empty((0, field.states)), 0)
-    search = highest_level(field, candidate, budget)
+    problem = None if certificate_flaw(candidate, field.states) else _box_problem(field, candidate)
+    if not isinstance(problem, Problem):
+        return None, Highest(0.0, np.empty((0, 0)), 0)
+    search = highest_level(problem, candidate.d_star, budget)
     certificate = replace(candidate, d_star=search.d_star)
     return None if _objection(field, certificate) else certificate, search
 

@@ -6,6 +6,10 @@ With α = a − 1 and β = b − 1, a coupling's two terms are exactly
     1 − ab cos z = [ab (1 − cos z)/z]·z − [1 + β/2]·α − [1 + α/2]·β.
 
 Each bracket is the slope of one *channel*: f(x) = Lx + Σ slope·column·(x[plus] − x[minus]).
+
+A *critical* angle is left out of this. A coupling that it enters has z = z_c + z_y, and its terms differ from their
+values at z_y = α = β = 0 by at most their amplitude times |z_y| + |1 + β/2||α| + |1 + α/2||β|. Each row of such
+a coupling gets an *exposed* channel for each of those inputs, with a slope of either sign.
 """
 
 import math
@@ -14,7 +18,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from screener.arrays import Ints
+from screener.arrays import Floats, Ints
 from screener.prove.ball import Ball
 from screener.prove.field import Field
 
@@ -28,31 +32,46 @@ COSINE_REACH = 2.33
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """First the sine and then the cosine channel of each `turning` coupling, then those of magnitudes."""
+    """First the sine and then the cosine channel of each `turning` coupling, then those of magnitudes, then the exposed."""
 
     plus: Ints  # (c,)
     minus: Ints  # (c,)
     rows: Ints  # (c, r)
     column: Ball  # (c, r)
     turning: Ints  # (t,): the couplings between two terminals
-    partner: Ints  # (c − 2t,): the other magnitude in a magnitude channel's slope
+    partner: Ints  # the other magnitude in each magnitude channel's slope
+    exposed: Ints  # the same for each exposed channel; n for an angle's
 
 
-def channels_of(field: Field) -> Channels:
-    """List the channels, in the order of a certificate's multipliers."""
-    turning = np.flatnonzero(field.angles[:, 0] != field.angles[:, 1])
-    coupling, end = np.nonzero(field.voltages < field.states)
-    voltage = field.voltages[coupling, end]
-    first, second = field.angles[turning].T
+def _exposed(field: Field, critical: int) -> tuple[Ints, Ints, Floats, Ints]:
+    """The input, the row, the column's one entry and the partner of each exposed channel."""
+    none, touched = field.states, np.flatnonzero((field.angles == critical).any(axis=1))
+    inputs = np.column_stack([field.angles[touched].sum(axis=1) - critical, field.voltages[touched]])
+    partners = np.column_stack([np.full(len(touched), none), field.voltages[touched, ::-1]])
+    coupling, source, entry = np.nonzero((inputs < none)[:, :, None] & (field.rows[touched] < none)[:, None, :])
+    sine, cosine = (part[touched[coupling], entry].magnitude for part in (field.sine, field.cosine))
+    amplitude = np.sqrt(sine**2 + cosine**2) / field.nominal[inputs[coupling, source]] * (1 + 2.0**-40)
+    return inputs[coupling, source], field.rows[touched[coupling], entry], amplitude, partners[coupling, source]
+
+
+def channels_of(field: Field, critical: int = -1) -> Channels:
+    """List the channels, in the order of a certificate's multipliers. `critical` is an angle's state, if any."""
+    plain = (field.angles != critical).all(axis=1)
+    turning = np.flatnonzero(plain & (field.angles[:, 0] != field.angles[:, 1]))
+    coupling, end = np.nonzero(plain[:, None] & (field.voltages < field.states))
+    voltage, (first, second) = field.voltages[coupling, end], field.angles[turning].T
+    inputs, rows, amplitude, exposed = _exposed(field, critical)
+    padding = ((0, 0), (0, field.rows.shape[1] - 1))
+    columns = [field.sine[turning], field.cosine[turning], field.cosine[coupling] / field.nominal[voltage, None]]
+    own_rows = field.rows[np.concatenate([turning, turning, coupling])]
     return Channels(
-        plus=np.concatenate([first, first, voltage]),
-        minus=np.concatenate([second, second, np.full(len(voltage), field.states)]),
-        rows=field.rows[np.concatenate([turning, turning, coupling])],
-        column=Ball.join(
-            [field.sine[turning], field.cosine[turning], field.cosine[coupling] / field.nominal[voltage, None]]
-        ),
+        plus=np.concatenate([first, first, voltage, inputs]),
+        minus=np.concatenate([second, second, np.full(len(voltage) + len(inputs), field.states)]),
+        rows=np.concatenate([own_rows, np.pad(rows[:, None], padding, constant_values=field.states)]),
+        column=Ball.join([*columns, Ball.of(np.pad(amplitude[:, None], padding))]),
         turning=turning,
         partner=field.voltages[coupling, 1 - end],
+        exposed=exposed,
     )
 
 

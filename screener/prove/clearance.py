@@ -3,6 +3,8 @@
 A box is *clear up to ℓ* if each of its points lies in the core, or has V > ℓ, or has V̇ < 0. The domain's faces are
 covered a second time, by boxes of their own, on which V̇ < 0 does not count. For any κ ≥ 0, a strict lower bound of
 V − κV̇ is such a level: where V is no higher, κV̇ < 0.
+
+With a burden, V̇ stands for the rate of `problem.Setting`, and no box is clear unless V exceeds the floor on it.
 """
 
 import numpy as np
@@ -11,7 +13,17 @@ from screener.arrays import Floats
 from screener.jit import compiled, helper
 from screener.prove.lanes import Lanes, Slots, fma, if_less, read_row, size, slots, spread, write_row
 from screener.prove.problem import MAX_COUPLINGS, Problem
-from screener.prove.taylor import MATRIX, ROW, Expansion, Rates, expand_function, expand_rate, expand_rates, greater
+from screener.prove.taylor import (
+    MATRIX,
+    ROW,
+    Expansion,
+    Rates,
+    add_burden,
+    expand_function,
+    expand_rate,
+    expand_rates,
+    greater,
+)
 
 # The rows of the findings.
 LEVEL = 0  # the box is clear up to this
@@ -97,6 +109,8 @@ def examine(problem: Problem, centres: Floats, radii: Floats, on_face: Floats, f
     turn = expand_rates(problem, centre, radius, rates)
     value, value_error, rate_error, reach = expand_function(problem, centre, radius, rates, function, rate)
     speed, coupling_error = expand_rate(problem, centre, radius, rates, function, rate)
+    burden, burden_error = add_burden(problem, centre, radius, rates, function, rate, slots(ROW))
+    speed, rate_error = speed + burden, rate_error + burden_error
     s = greater(greater(turn, reach), spread(1.0))
     fourth = (s * s) * (s * s)
     value_slack, rate_slack = problem.value_slack * fourth, problem.rate_slack * fourth * (s * s * s)
@@ -112,11 +126,13 @@ def examine(problem: Problem, centres: Floats, radii: Floats, on_face: Floats, f
     inside = if_less(rate_high, 0.0, np.inf, greater(mixed, value_low))
     interior = 1.0 - read_row(on_face, 0)
     core_value, core_high = _core_values(problem, centre, radius)
-    write_row(
-        findings, LEVEL, if_less(core_high, problem.core_level, np.inf, if_less(0.0, interior, inside, value_low))
-    )
+    level = if_less(0.0, interior, inside, value_low)
+    level = if_less(core_high, problem.core_level, if_less(rate_high, problem.core_rate, np.inf, level), level)
+    write_row(findings, LEVEL, if_less(problem.floor, value_low, level, -np.inf))
     witness = if_less(interior * (speed - rate_slack), 0.0, np.inf, value + value_slack)
-    write_row(findings, WITNESS, if_less(core_value, 1.001 * problem.core_level, np.inf, witness))
+    excused = if_less(speed - rate_slack, problem.core_rate, np.inf, witness)
+    witness = if_less(core_value, 1.001 * problem.core_level, excused, witness)
+    write_row(findings, WITNESS, if_less(value + value_slack, problem.floor, -np.inf, witness))
     write_row(findings, SPLIT, _widest(problem, radius))
     if enclose:
         write_row(findings, VALUE_LOW, value_low)

@@ -8,9 +8,11 @@ because 2pq ≤ λp² + q²/λ. If P is positive definite and that matrix negati
 on the ellipsoid, which no trajectory can then leave.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from screener.arrays import Floats
+from screener.arrays import Floats, Ints
 from screener.certificate.lyapunov import HEADROOM, SectorCertificate
 from screener.prove.ball import Ball
 from screener.prove.channels import (
@@ -30,9 +32,10 @@ def _root(square: Ball) -> Floats:
     return np.nextafter(np.sqrt(np.maximum(square.upper, 0.0)), np.inf)
 
 
-def _reaches(whitening: Whitening, level: float, channels: Channels) -> tuple[Floats, Floats]:
+def _reaches(whitening: Whitening, held: Ints, level: float, field: Field, channels: Channels) -> tuple[Floats, Floats]:
     """Bounds on the ellipsoid of each state (n + 1,) and each turning coupling's z: |c·x|² ≤ d cᵀP⁻¹c."""
-    transform = np.pad(whitening.transform, ((0, 1), (0, 0)))
+    transform = np.zeros((field.states + 1, len(held)))
+    transform[held] = whitening.transform
     gram = (Ball.of(transform) @ transform.T) * level / whitening.floor
     every = np.arange(len(transform))
     plus, minus = channels.plus[: len(channels.turning)], channels.minus[: len(channels.turning)]
@@ -46,45 +49,59 @@ def slope_ranges(field: Field, channels: Channels, swing: Floats, reach: Floats)
     sine = least_sine_slope(Ball.of(np.minimum(reach, SINE_REACH)))
     low, high = np.minimum((sine * least).lower, (sine * most).lower), most.upper
     middle = (low + high) / 2
-    centres = [middle, np.zeros(len(reach)), np.full(len(channels.partner), -1.0)]
+    centres = [middle, np.zeros(len(reach)), np.full(len(channels.partner), -1.0), np.zeros(len(channels.exposed))]
     radii = [
         np.maximum((Ball.of(high) - middle).upper, (Ball.of(middle) - low).upper),
         (greatest_cosine_slope(Ball.of(np.minimum(reach, COSINE_REACH))) * most).upper,
         (Ball.of(swing[channels.partner]) / 2.0).upper,
+        (Ball.of(swing[channels.exposed]) / 2.0 + 1.0).upper,
     ]
     return np.concatenate(centres), np.concatenate(radii)
 
 
-def _decay_matrix(
-    field: Field, channels: Channels, certificate: SectorCertificate, centre: Floats, radius: Floats
-) -> Ball:
-    """Minus the matrix of the module's inequality."""
-    size, matrix = field.states, certificate.function.quadratic
-    ends, signs = np.column_stack([channels.plus, channels.minus]), np.array([1.0, -1.0])
+class Terms(NamedTuple):
+    """The sums in the module's inequality, each (n, n)."""
+
+    nominal: Ball  # A
+    inputs: Ball  # Σ radius·λ c cᵀ
+    outputs: Ball  # Σ radius·b bᵀ/λ
+
+
+def _terms(field: Field, channels: Channels, multipliers: Floats, centre: Floats, radius: Floats) -> Terms:
+    size, ends, signs = field.states, np.column_stack([channels.plus, channels.minus]), np.array([1.0, -1.0])
     rows, column = channels.rows[:, :, None], channels.column[:, :, None]
-    nominal = field.linear + (column * centre[:, None, None] * signs).scatter(rows, ends[:, None, :], size)
-    weight = (Ball.of(radius) * certificate.multipliers)[:, None, None]
-    inputs = (weight * np.outer(signs, signs)).scatter(ends[:, :, None], ends[:, None, :], size)
-    weight = (Ball.of(radius) / certificate.multipliers)[:, None, None]
-    outputs = (column * weight * channels.column[:, None, :]).scatter(rows, channels.rows[:, None, :], size)
-    drift = matrix @ nominal
-    return -(drift + drift.T + inputs + matrix @ outputs @ matrix)
+    of_input, of_output = (Ball.of(radius) * multipliers)[:, None, None], (Ball.of(radius) / multipliers)[:, None, None]
+    return Terms(
+        field.linear + (column * centre[:, None, None] * signs).scatter(rows, ends[:, None, :], size),
+        (of_input * np.outer(signs, signs)).scatter(ends[:, :, None], ends[:, None, :], size),
+        (column * of_output * channels.column[:, None, :]).scatter(rows, channels.rows[:, None, :], size),
+    )
+
+
+def terms_on_ellipsoid(
+    field: Field, channels: Channels, multipliers: Floats, held: Ints, matrix: Floats, level: float
+) -> Terms | Outcome:
+    """The terms where the states `held`, which include all the channels' inputs, satisfy yᵀ matrix y ≤ level."""
+    if np.shape(multipliers) != channels.plus.shape or not (multipliers > 0).all():
+        return Outcome(Result.REFUTED, "it needs one positive multiplier for each channel")
+    whitening = prove_definite(Ball.of(matrix))
+    if whitening is None:
+        return failure_of(Ball.of(matrix), "the quadratic's positivity")
+    extent, reach = _reaches(whitening, held, level, field, channels)
+    swing = np.where(np.append(field.is_voltage, False), (Ball.of(extent) / field.nominal).upper, 0.0)
+    if not (swing < 1).all():
+        return Outcome(Result.UNDECIDED, "the ellipsoid may hold a voltage that is not positive")
+    return _terms(field, channels, multipliers, *slope_ranges(field, channels, swing, reach))
 
 
 def prove_sector(field: Field, certificate: SectorCertificate) -> Outcome:
     """Prove that every state with xᵀPx ≤ d*·HEADROOM converges to 0 and keeps its magnitudes positive."""
-    channels = channels_of(field)
-    if certificate.multipliers.shape != channels.plus.shape or not (certificate.multipliers > 0).all():
-        return Outcome(Result.REFUTED, "it needs one positive multiplier for each channel")
-    whitening = prove_definite(Ball.of(certificate.function.quadratic))
-    if whitening is None:
-        return failure_of(Ball.of(certificate.function.quadratic), "the quadratic's positivity")
-    level = float((Ball.of(certificate.d_star) * HEADROOM).upper)
-    extent, reach = _reaches(whitening, level, channels)
-    swing = np.where(np.append(field.is_voltage, False), (Ball.of(extent) / field.nominal).upper, 0.0)
-    if not (swing < 1).all():
-        return Outcome(Result.UNDECIDED, "the ellipsoid may hold a voltage that is not positive")
-    decay = _decay_matrix(field, channels, certificate, *slope_ranges(field, channels, swing, reach))
-    if prove_definite(decay) is None:
-        return failure_of(decay, "the matrix inequality")
-    return Outcome(Result.PROVED)
+    matrix, level = certificate.function.quadratic, float((Ball.of(certificate.d_star) * HEADROOM).upper)
+    terms = terms_on_ellipsoid(
+        field, channels_of(field), certificate.multipliers, np.arange(field.states), matrix, level
+    )
+    if isinstance(terms, Outcome):
+        return terms
+    drift = matrix @ terms.nominal
+    decay = -(drift + drift.T + terms.inputs + matrix @ terms.outputs @ matrix)
+    return Outcome(Result.PROVED) if prove_definite(decay) else failure_of(decay, "the matrix inequality")

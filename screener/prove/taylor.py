@@ -232,3 +232,41 @@ def expand_rate(
         rate.slope[i] = slope
         error = fma(swing, rates.bend[i], error)
     return value, error
+
+
+@helper
+def add_burden(
+    problem: Problem, centre: Slots, radius: Slots, rates: Rates, function: Expansion, rate: Expansion, scratch: Slots
+) -> tuple[Lanes, Lanes]:
+    """Add |Rψ|² to the expansion of V̇. Returns its value at the centre, and a bound of its remainder.
+
+    Each entry of Rψ is v + g·h ± e. As |σ‴| ≤ 2, a unit adds at most |wW|ρ² to the remainder of ∇V. The square of the
+    entry is (v + g·h)² ± e(2|v| + 2|g|·r + e).
+    """
+    n = len(problem.linear)
+    value, error = spread(0.0), spread(0.0)
+    for row in range(len(problem.burden)):
+        k, j = problem.angles[0, 0], problem.angles[0, 1]
+        of_sine, of_cosine = problem.burden[row, 2 * n], problem.burden[row, 2 * n + 1]
+        sine, cosine, turn = rates.sines[0], rates.cosines[0], radius[k] + radius[j]
+        entry = fma(of_sine, sine, of_cosine * (1.0 - cosine))
+        rest = (0.5 * (abs(of_sine) + abs(of_cosine))) * turn * turn
+        for unit in range(len(problem.bias)):
+            reach, pull = spread(0.0), 0.0
+            for i in range(n):
+                reach = fma(abs(problem.weights[unit, i]), radius[i], reach)
+                pull += abs(problem.burden[row, i] * problem.weights[unit, i])
+            rest = fma(abs(problem.output[unit]) * pull, reach * reach, rest)
+        span = spread(0.0)
+        for i in range(n):
+            entry = fma(problem.burden[row, i], function.slope[i], fma(problem.burden[row, n + i], centre[i], entry))
+            slope = fma(int(i == k) - int(i == j), fma(of_sine, cosine, of_cosine * sine), problem.burden[row, n + i])
+            for m in range(n):
+                slope = fma(2.0 * problem.burden[row, m], function.curvature[m * ROW + i], slope)
+            scratch[i], span = slope, fma(size(slope), radius[i], span)
+        for i in range(n):
+            rate.slope[i] = fma(2.0 * entry, scratch[i], rate.slope[i])
+            for m in range(n):
+                rate.curvature[i * ROW + m] = fma(scratch[i], scratch[m], rate.curvature[i * ROW + m])
+        value, error = fma(entry, entry, value), fma(rest, fma(2.0, size(entry) + span, rest), error)
+    return value, error

@@ -5,7 +5,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from screener.certificate.lyapunov import BoxCertificate, Certificate, FunnelCertificate, Lyapunov, SectorCertificate
+from screener.certificate.lyapunov import (
+    BoxCertificate,
+    Certificate,
+    CriticalCertificate,
+    FunnelCertificate,
+    Lyapunov,
+    SectorCertificate,
+)
 from screener.dynamics.controls import Controls
 from screener.dynamics.model import UNITS, Model
 from screener.screening.record import IslandRecord, Row, Verdict
@@ -17,6 +24,7 @@ _FUNCTION = tuple(field.name for field in fields(Lyapunov))
 _PROOFS: dict[str, type[Certificate]] = {
     "sector": SectorCertificate,
     "boxes": BoxCertificate,
+    "critical": CriticalCertificate,
     "funnel": FunnelCertificate,
 }
 

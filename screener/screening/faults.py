@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from screener.arrays import Bools, Floats
+from screener.arrays import Floats
 from screener.dynamics.controls import at_setpoints, held_plant
 from screener.dynamics.simulation import trajectory
 from screener.grid.contingencies import INTACT, Fault
@@ -34,13 +34,8 @@ def fault_on(point: OperatingPoint, fault: Fault, times_s: Floats) -> Floats:
     return path
 
 
-def leading(holds: Bools) -> int:
-    """How many entries are true before the first false one."""
-    return len(holds) if holds.all() else int(holds.argmin())
-
-
 def leading_by_search(count: int, holds: Callable[[int], bool]) -> int:
-    """The same for a costly test of indices: a scan, then bisection. A failure between two scanned ones is missed."""
+    """The first index at which a costly test fails, by a scan and bisection. One between two that pass is missed."""
     good = -1
     for bad in [*range(0, count - 1, _SCAN), count - 1]:
         if not holds(bad):

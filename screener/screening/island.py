@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import Certificate, best_margin
+from screener.certificate.lyapunov import Certificate, best_margin, held_on_end
 from screener.dynamics.equations import eigenvalues
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
 from screener.learn.certify import Certifier
 from screener.learn.effort import Effort
-from screener.screening.faults import leading, leading_by_search
+from screener.screening.faults import leading_by_search
 from screener.screening.record import IslandRecord, Verdict
 
 _LEAST_DECAY = 1e-9  # of the fastest mode; slower than this, rounding decides the sign
@@ -52,10 +52,10 @@ def screen_island(
         return bool(best_margin(certifier.certificates, state) > 0)
 
     simulated = leading_by_search(len(states), returns) if len(states) > 1 else 0
+    certifier.cover_path(states, simulated)
     settles = covered() or returns(actual)
     if settles and not covered():
-        certifier.reach_for(state[None])
-    margins = best_margin(certifier.certificates, states)
+        certifier.reach_for(state)
     if covered():
         verdict, reasons = Verdict.VIOLATION if violations else Verdict.SECURE, []
     elif settles:
@@ -69,4 +69,4 @@ def screen_island(
     record = IslandRecord(
         model.microgrids, verdict, detail, float(best_margin(certificates, state)), model, state, certificates
     )
-    return Findings(record, leading(margins > 0), simulated)
+    return Findings(record, held_on_end(certificates, states), simulated)

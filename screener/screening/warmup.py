@@ -4,15 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from screener.certificate.lyapunov import BoxCertificate, Lyapunov, SectorCertificate
+from screener.certificate.lyapunov import BoxCertificate, FunnelCertificate, Lyapunov, SectorCertificate
 from screener.dynamics.basin import Basin
 from screener.dynamics.controls import Controls
 from screener.dynamics.equations import state_rates
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
 from screener.jit import compiling
-from screener.prove.boxes import prove_boxes
+from screener.prove.builtin import prove_highest
 from screener.prove.field import field_of
+from screener.prove.funnel import prove_funnel
 
 
 @cache
@@ -24,7 +25,10 @@ def warm_up() -> None:
     function = Lyapunov.of_quadratic(np.eye(1))
     core = SectorCertificate(function, 0.1, -one, one, np.ones(2))
     with compiling():
-        prove_boxes(field_of(model), BoxCertificate(function, 0.5, -one, one, core), 100)
+        prove_highest(field_of(model), BoxCertificate(function, 0.5, -one, one, core), 100)
+        prove_funnel(
+            field_of(model), FunnelCertificate(Lyapunov.of_quadratic(np.eye(1), one / 2), 1e-3, -one, one, core)
+        )
         state_rates(model, np.eye(1))
         reaches_equilibrium(model, one)
         Basin(model, np.eye(1), -one, one).holds(np.eye(1) / 2)

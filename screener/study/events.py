@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from screener.feeders.feeder import Feeder
 from screener.grid.contingencies import Contingency, Fault, enumerate_n1
 from screener.grid.microgrid import Microgrid, Setpoint
+from screener.study import selection
 from screener.study.microgrids import SETPOINT_KEYS, read_setpoint
 from screener.study.table import Names, Table, refuse_duplicates
 
@@ -51,7 +52,8 @@ def _event(row: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> Conti
 
 def read_contingencies(study: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> tuple[Contingency, ...]:
     """The N-1 list, then the study's own."""
-    standard = enumerate_n1(feeder.network, microgrids)
+    table = study.table("contingencies", selection.KEYS)
+    standard = selection.with_line_faults(table, feeder.network, enumerate_n1(feeder.network, microgrids))
     rows = study.rows("contingency", _KEYS)
     own = [_event(row, feeder, microgrids) for row in rows]
     refuse_duplicates(rows, "name", [event.id for event in own])
@@ -59,4 +61,13 @@ def read_contingencies(study: Table, feeder: Feeder, microgrids: Sequence[Microg
     for row, event in zip(rows, own, strict=True):
         if event.id.casefold() in taken:
             raise row.error("name", f"{event.id!r} is a duplicate of a standard contingency's id")
+    exposed = {
+        microgrid.bus: microgrid.name
+        for microgrid in microgrids
+        if microgrid.voltage_droop and not microgrid.coupling_pu
+    }
+    for event in (*standard, *own):
+        if event.fault and event.fault.bus in exposed:
+            problem = f"its fault would draw unbounded Q from {exposed[event.fault.bus]!r}; give that a coupling_x_pu"
+            raise study.error(event.id, problem)
     return (*standard, *own)

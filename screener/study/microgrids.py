@@ -1,8 +1,16 @@
 """The microgrids of a study."""
 
+import logging
+from dataclasses import replace
+
 from screener.feeders.feeder import Feeder
 from screener.grid.microgrid import Microgrid, Setpoint
 from screener.study.table import Names, Table, refuse_duplicates
+
+VOLTAGE_DROOP_PERCENT = 5.0
+VOLTAGE_TIME_S = 1.0
+
+_log = logging.getLogger(__name__)
 
 SETPOINT_KEYS = ("angle_rad", "p_pu", "voltage_pu", "q_pu")
 _GAINS = {"angle": ("m_a", "d_a"), "frequency": ("m_f", "d_f")}
@@ -50,12 +58,30 @@ def _microgrid(row: Table, buses: Names, branches: Names, *, voltage_dynamics: b
     )
 
 
+def _with_usual_voltage_droop(rows: list[Table], microgrids: tuple[Microgrid, ...]) -> tuple[Microgrid, ...]:
+    completed = []
+    for row, microgrid in zip(rows, microgrids, strict=True):
+        if microgrid.rating_pu is None:
+            raise row.error("m_v", "voltage_dynamics is true, but no microgrid has m_v and d_v; give them, or a rating")
+        completed.append(
+            replace(microgrid, voltage_droop=(VOLTAGE_TIME_S, VOLTAGE_DROOP_PERCENT / 100 / microgrid.rating_pu))
+        )
+    _log.warning(
+        "no microgrid has m_v and d_v, so each gets a voltage droop of %g %% and %g s",
+        VOLTAGE_DROOP_PERCENT,
+        VOLTAGE_TIME_S,
+    )
+    return tuple(completed)
+
+
 def read_microgrids(rows: list[Table], feeder: Feeder, *, voltage_dynamics: bool) -> tuple[Microgrid, ...]:
     """The microgrids, each checked against the feeder and the others."""
     network = feeder.network
     buses = Names("bus", network.buses, ignore_case=feeder.ignores_case)
     branches = Names("branch", network.branch_index, ignore_case=feeder.ignores_case)
     microgrids = tuple(_microgrid(row, buses, branches, voltage_dynamics=voltage_dynamics) for row in rows)
+    if voltage_dynamics and not any(microgrid.voltage_droop for microgrid in microgrids):
+        microgrids = _with_usual_voltage_droop(rows, microgrids)
     refuse_duplicates(rows, "name", [microgrid.name for microgrid in microgrids])
     ideal = {terminal.bus: "the grid source" for terminal in network.terminals if terminal.coupling is None}
     for row, microgrid in zip(rows, microgrids, strict=True):

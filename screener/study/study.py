@@ -17,7 +17,7 @@ from screener.study.network import INLINE_TABLES, read_network
 from screener.study.table import Table
 from screener.text import decode, read_bytes
 
-_TOP_LEVEL = ("name", "network", *INLINE_TABLES, "microgrid", "model", "limits", "contingency")
+_TOP_LEVEL = ("name", "network", *INLINE_TABLES, "microgrid", "model", "limits", "contingencies", "contingency")
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +68,6 @@ def load_study(path: Path) -> Study:
         raise study.error("[[microgrid]]", "the study has none")
     feeder = read_network(study, path.parent, [row.text("bus") for row in rows])
     microgrids = read_microgrids(rows, feeder, voltage_dynamics=voltage_dynamics)
-    if voltage_dynamics and not any(microgrid.voltage_droop for microgrid in microgrids):
-        raise model.error("voltage_dynamics", "is true, but no microgrid has m_v and d_v")
     contingencies = read_contingencies(study, feeder, microgrids)
     try:
         point = feeder.solve(microgrids)

@@ -1,7 +1,7 @@
 """Typed access to one table of a study file, with messages that name the file and the key."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Literal
 
@@ -54,6 +54,13 @@ class Table:
         """A list of names, empty by default. A single name counts as a list of one."""
         value = self._get(key, [])
         return tuple(dict.fromkeys(self._name(key, v) for v in (value if isinstance(value, list) else [value])))
+
+    def choice(self, key: str, choices: Sequence[str]) -> str:
+        """One of some words, in any letter case; by default the first."""
+        word = self.text(key, choices[0])
+        if word.lower() not in choices:
+            raise self.error(key, f"must be one of {', '.join(choices)}, not {word!r}")
+        return word.lower()
 
     def flag(self, key: str, *, default: bool) -> bool:
         """True or false."""
