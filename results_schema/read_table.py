@@ -20,8 +20,9 @@ def certificate_margin(certificate: h5py.Group, x: NDArray[np.float64]) -> float
     c = {name: item[()] for name, item in certificate.items()}
     if not ((c["lower"] < x) & (x < c["upper"])).all():
         return -np.inf
-    hidden = np.tanh(c["weights"] @ x + c["bias"]) - np.tanh(c["bias"])
-    return float(1 - (x @ c["quadratic"] @ x + c["linear"] @ x + c["output"] @ hidden) / c["d_star"])
+    u = x - c["centre"]
+    hidden = np.tanh(c["weights"] @ u + c["bias"]) - np.tanh(c["bias"])
+    return float(1 - (c["offset"] + u @ c["quadratic"] @ u + c["linear"] @ u + c["output"] @ hidden) / c["d_star"])
 
 
 def island_margin(island: h5py.Group, measured: Mapping[str, float]) -> float:

@@ -105,19 +105,21 @@ def paper_rates(model, state, exact=False):
 
 
 def rim_states(certificate, rng, count):
-    """States just inside the region's edge, by bisection along rays from the equilibrium."""
-    reach = np.maximum(-certificate.lower, certificate.upper)
-    rays = rng.normal(size=(count, len(reach)))
+    """States just inside the region's edge, by bisection along rays from its centre."""
+    centre = certificate.function.centre
+    reach = np.maximum(centre - certificate.lower, certificate.upper - centre)
+    # Some rays move few states, which reaches the far ends of a region that is long in those.
+    rays = rng.normal(size=(count, len(reach))) * rng.random((count, len(reach))) ** rng.choice([0, 4, 16], (count, 1))
     rays = 1.01 * reach * rays / np.abs(rays).max(axis=1, keepdims=True)
     shares = np.linspace(0, 1, 200)
-    inside = certificate.margin(rays[:, None] * shares[:, None]) > 0
+    inside = certificate.margin(centre + rays[:, None] * shares[:, None]) > 0
     low = shares[199 - inside[:, ::-1].argmax(axis=1)]
     high = low + shares[1]
     for _ in range(30):
         middle = (low + high) / 2
-        holds = certificate.margin(rays * middle[:, None]) > 0
+        holds = certificate.margin(centre + rays * middle[:, None]) > 0
         low, high = np.where(holds, middle, low), np.where(holds, high, middle)
-    return rays * low[:, None]
+    return centre + rays * low[:, None]
 
 
 def all_converge(model, states):

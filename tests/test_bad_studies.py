@@ -21,6 +21,11 @@ BAD = {
     "give one of them angle_rad": radial(source=[]),
     "open: there is no branch 'a-c'": radial(contingency=[{"name": "x", "open": ["a-c"]}]),
     "clearing_time_s: is missing": radial(contingency=[{"name": "x", "fault_bus": "a"}]),
+    "unbounded Q from 'MG1'": radial(
+        model={"voltage_dynamics": True},
+        microgrid=[microgrid("MG1", "a", m_v=1.0, d_v=0.1)],
+        contingency=[{"name": "x", "fault_bus": "a", "clearing_time_s": 0.1}],
+    ),
     "no microgrid has m_v": radial(model={"voltage_dynamics": True}),
     "feeder: there is no file": {"network": {"feeder": "gone.dss"}, "microgrid": [microgrid("MG1", "a")]},
 }

@@ -62,7 +62,7 @@ def varied(tmp_path_factory):
 
 def test_tables_follow_the_schema(table_of, varied):
     assert "no_equilibrium" in set(summary(varied)["verdict"])
-    for path in (varied, table_of("one_microgrid"), table_of("five_microgrids")):
+    for path in (varied, table_of("one_microgrid"), table_of("five_microgrids"), table_of("six_faulted")):
         with h5py.File(path) as file:
             validate(file, SCHEMA, {})
 

@@ -37,7 +37,7 @@ def linear_shape(jacobian: Floats) -> Floats:
     decay = -np.linalg.eigvals(balanced).real.max()
     shifted = balanced + 0.3 * decay * np.eye(len(scale))
     shape = solve_continuous_lyapunov(shifted, -np.diag(np.abs(np.diag(balanced)) + decay)) * np.outer(scale, scale)
-    return np.asarray(shape + shape.T) / 2
+    return np.asarray((shape + shape.T) / 2)
 
 
 class Iterate:
@@ -149,4 +149,4 @@ class Iterate:
     def quadratic(self) -> Floats:
         """The inverse of the shape."""
         matrix = torch.cholesky_inverse(torch.linalg.cholesky(self.shape)).numpy()
-        return np.asarray(matrix + matrix.T) / 2
+        return np.asarray((matrix + matrix.T) / 2)

@@ -61,7 +61,7 @@ def _moments(shape: Floats, decay_per_s: float) -> Floats:
 
 
 def _goal(field: Field, critical: Ints, inequality: Inequality, moments: Floats, targets: Floats) -> Goal:
-    """The burden as a share of the microgrid's own damping, plus the level that the other states take at the targets."""
+    """The burden as a share of the microgrid's own damping, plus the other states' level at the targets."""
     rest, size = inequality.rest, len(critical)
     forced, weights, aims = (
         torch.tensor(forcing(field, critical).mid)[rest],
@@ -141,7 +141,7 @@ def learn_critical(
     if alone.states != len(critical) or len(critical) == model.states or not decay > 0:
         return None
     shape = linear_shape(jacobian(alone))
-    shape *= Lyapunov.of_quadratic(np.linalg.inv(shape))(targets[:, critical]).max()
+    shape *= (targets[:, critical].T * np.linalg.solve(shape, targets[:, critical].T)).sum(axis=0).max()
     rest = (
         _learn_rest(model, field, critical, _moments(shape, decay), targets, effort.ellipsoid_steps)
         if shape.any()
@@ -158,7 +158,7 @@ def learn_critical(
         margins = certificate.margin(targets)
         return float((margins > 0).sum()), float(margins.mean())
 
-    start = np.linalg.inv(shape * _START_SIZE**2)
+    start = np.linalg.inv(shape * _START_SIZE**2).astype(float)
     return Growth(
         alone, start, targets[:, critical], replace(effort, repairs=effort.repairs // 2), prove, merit, burden
     ).grow(rng)

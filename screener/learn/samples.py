@@ -116,7 +116,7 @@ class Sampler:
             return np.zeros((count, 0, size + 1))
         fixed = np.column_stack([states, np.sin(states[:, 0]), 1 - np.cos(states[:, 0])]) @ self._burden[:, size:].T
         gains = np.tile(self._burden[:, :size] @ self._inverse.T, (count, 1, 1))
-        return np.concatenate([gains, fixed[:, :, None]], axis=2) * np.sqrt(pace)[:, None, None]
+        return np.asarray(np.concatenate([gains, fixed[:, :, None]], axis=2) * np.sqrt(pace)[:, None, None])
 
     def _simulated(self, samples: Samples) -> Samples:
         """The samples, with those that do not return marked as lost."""

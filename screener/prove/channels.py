@@ -32,7 +32,7 @@ COSINE_REACH = 2.33
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """First the sine and then the cosine channel of each `turning` coupling, then those of magnitudes, then the exposed."""
+    """The sine channels of the `turning` couplings, their cosine channels, those of magnitudes, and the exposed."""
 
     plus: Ints  # (c,)
     minus: Ints  # (c,)

@@ -1,0 +1,103 @@
+"""Faults and clearing times."""
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from support import JOBS, line, microgrid, radial, screened, write_study
+
+import screener
+from screener.screening.faults import fault_on
+from screener.study.study import load_study
+
+REFERENCE_CCT_S = {
+    "case33bw_12": [0.470, 0.488, 0.510, 0.536, 0.448, 0.500],
+    "case136ma_30": [0.476, 0.496, 0.536, 0.500, 0.446, 0.532, 0.478, 0.506],
+    "case136ma_100": [0.498, 0.424, 0.430, 0.482],
+}
+
+
+@pytest.mark.parametrize("name", REFERENCE_CCT_S)
+def test_clearing_times_match_the_reference(shared, tmp_path, name):
+    faults = [f"fault-MG{k + 1}" for k in range(len(REFERENCE_CCT_S[name]))]
+    frame = screener.run(shared / f"studies/{name}.toml", tmp_path / "t.h5", only=["base", *faults], effort="quick")
+    frame = frame.set_index("id").loc[faults]
+    np.testing.assert_allclose(frame["simulated_cct_s"], REFERENCE_CCT_S[name], rtol=0.02)
+    assert (frame["certified_cct_s"] < frame["simulated_cct_s"]).all()
+    assert (frame["certified_cct_s"] / frame["simulated_cct_s"]).median() >= 0.6
+    assert (frame["verdict"] == "secure").all()
+
+
+def test_one_machine_against_its_own_swing_equation(tmp_path):
+    tables = {
+        "source": [{"bus": "grid"}],
+        "line": [line("grid", "a", 0.0, 1.0), line("a", "grid", 0.0, 1.0)],
+        "microgrid": [microgrid("MG1", "a", "frequency", p_pu=0.5, m_f=0.1, d_f=0.1)],
+        "contingencies": {"line_fault_clearing_s": 0.1},
+    }
+    row = screened(write_study(tmp_path, **tables), "line:a-grid", "standard").row
+
+    def survives(clearing_time):
+        def swing(peak):
+            return lambda _, x: [x[1], (0.5 - peak * np.sin(x[0]) - 0.1 * x[1]) / 0.1]
+
+        cleared = solve_ivp(swing(0), (0, clearing_time), [np.arcsin(0.25), 0], rtol=1e-10).y[:, -1]
+        return abs(solve_ivp(swing(1), (0, 40), cleared, rtol=1e-9, atol=1e-9).y[0, -1] - np.pi / 6) < 0.01
+
+    assert (row.verdict, row.clearing_time_s) == ("secure", 0.1)
+    assert survives(row.simulated_cct_s - 0.001)
+    assert not survives(row.simulated_cct_s)
+    assert 0.9 * row.simulated_cct_s < row.certified_cct_s < row.simulated_cct_s
+
+
+def test_the_horizon_is_named(tmp_path):
+    tables = radial(contingency=[{"name": "f", "fault_bus": "b", "clearing_time_s": 0.1}])
+    row = screened(write_study(tmp_path, **tables), "f").row
+    assert (row.certified_cct_s, row.simulated_cct_s) == (2, 2)
+    assert "certified and simulated clearing time reached its horizon of 2 s" in row.detail
+
+
+def test_the_option_faults_every_line_at_the_chosen_end(tmp_path):
+    study = load_study(
+        write_study(tmp_path, **radial(contingencies={"line_fault_clearing_s": 0.1, "line_fault_end": "to"}))
+    )
+    assert {event.id: event.fault.bus for event in study.contingencies if event.fault} == {
+        "line:grid-a": "a",
+        "line:a-b": "b",
+    }
+
+
+def test_verdicts_follow_the_clearing_time(table_of):
+    frame = screener.summary(table_of("six_faulted")).set_index("id")
+    assert frame["verdict"][["fault-far-end", "fault-busbar", "fault-cleared-late"]].tolist() == [
+        "secure",
+        "secure",
+        "unstable",
+    ]
+    assert frame["hidden_units"]["fault-far-end"] > 0
+    assert frame["hidden_units"]["base"] == 0
+    assert np.isnan(frame["certified_cct_s"]["base"])
+
+
+def test_assess_certifies_the_trajectory_up_to_the_certified_time(table_of):
+    study, table = load_study(JOBS / "six_faulted.toml"), table_of("six_faulted")
+    row = screener.summary(table).set_index("id").loc["fault-busbar"]
+    times = np.append(np.linspace(0, row.certified_cct_s, 3000), row.simulated_cct_s)
+    path = fault_on(study.point, study.select(["fault-busbar"])[0].fault, times)
+    columns = {f"MG{k + 1}.{q}": path[:, i, k] for k in range(6) for i, q in enumerate(("angle_rad", "omega_rad_s"))}
+    assert screener.assess(table, columns, contingency="fault-busbar")["certified"].tolist() == [True] * 3000 + [False]
+
+
+def test_feeders_that_meet_only_at_a_stiff_grid_are_separate_islands(tmp_path):
+    tables = radial(
+        line=[line("grid", "a"), line("grid", "b")], microgrid=[microgrid("MG1", "a"), microgrid("MG2", "b")]
+    )
+    path = write_study(tmp_path, **tables)
+    assert [island.microgrids for island in screened(path, "base").islands] == [("MG1",), ("MG2",)]
+    assert [island.microgrids for island in screened(path, "source:grid").islands] == [("MG1", "MG2")]
+
+
+def test_voltage_dynamics_can_be_switched_on_in_a_study_with_ratings(shared, tmp_path):
+    text = (shared / "studies/case33bw_12.toml").read_text().replace("../feeders", f"{shared}/feeders")
+    (tmp_path / "s.toml").write_text(text + "\n[model]\nvoltage_dynamics = true\n")
+    row = screened(tmp_path / "s.toml", "source:1").row
+    assert (row.states, row.verdict.is_proved) == (30, True)
