@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from screener.errors import InputError
-from screener.text import decode, read_bytes
+from screener.text import decode
 
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN = 50  # lines
@@ -20,8 +20,9 @@ _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def key_of(heading: str) -> str:
-    """A heading without what people vary: letter case, and spaces, hyphens or underscores between words."""
-    return re.sub(r"[\s_-]+", "_", re.sub(r"\s*\.\s*", ".", heading.strip())).casefold()
+    """A heading without what people vary: letter case, what parts its words, and brackets around a unit."""
+    words = re.sub(r"\s*\.\s*", ".", heading.casefold().replace("p.u.", "pu").replace("%", " percent"))
+    return re.sub(r"[\s_\-/()\[\]]+", "_", words).strip("_")
 
 
 @dataclass(frozen=True)
@@ -69,9 +70,8 @@ def _is_furniture(cells: list[str], header: list[str]) -> bool:
     return units or cells[0].startswith(("# ", "```")) or cells == header
 
 
-def read_sheet(path: Path, is_heading: Callable[[str], bool], example: str) -> Sheet:
+def read_sheet(path: Path, content: bytes, is_heading: Callable[[str], bool], example: str) -> Sheet:
     """The table under the line with the most known headings. `is_heading` is given the `key_of` each cell."""
-    content = read_bytes(path)
     if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: is a workbook; save its sheet as CSV")
     text = decode(content, path)

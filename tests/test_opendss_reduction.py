@@ -5,8 +5,6 @@ import opendssdirect
 import pytest
 
 from screener.grid.powerflow import power_terms
-from screener.grid.reduction import islands
-from screener.grid.topology import switch
 from screener.study.study import load_study
 
 
@@ -79,7 +77,7 @@ def test_reduced_powers(shared, contingency, commands):
     settle_taps_like(dss, study)
     for command in commands:
         dss(command)
-    parts = islands(point.network, switch(point.network, study.select([contingency])[0]))
+    parts = point.reducer.reduce(point.wiring.switch(study.select([contingency])[0])).islands
     moved = np.append([1.02, 0.97, 1.0, 1.01, 0.99] * np.exp([0.3j, -0.2j, 0.1j, 0.5j, -0.4j]), 1)
     checked = 0
     for phasors in (point.flow.phasors, point.flow.phasors * moved):

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from screener.screening.record import IslandRecord
+from screener.screening.families import Borrowed
 from screener.study.study import Study
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Job:
-    """`intact` is the intact system's result, from which learning starts. A worker that lacks it computes it."""
+    """A study, and the certificates from which learning starts."""
 
     study: Study
     effort: str
-    intact: tuple[IslandRecord, ...] | None = None
+    from_intact: Borrowed
+    from_founders: Borrowed

@@ -1,6 +1,8 @@
 """The master's side of a run: hand out what is not yet done, keep each result, publish the table."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
@@ -10,14 +12,15 @@ from screener.batch.job import Job
 from screener.engines.seam import Engine
 from screener.engines.worker import Failure
 from screener.errors import InputError
-from screener.grid.contingencies import BASE, Contingency
+from screener.grid.contingencies import Contingency
 from screener.learn.effort import EFFORTS
-from screener.results.line import encode
+from screener.results.line import decode_islands, encode
 from screener.results.provenance import Provenance
 from screener.results.store import Store, open_store
 from screener.results.tree import islands_from
+from screener.screening.families import Borrowed, Family, founders, lendable
 from screener.screening.record import Record, Row, Verdict
-from screener.study.study import load_study
+from screener.study.study import Study, load_study
 
 _TASK = "screener.batch.screening_task:screen_contingency"
 
@@ -32,15 +35,40 @@ class Progress(Protocol):
         """One more contingency is safely stored."""
 
 
-def _screen_all(
-    engine: Engine, job: Job, events: Sequence[Contingency], store: Store, progress: Progress | None
-) -> None:
-    for event, line in engine.map(_TASK, job, events):
-        if isinstance(line, Failure):
-            line = encode(Record(Row(event.id, event.kind, Verdict.ERROR, detail=line.reason)))
-        row = store.add(line)
-        if progress:
-            progress.finished(row)
+class _Master:
+    """Screens in three waves: intact systems, the other founders of families, and all the rest."""
+
+    def __init__(self, engine: Engine, store: Store, missing: Sequence[Contingency], progress: Progress | None) -> None:
+        self._engine, self._store, self._progress = engine, store, progress
+        self._missing = {event.id: event for event in missing}
+
+    def _screen(self, job: Job, events: Iterable[Contingency]) -> Iterator[tuple[Contingency, bytes]]:
+        """Screen these, and store those that were asked for."""
+        for event, line in self._engine.map(_TASK, job, events):
+            if isinstance(line, Failure):
+                line = encode(
+                    Record(Row(event.id, event.kind, Verdict.ERROR, scenario=event.scenario, detail=line.reason))
+                )
+            if self._missing.pop(event.id, None):
+                row = self._store.add(line)
+                if self._progress:
+                    self._progress.finished(row)
+            yield event, line
+
+    def _found(self, job: Job, founders: Mapping[Family, Contingency]) -> Borrowed:
+        events = {event.id: event for event in founders.values()}
+        trees = {name: self._store.islands(name) for name in events if self._store.has(name)}
+        for event, line in self._screen(job, [event for name, event in events.items() if name not in trees]):
+            trees[event.id] = decode_islands(line)
+        return {family: lendable(family, islands_from(trees[event.id])) for family, event in founders.items()}
+
+    def run(self, study: Study, effort: str) -> None:
+        """Screen what is missing."""
+        first, job = founders(study, self._missing.values()), Job(study, effort, {}, {})
+        intact = {family: event for family, event in first.items() if event.kind == "base"}
+        job = replace(job, from_intact=self._found(job, intact))
+        job = replace(job, from_founders=self._found(job, {f: event for f, event in first.items() if f not in intact}))
+        deque(self._screen(job, list(self._missing.values())), maxlen=0)
 
 
 def run_study(
@@ -66,9 +94,5 @@ def run_study(
         missing = [event for event in wanted if not store.has(event.id)]
         if progress:
             progress.started(study.name, len(wanted), len(wanted) - len(missing), engine)
-        _screen_all(engine, Job(study, effort), [event for event in missing if event.id == BASE], store, progress)
-        intact = islands_from(store.islands(BASE)) if BASE in store.rows else None
-        _screen_all(
-            engine, Job(study, effort, intact), [event for event in missing if event.id != BASE], store, progress
-        )
+        _Master(engine, store, missing, progress).run(study, effort)
         store.publish(event.id for event in study.contingencies)

@@ -24,8 +24,10 @@ def _contradictions(row: Row, islands: tuple[IslandRecord, ...], tree: Tree) -> 
     if row.islands != len(islands):
         yield f"it should have {row.islands} islands"
     for number, island in enumerate(islands):
-        inside = island.initial_state is not None and best_margin(island.certificates, island.initial_state) > 0
-        if (row.verdict.is_proved or island.verdict.is_proved) and not inside:
+        margin = np.nan if island.initial_state is None else best_margin(island.certificates, island.initial_state)
+        if max(row.margin, island.margin) > max(float(margin), 0) + 1e-6:
+            yield f"island {number} has less margin than is stored"
+        if (row.verdict.is_proved or island.verdict.is_proved) and not margin > 0:
             yield f"island {number} is called proved, but no region holds its post-event state"
         for name, value in states_tree(island.model).items() if island.model else ():
             if not np.array_equal(tree[str(number)][name], value):

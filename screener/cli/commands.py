@@ -1,6 +1,7 @@
 """What each command does with its arguments. Each returns the exit status."""
 
 import json
+import shlex
 import sys
 from argparse import Namespace
 
@@ -33,6 +34,14 @@ def run(arguments: Namespace) -> int:
         print(f"{arguments.output}: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count))
         print(f"\nThe worst {_WORST} of {len(frame)}:" if len(frame) > _WORST else "")
         print(as_text(frame[_BRIEF].head(_WORST)), end="")
+    return 0
+
+
+def init(arguments: Namespace) -> int:
+    """Write a study for a feeder."""
+    path = api.init(arguments.feeder, arguments.output)
+    print(f"Wrote {path}. Its microgrids are assumed: edit the lines marked ASSUMED, and then")
+    print(f"  screener inspect {shlex.quote(str(path))}\n  screener run {shlex.quote(str(path))} -o table.h5")
     return 0
 
 

@@ -8,6 +8,7 @@ from screener.cli import commands
 from screener.version import VERSION
 
 _EXAMPLES = """examples:
+  screener init Master.dss
   screener inspect study.toml
   screener run study.toml -o table.h5
   mpiexec -n 8 screener run study.toml -o table.h5
@@ -55,6 +56,10 @@ def build_parser() -> ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"screener {VERSION}")
     group = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    parser = _command(group, commands.init, "write a commented study for a feeder", "Master.dss -o study.toml")
+    parser.add_argument("feeder", metavar="FEEDER", help="a .dss, .m or .json file, or pandapower:<name>")
+    parser.add_argument("-o", "--output", default="study.toml", metavar="STUDY", help="default: %(default)s")
 
     parser = _command(
         group,

@@ -32,8 +32,8 @@ class Engine:
 
         Work is handed out a little ahead of need. The shared argument goes only to workers that lack it.
         """
-        key, payload = uuid.uuid4().hex, pickle.dumps(shared)
         waiting, running = deque(enumerate(items)), dict[Future[Reply], tuple[int, Item, Task]]()
+        key, payload = uuid.uuid4().hex, pickle.dumps(shared) if waiting else b""
         crashes, sent = Counter[int](), 0
         while waiting or running:
             while waiting and len(running) < 2 * self.workers:

@@ -1,5 +1,6 @@
 """Balanced networks, with one node a bus."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -8,16 +9,16 @@ import numpy as np
 
 from screener.arrays import Complexes, Floats, Ints
 from screener.errors import InputError
-from screener.feeders.feeder import generation_note
-from screener.grid.contingencies import INTACT
+from screener.feeders.feeder import Aliases, check_size, generation_note
 from screener.grid.dispatch import NOT_CONVERGED
 from screener.grid.microgrid import Microgrid, Setpoint
 from screener.grid.network import GROUND, STIFFEST_PU, Branch, Element, Loads, Network, Port
 from screener.grid.operating_point import OperatingPoint
-from screener.grid.topology import switch
+from screener.grid.topology import Wiring
 
 _ROUNDS = 500
 _COLLAPSED_PU = 0.05
+_SWITCH_PU = 2e-6
 
 
 class Line(NamedTuple):
@@ -31,17 +32,37 @@ class Line(NamedTuple):
     shunts_pu: tuple[complex, complex] = (0j, 0j)
     ratio: complex = 1
     charged_from: str = ""  # the bus at which an open line stays connected, if any
+    is_switch: bool = False
+
+    def _matrix(self) -> Complexes:
+        series = 1 / self.impedance_pu if abs(self.impedance_pu) * STIFFEST_PU > 1 else -1j * STIFFEST_PU
+        turns = np.array([1 / self.ratio, 1])
+        return np.asarray(
+            np.outer(turns.conj(), turns) * (np.diag(self.shunts_pu) + series * np.array([[1, -1], [-1, 1]]))
+        )
+
+    def stub_admittance(self) -> complex:
+        """What the open line draws at `charged_from`."""
+        matrix, (near, far) = self._matrix(), (0, 1) if self.charged_from == self.start else (1, 0)
+        return complex(matrix[near, near] - matrix[near, far] * matrix[far, near] / matrix[far, far])
 
     def branch(self, node: Mapping[str, int]) -> Branch:
         """The line between its buses' nodes."""
-        series = 1 / self.impedance_pu if abs(self.impedance_pu) * STIFFEST_PU > 1 else -1j * STIFFEST_PU
-        turns = np.array([1 / self.ratio, 1])
-        matrix = np.outer(turns.conj(), turns) * (np.diag(self.shunts_pu) + series * np.array([[1, -1], [-1, 1]]))
-        nodes, stub = np.array([node[self.start], node[self.end]]), None
-        if self.charged_from and not self.closed:
-            near, far = (0, 1) if self.charged_from == self.start else (1, 0)
-            stub = _shunt(nodes[near], matrix[near, near] - matrix[near, far] * matrix[far, near] / matrix[far, far])
-        return Branch(self.name, (self.start, self.end), Element(nodes, matrix, nodes[None]), self.closed, stub)
+        nodes = np.array([node[self.start], node[self.end]])
+        stub = _shunt(node[self.charged_from], self.stub_admittance()) if self.charged_from else None
+        is_switch = self.is_switch or abs(self.impedance_pu) < _SWITCH_PU
+        return Branch(
+            self.name, (self.start, self.end), Element(nodes, self._matrix(), nodes[None]), self.closed, is_switch, stub
+        )
+
+
+def numbered(lines: Sequence[Line]) -> list[Line]:
+    """The lines, with #2, #3 and so on after a name that has come before."""
+    seen, result = Counter[str](), []
+    for line in lines:
+        seen[line.name] += 1
+        result.append(line._replace(name=f"{line.name}#{seen[line.name]}") if seen[line.name] > 1 else line)
+    return result
 
 
 class Demand(NamedTuple):
@@ -85,10 +106,12 @@ class BalancedFeeder:
 
     network: Network
     demand_pu: Complexes  # (loads, 3): the coefficients of 1, |V| and |V|²
+    load_count: int  # the rest of these are generators
     held_voltages: Mapping[str, float]  # by the feeder's own generators
     hashes: Mapping[str, str]
     notes: tuple[str, ...]
-    ignores_case: bool = False
+    aliases: Aliases
+    frequency_hz: float | None
 
     @classmethod
     def of(
@@ -103,11 +126,16 @@ class BalancedFeeder:
         shunts: Sequence[tuple[str, complex]] = (),
         hashes: Mapping[str, str] | None = None,
         notes: Sequence[str] = (),
+        aliases: Aliases | None = None,
+        frequency_hz: float | None = None,
     ) -> Self:
         """Build it from its parts. `sources` has the voltages of the stiff grids, by bus."""
+        check_size(len(bus_kv))
         node = {bus: index for index, bus in enumerate(bus_kv)}
         drawn = [*loads, *(Demand(bus, -power) for bus, power, _ in generators)]
         demand = np.array([(s - i - z, i, z) for _, s, i, z in drawn], complex).reshape(-1, 3)
+        for position in np.flatnonzero(~np.isfinite(demand).all(axis=1))[:1]:
+            raise InputError(f"the load or generation at bus {drawn[position].bus} is not a number")
         nominal_kw = np.array([load.power_pu.real * base_mva * 1e3 for load in loads] + [0.0] * len(generators))
         network = Network(
             base_mva=base_mva,
@@ -126,7 +154,7 @@ class BalancedFeeder:
         if generators:
             kw = sum(generator.power_pu.real for generator in generators) * base_mva * 1e3
             notes = [*notes, generation_note(len(generators), kw)]
-        return cls(network, demand, held, hashes or {}, tuple(notes))
+        return cls(network, demand, len(loads), held, hashes or {}, tuple(notes), aliases or Aliases(), frequency_hz)
 
     def unfit_for_microgrid(self, bus: str) -> str | None:
         """Every bus has all its phases."""
@@ -151,12 +179,19 @@ class BalancedFeeder:
             network = replace(network, loads=replace(loads, admittance=admittance))
         raise InputError(NOT_CONVERGED)
 
-    def solve(self, microgrids: Sequence[Microgrid]) -> OperatingPoint:
+    def _scaled(self, factor: float) -> Self:
+        loads, factors = self.network.loads, np.where(np.arange(len(self.demand_pu)) < self.load_count, factor, 1.0)
+        loads = Loads(loads.nodes, loads.admittance * factors, loads.nominal_kw * factors)
+        return replace(self, network=replace(self.network, loads=loads), demand_pu=self.demand_pu * factors[:, None])
+
+    def solve(self, microgrids: Sequence[Microgrid], load_scale: float = 1.0) -> OperatingPoint:
         """A generator's voltage control is solved as a source of reactive power, and then frozen like a load."""
+        if load_scale != 1:
+            return self._scaled(load_scale).solve(microgrids)
         for microgrid in microgrids:
             if microgrid.bus in self.held_voltages and not microgrid.coupling_pu:
                 raise InputError(f"{microgrid.name!r} and a generator are two ideal sources on bus {microgrid.bus!r}")
-        supplied = switch(_connected(self.network, microgrids), INTACT).supplied
+        supplied = Wiring(_connected(self.network, microgrids)).intact.supplied
         controls = [
             Microgrid(f"\0{bus}", bus, False, 1.0, 0.0, None, Setpoint(p_pu=0.0, voltage_pu=voltage))
             for bus, voltage in self.held_voltages.items()

@@ -1,11 +1,27 @@
 """What every kind of feeder offers to a study."""
 
 from collections.abc import Mapping, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
+from screener.errors import InputError
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import Network
 from screener.grid.operating_point import OperatingPoint
+
+MAX_BUSES = 200_000
+
+
+class Aliases(NamedTuple):
+    """Other names by which a study may refer to buses and branches."""
+
+    buses: Mapping[str, str] = {}
+    branches: Mapping[str, str] = {}
+
+
+def check_size(buses: int) -> None:
+    """Refuse a feeder beyond the stated limit."""
+    if buses > MAX_BUSES:
+        raise InputError(f"it has {buses:,} buses, which is more than the limit of {MAX_BUSES:,}")
 
 
 def generation_note(count: int, kw: float) -> str:
@@ -32,11 +48,15 @@ class Feeder(Protocol):
         """What became of the parts of the file that are not lines and loads, and what was left out."""
 
     @property
-    def ignores_case(self) -> bool:
-        """Whether names match in any letter case. If so, the network holds them in lower case."""
+    def aliases(self) -> Aliases:
+        """Names from the file that are not the network's own."""
+
+    @property
+    def frequency_hz(self) -> float | None:
+        """The nominal frequency, if the file gives it."""
 
     def unfit_for_microgrid(self, bus: str) -> str | None:
         """Why no microgrid can connect at this bus, if none can."""
 
-    def solve(self, microgrids: Sequence[Microgrid]) -> OperatingPoint:
+    def solve(self, microgrids: Sequence[Microgrid], load_scale: float = 1.0) -> OperatingPoint:
         """The pre-event power flow, with loads frozen as admittances at their solved voltages."""

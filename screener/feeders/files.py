@@ -7,8 +7,6 @@ from pathlib import Path
 from screener.errors import InputError
 from screener.text import decode, read_bytes
 
-MAX_FILE_BYTES = 256 * 2**20
-
 
 def _entry(directory: Path, name: str) -> Path | None:
     """The directory's entry of this name, or else its only one that differs in letter case alone."""
@@ -40,13 +38,11 @@ class FileSet:
         """The bytes of one of the model's files."""
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not a regular file")
-        if path.exists() and path.stat().st_size > MAX_FILE_BYTES:
-            raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
         content = read_bytes(path)
         name = Path(os.path.relpath(path.resolve(), self._root)).as_posix()
         self.hashes[name] = hashlib.sha256(content).hexdigest()
         return content
 
     def text(self, path: Path) -> str:
-        """Its text. A code page affects only comments and the spelling of names, so Latin-1 will do."""
-        return decode(self.content(path), path, fallback="latin-1").replace("\0", " ").replace("\x1a", " ")
+        """Its text, without the stray control characters that old editors leave."""
+        return decode(self.content(path), path, is_model=True).replace("\0", " ").replace("\x1a", " ")

@@ -29,6 +29,7 @@ class Contingency:
     lost_sources: tuple[str, ...] = ()
     setpoints: Mapping[str, Setpoint] = field(default_factory=dict)
     fault: Fault | None = None
+    scenario: str = ""
 
 
 INTACT = Contingency(BASE, "base")

@@ -6,12 +6,10 @@ import numpy as np
 
 from screener.arrays import Complexes, Floats
 from screener.errors import InputError
-from screener.grid.contingencies import INTACT
 from screener.grid.microgrid import Microgrid, Setpoint
 from screener.grid.network import Network
 from screener.grid.powerflow import Flow, Law, solve_flow
-from screener.grid.reduction import Island, islands
-from screener.grid.topology import switch
+from screener.grid.reduction import Island
 
 NOT_CONVERGED = (
     "the pre-event power flow does not converge; check the loads, the impedances "
@@ -57,12 +55,11 @@ def _island_flow(network: Network, island: Island, wanted: Mapping[str, Setpoint
     return flow
 
 
-def dispatch(network: Network, microgrids: Sequence[Microgrid]) -> tuple[Flow, list[Island]]:
-    """The voltages of all terminals, with unwrapped angles, and the intact network's islands."""
-    parts = islands(network, switch(network, INTACT))
+def dispatch(network: Network, parts: Sequence[Island], microgrids: Sequence[Microgrid]) -> Flow:
+    """The voltages of all terminals of the intact network, with unwrapped angles."""
     angle: Floats = np.zeros(len(network.terminals))
     voltage = np.zeros_like(angle)
     for part in parts:
         flow = _island_flow(network, part, {microgrid.name: microgrid.setpoint for microgrid in microgrids})
         angle[list(part.terminals)], voltage[list(part.terminals)] = flow.angle_rad, flow.voltage_pu
-    return Flow(angle, voltage), parts
+    return Flow(angle, voltage)

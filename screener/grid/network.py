@@ -44,6 +44,7 @@ class Branch:
     buses: tuple[str, ...]
     element: Element
     closed: bool
+    is_switch: bool = False
     stub: Element | None = None  # what a normally open branch still charges from its connected end
 
 

@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from screener.arrays import Bools, Complexes
-from screener.grid.contingencies import INTACT
+from screener.arrays import Complexes
 from screener.grid.dispatch import dispatch
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import Network
 from screener.grid.powerflow import Flow, power_terms
-from screener.grid.reduction import Island, independent_parts, islands, node_voltages
-from screener.grid.topology import Topology, switch, unsupplied_kw
+from screener.grid.reduction import Reducer
+from screener.grid.topology import Wiring
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,32 +25,34 @@ class OperatingPoint:
     flow: Flow
     power_pu: Complexes  # (terminals,)
     voltages_pu: Complexes  # (nodes + 1,)
-    supplied: Bools  # (nodes,)
-    unsupplied_kw: float
 
     @classmethod
     def of(cls, network: Network, microgrids: Sequence[Microgrid]) -> Self:
         """Dispatch the microgrids on a network whose loads have their final admittances."""
-        flow, parts = dispatch(network, microgrids)
-        network = network.with_phasors(flow.phasors)
-        power = np.zeros(len(network.terminals), complex)
-        for part in parts:
-            held = list(part.terminals)
-            power[held] = power_terms(part.admittance, flow.phasors[held]).sum(axis=1)
-        intact, voltages = switch(network, INTACT), node_voltages(network, parts)
-        return cls(network, tuple(microgrids), flow, power, voltages, intact.supplied, unsupplied_kw(network, intact))
+        reduction = Reducer(Wiring(network)).intact
+        flow = dispatch(network, reduction.islands, microgrids)
+        power = power_terms(reduction.admittance, flow.phasors).sum(axis=1)
+        return cls(network.with_phasors(flow.phasors), tuple(microgrids), flow, power, reduction.voltages(flow.phasors))
+
+    @cached_property
+    def wiring(self) -> Wiring:
+        """For switching."""
+        return Wiring(self.network)
+
+    @cached_property
+    def reducer(self) -> Reducer:
+        """For reducing what has been switched."""
+        return Reducer(self.wiring)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A factorisation cannot be pickled, so each process makes its own."""
+        return {name: value for name, value in vars(self).items() if name not in ("wiring", "reducer")}
 
     @property
     def losses_kw(self) -> float:
         """Losses in the feeder's own elements, without the sources' coupling impedances."""
-        network = self.network
-        couplings = [terminal.coupling for terminal in network.terminals]
-        elements = [element for element in switch(network, INTACT).elements if element not in couplings]
+        couplings = [terminal.coupling for terminal in self.network.terminals]
+        elements = [element for element in self.wiring.intact.elements if element not in couplings]
         voltages = [self.voltages_pu[element.nodes] for element in elements]
         total = sum(np.vdot(v, e.admittance @ v).real for e, v in zip(elements, voltages, strict=True))
-        return float(total) * network.base_mva * 1e3
-
-    def islands(self, topology: Topology) -> list[Island]:
-        """The parts of a switched network that can be screened one by one."""
-        count = len(self.microgrids)
-        return [part for island in islands(self.network, topology) for part in independent_parts(island, count)]
+        return float(total) * self.network.base_mva * 1e3

@@ -14,8 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.arrays import Bools, Floats, Ints
+from screener.certificate.wellformed import model_flaw
 from screener.dynamics.equations import driven_states, linear_part
 from screener.dynamics.model import ANGLE, OMEGA, VOLTAGE, Model
+from screener.errors import ScreenerError
 from screener.prove.ball import Ball
 from screener.prove.elementary import enclose
 
@@ -54,7 +56,9 @@ def _strength(model: Model, own: Ints, other: Ints) -> tuple[Ball, Ball]:
 
 
 def field_of(model: Model) -> Field:
-    """Enclose the model's coefficients."""
+    """Enclose the coefficients of a well-formed model."""
+    if reason := model_flaw(model):
+        raise ScreenerError(reason)
     states, index = model.states, model.layout.index
     linear, gains = linear_part(model)
     driven = driven_states(model)

@@ -97,10 +97,8 @@ def _linearise(flow: Flow, point: Floats) -> _Linear:
 @helper
 def _times(matrix: Floats, vector: Floats) -> Floats:
     """matrix @ vector, with the spare index left at zero."""
-    product = np.zeros(len(vector))
-    for i in range(len(vector) - 1):
-        for k in range(len(vector) - 1):
-            product[i] += matrix[i, k] * vector[k]
+    product = matrix @ vector
+    product[-1] = 0.0
     return product
 
 

@@ -32,7 +32,7 @@ def natural_scale(field: Field) -> tuple[Floats, float]:
 def flow_of(field: Field) -> Flow | None:
     """The field as the kernel takes it, or None if it is too large."""
     scale, fastest = natural_scale(field)
-    extent = np.where(field.is_voltage, 2 * field.nominal[:-1], _FARTHEST_RAD / scale)
+    extent = np.where(field.is_voltage, field.nominal[:-1], _FARTHEST_RAD / scale)
     per_unit = np.append(1 / field.nominal[:-1], 0.0)
     data = (field.linear.mid, field.sine.mid, field.cosine.mid, extent, per_unit)
     if max(field.states, field.terminals) > MAX_STATES or not all((np.abs(a) <= _LARGEST).all() for a in data):

@@ -10,6 +10,7 @@ from screener.arrays import Floats
 from screener.dynamics.model import QUANTITIES
 from screener.errors import InputError
 from screener.tabular import key_of, read_sheet
+from screener.text import read_bytes
 
 
 def _positions(headings: Sequence[str], wanted: Sequence[str], origin: object) -> dict[str, int]:
@@ -32,7 +33,9 @@ def _positions(headings: Sequence[str], wanted: Sequence[str], origin: object) -
 def read_measurements(path: Path, wanted: Sequence[str]) -> tuple[dict[str, Floats], int]:
     """Those of the `wanted` columns that the file has, and its number of rows. Other columns are not looked at."""
     endings = tuple(f".{quantity}" for quantity in QUANTITIES)
-    sheet = read_sheet(path, lambda key: key.endswith(endings), wanted[0] if wanted else f"MG1{endings[0]}")
+    sheet = read_sheet(
+        path, read_bytes(path), lambda key: key.endswith(endings), wanted[0] if wanted else f"MG1{endings[0]}"
+    )
     positions = _positions(sheet.header, wanted, path)
     comma = sheet.decimal_comma(list(positions.values()))
     columns = {

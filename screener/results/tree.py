@@ -33,9 +33,13 @@ def _own_fields(kind: type[Certificate]) -> list[str]:
     return [field.name for field in fields(kind)[len(fields(Certificate)) :]]
 
 
-def _copied(value: Any) -> Any:
-    """A float, or an array that the kernels can take."""
-    return np.array(value, order="C") if np.ndim(value) else float(value)
+def _value(tree: Tree, name: str, earlier: list[Certificate]) -> Any:
+    """A certificate's entry, with the type that its name calls for."""
+    if name == "core":
+        return dict(enumerate(earlier))[tree[name]]
+    if name in ("offset", "rest_level", "rest_decay"):
+        return float(tree[name])
+    return np.array(tree[name]).astype(np.int64 if name == "critical" else float, order="C", casting="safe")
 
 
 def _numbered(trees: list[Tree]) -> Tree:
@@ -60,8 +64,8 @@ def _certificate_tree(certificate: Certificate, siblings: tuple[Certificate, ...
 
 def _certificate(tree: Tree, earlier: list[Certificate]) -> Certificate:
     kind = _PROOFS[tree["proof"]]
-    function = Lyapunov(**{name: _copied(tree[name]) for name in _FUNCTION})
-    own = {name: earlier[int(tree[name])] if name == "core" else _copied(tree[name]) for name in _own_fields(kind)}
+    function = Lyapunov(**{name: _value(tree, name, earlier) for name in _FUNCTION})
+    own = {name: _value(tree, name, earlier) for name in _own_fields(kind)}
     return kind(function, float(tree["d_star"]), _floats(tree["lower"]), _floats(tree["upper"]), **own)
 
 

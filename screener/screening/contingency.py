@@ -9,23 +9,20 @@ from dataclasses import replace
 import numpy as np
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import Certificate
 from screener.dynamics.controls import held_plant
 from screener.dynamics.equilibrium import find_equilibrium
 from screener.dynamics.model import ANGLE, Model
 from screener.grid.contingencies import Contingency
 from screener.grid.microgrid import Setpoint
 from screener.grid.operating_point import OperatingPoint
-from screener.grid.topology import switch, unsupplied_kw
+from screener.grid.topology import unsupplied_kw
 from screener.learn.effort import Effort
+from screener.screening.families import NOTHING, Borrowed, Family
 from screener.screening.faults import clearing_times, fault_on
 from screener.screening.island import Findings, screen_island
 from screener.screening.record import IslandRecord, Record, Row, Verdict
 from screener.screening.steady import Steady, steady_state
 from screener.study.study import Study
-
-# Certificates of a similar model, to start from.
-Lender = Callable[[Model], Sequence[Certificate]]
 
 _NOTABLE_SHIFT_RAD = 1.0
 
@@ -83,15 +80,15 @@ def _label(record: IslandRecord) -> str:
     return f"island of {record.microgrids[0]}" + f" and {others} more" * bool(others)
 
 
-def screen(study: Study, event: Contingency, effort: Effort, lender: Lender = lambda _: ()) -> Record:
+def screen(study: Study, event: Contingency, effort: Effort, borrowed: Borrowed = NOTHING) -> Record:
     """Screen every island that the event leaves. The contingency takes its worst island's verdict."""
-    started, point = time.process_time(), study.point
-    network, topology = point.network, switch(point.network, event)
+    started, point = time.process_time(), study.points[event.scenario]
+    topology = point.wiring.switch(event)
     rng = np.random.default_rng(list(hashlib.sha256(event.id.encode()).digest()))
     times, measured = _measurements(point, event)
     clearing_time = event.fault.clearing_time_s if event.fault else 0.0
     findings, steadies, shifts, notes = [], [], [], list[str]()
-    for part in point.islands(topology):
+    for part in point.reducer.reduce(topology).islands:
         members = [index for index in part.terminals if index < len(point.microgrids)]
         names = tuple(point.microgrids[index].name for index in members)
         if not members:
@@ -107,7 +104,15 @@ def screen(study: Study, event: Contingency, effort: Effort, lender: Lender = la
         own = measured[:, :, members].reshape(len(times), -1)
         actual = int(np.searchsorted(times, clearing_time))
         findings.append(
-            screen_island(model, model.deviation(own), actual, steadies[-1].violations, lender(model), effort, rng)
+            screen_island(
+                model,
+                model.deviation(own),
+                actual,
+                steadies[-1].violations,
+                borrowed.get(Family.of(point, event, part.terminals), ()),
+                effort,
+                rng,
+            )
         )
         shift, words = _shift(model, own[0])
         shifts.append(shift)
@@ -120,12 +125,13 @@ def screen(study: Study, event: Contingency, effort: Effort, lender: Lender = la
     row = Row(
         id=event.id,
         kind=event.kind,
+        scenario=event.scenario,
         verdict=max(verdicts, key=lambda verdict: verdict.severity, default=Verdict.SECURE),
         margin=float(np.min([record.margin for record in records], initial=1.0)),
         states=sum(record.model.states for record in records if record.model),
         hidden_units=sum(c.function.units for record in records for c in record.certificates),
         islands=len(records),
-        load_lost_kw=max(round(unsupplied_kw(network, topology, islanded) - point.unsupplied_kw, 6), 0.0),
+        load_lost_kw=max(round(unsupplied_kw(topology, islanded) - unsupplied_kw(point.wiring.intact), 6), 0.0),
         angle_shift_rad=max(shifts, default=math.nan),
         detail="; ".join(details + notes + ["no microgrid remains connected"] * (not records)),
     )

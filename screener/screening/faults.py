@@ -7,10 +7,8 @@ import numpy as np
 from screener.arrays import Floats
 from screener.dynamics.controls import at_setpoints, held_plant
 from screener.dynamics.simulation import trajectory
-from screener.grid.contingencies import INTACT, Fault
+from screener.grid.contingencies import Fault
 from screener.grid.operating_point import OperatingPoint
-from screener.grid.reduction import islands
-from screener.grid.topology import switch
 
 HORIZON_S = 2.0
 STEP_S = 0.001
@@ -27,7 +25,7 @@ def fault_on(point: OperatingPoint, fault: Fault, times_s: Floats) -> Floats:
     """The measurements (times, 3, microgrids) of all microgrids while the fault lasts."""
     count = len(point.microgrids)
     path = np.empty((len(times_s), 3, count))
-    for part in islands(point.network, switch(point.network, INTACT), fault.bus):
+    for part in point.reducer.faulted(fault.bus).islands:
         if members := [index for index in part.terminals if index < count]:
             plant = held_plant(point, part.terminals, part.admittance)
             path[:, :, members] = trajectory(plant, at_setpoints(plant), times_s, 1e-10).reshape(len(times_s), 3, -1)

@@ -64,6 +64,7 @@ class Row:
     certified_cct_s: float = math.nan
     simulated_cct_s: float = math.nan
     seconds: float = math.nan
+    scenario: str = ""
     detail: str = ""
 
 

@@ -46,7 +46,9 @@ def steady_state(point: OperatingPoint, island: Island, supplied: Bools, model: 
     if not abs(offset_hz) <= limits.frequency_offset_hz:
         violations.append(f"the frequency settles {offset_hz:+.2f} Hz off nominal")
     before = np.abs(point.voltages_pu[island.nodes])
-    watched = (network.is_phase & supplied)[island.nodes] & ((before > _FLOATING_PU) | ~point.supplied[island.nodes])
+    watched = (network.is_phase & supplied)[island.nodes] & (
+        (before > _FLOATING_PU) | ~point.wiring.intact.supplied[island.nodes]
+    )
     voltages, lowest, highest = np.abs(island.transfer[watched] @ phasors), math.nan, math.nan
     if len(voltages):
         buses = network.node_bus[island.nodes[watched]]

@@ -3,27 +3,31 @@
 from collections.abc import Sequence
 
 from screener.feeders.feeder import Feeder
-from screener.grid.contingencies import Contingency, Fault, enumerate_n1
+from screener.grid.contingencies import Contingency, Fault
 from screener.grid.microgrid import Microgrid, Setpoint
+from screener.grid.network import Network
 from screener.study import selection
 from screener.study.microgrids import SETPOINT_KEYS, read_setpoint
-from screener.study.table import Names, Table, refuse_duplicates
+from screener.study.names import FeederNames, Names
+from screener.study.table import Table, refuse_duplicates
+from screener.study.units import Bases
 
 _KEYS = ("name", "island", "open", "close", "setpoints", "fault_bus", "clearing_time_s")
 
 
-def _setpoints(row: Table, microgrids: Names, islanded: Sequence[str]) -> dict[str, Setpoint]:
+def read_setpoints(row: Table, microgrids: Names, bases: Bases) -> dict[str, Setpoint]:
+    """The table `setpoints`, by microgrid."""
     table = row.table("setpoints", None)
-    for name in table:
-        if microgrids.find(row, "setpoints", name) in islanded:
-            raise row.error("setpoints", f"{name!r} islands in this contingency, so it can have none")
-    return {name: read_setpoint(table.table(name, SETPOINT_KEYS), complete=False) for name in table}
+    return {
+        microgrids.find(row, "setpoints", name): read_setpoint(table.table(name, SETPOINT_KEYS), bases, complete=False)
+        for name in table
+    }
 
 
-def _event(row: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> Contingency:
-    network = feeder.network
-    names = Names("microgrid", [microgrid.name for microgrid in microgrids])
-    branches = Names("branch", network.branch_index, ignore_case=feeder.ignores_case)
+def _event(
+    row: Table, network: Network, known: FeederNames, microgrids: Sequence[Microgrid], bases: Bases
+) -> Contingency:
+    names, branches = Names("microgrid", [microgrid.name for microgrid in microgrids]), known.branches
     island = names.find_all(row, "island")
     opened, closed = branches.find_all(row, "open"), branches.find_all(row, "close")
     for key, listed in (("open", opened), ("close", closed)):
@@ -33,11 +37,12 @@ def _event(row: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> Conti
     boundaries = tuple(name for microgrid in microgrids if microgrid.name in island for name in microgrid.boundary)
     if both := [name for name in closed if name in boundaries]:
         raise row.error("close", f"branch {both[0]!r} is in the boundary of a microgrid that islands")
-    fault = None
+    setpoints, fault = read_setpoints(row, names, bases), None
+    if idle := [name for name in island if name in setpoints]:
+        raise row.error("setpoints", f"{idle[0]!r} islands in this contingency, so it can have none")
     if "fault_bus" in row or "clearing_time_s" in row:
-        buses = Names("bus", network.buses, ignore_case=feeder.ignores_case)
         fault = Fault(
-            buses.find(row, "fault_bus", row.text("fault_bus")), row.number("clearing_time_s", "not negative")
+            known.buses.find(row, "fault_bus", row.text("fault_bus")), row.number("clearing_time_s", "not negative")
         )
     return Contingency(
         id=row.text("name"),
@@ -45,17 +50,20 @@ def _event(row: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> Conti
         island=island,
         open=tuple(dict.fromkeys(opened + boundaries)),
         close=closed,
-        setpoints=_setpoints(row, names, island),
+        setpoints=setpoints,
         fault=fault,
     )
 
 
-def read_contingencies(study: Table, feeder: Feeder, microgrids: Sequence[Microgrid]) -> tuple[Contingency, ...]:
+def read_contingencies(
+    study: Table, feeder: Feeder, microgrids: Sequence[Microgrid], bases: Bases
+) -> tuple[Contingency, ...]:
     """The N-1 list, then the study's own."""
     table = study.table("contingencies", selection.KEYS)
-    standard = selection.with_line_faults(table, feeder.network, enumerate_n1(feeder.network, microgrids))
+    standard = selection.standard_contingencies(table, feeder.network, microgrids)
     rows = study.rows("contingency", _KEYS)
-    own = [_event(row, feeder, microgrids) for row in rows]
+    known = FeederNames.of(feeder)
+    own = [_event(row, feeder.network, known, microgrids, bases) for row in rows]
     refuse_duplicates(rows, "name", [event.id for event in own])
     taken = {event.id.casefold() for event in standard}
     for row, event in zip(rows, own, strict=True):

@@ -5,94 +5,97 @@ from dataclasses import replace
 
 from screener.feeders.feeder import Feeder
 from screener.grid.microgrid import Microgrid, Setpoint
-from screener.study.table import Names, Table, refuse_duplicates
+from screener.study.names import FeederNames
+from screener.study.table import Table, refuse_duplicates
+from screener.study.units import ALTERNATIVES, DEFAULTS, Bases, Quantities
 
-VOLTAGE_DROOP_PERCENT = 5.0
-VOLTAGE_TIME_S = 1.0
+MAX_MICROGRIDS = 500
+
+SETPOINT_KEYS = ("angle_rad", "p_pu", "p_kw", "voltage_pu", "q_pu", "q_kvar")
+TEXT_KEYS = ("name", "bus", "control", "boundary")
+MICROGRID_KEYS = tuple(dict.fromkeys((*TEXT_KEYS, *SETPOINT_KEYS, *ALTERNATIVES, *ALTERNATIVES.values())))
+
+_GAINS = {"frequency": ("m_f", "d_f"), "angle": ("m_a", "d_a")}
 
 _log = logging.getLogger(__name__)
 
-SETPOINT_KEYS = ("angle_rad", "p_pu", "voltage_pu", "q_pu")
-_GAINS = {"angle": ("m_a", "d_a"), "frequency": ("m_f", "d_f")}
-MICROGRID_KEYS = (
-    *("name", "bus", "control", "m_a", "d_a", "m_f", "d_f", "m_v", "d_v"),
-    *SETPOINT_KEYS,
-    *("coupling_r_pu", "coupling_x_pu", "rating_pu", "boundary"),
-)
 
-
-def read_setpoint(row: Table, *, complete: bool) -> Setpoint:
+def read_setpoint(row: Table, bases: Bases, *, complete: bool) -> Setpoint:
     """One of each pair of set-point keys; a pair may be absent unless it must be `complete`."""
-    for pair in (("angle_rad", "p_pu"), ("voltage_pu", "q_pu")):
-        given = sum(key in row for key in pair)
-        if given == 2 or (complete and not given):
-            raise row.error("", f"give one of {pair[0]} and {pair[1]}" + (", not both" if given else ""))
-    return Setpoint(
-        row.optional("angle_rad"), row.optional("p_pu"), row.optional("voltage_pu", "positive"), row.optional("q_pu")
-    )
+    quantities, values = Quantities(row, bases), []
+    for state, power in (("angle_rad", "p_pu"), ("voltage_pu", "q_pu")):
+        pair = [row.optional(state, "positive" if state == "voltage_pu" else "any"), quantities.given(power)]
+        if None not in pair:
+            raise row.error("", f"give one of {state} and {power if power in row else ALTERNATIVES[power]}, not both")
+        if complete and pair == [None, None]:
+            if not quantities.has_defaults:
+                raise row.error("", f"give one of {state}, {power} and {ALTERNATIVES[power]}")
+            pair[1] = quantities.usual(power)
+        values += pair
+    return Setpoint(*values)
 
 
-def _microgrid(row: Table, buses: Names, branches: Names, *, voltage_dynamics: bool) -> Microgrid:
-    control = row.text("control").lower()
-    if control not in _GAINS:
-        raise row.error("control", f'must be "angle" or "frequency", not {control!r}')
-    m_key, d_key = _GAINS[control]
-    for key in (key for gains in _GAINS.values() for key in gains):
-        if key in row and key not in (m_key, d_key):
-            raise row.error(key, f'does not apply to control = "{control}", which takes {m_key} and {d_key}')
-    has_droop = "m_v" in row or "d_v" in row
-    droop = (row.number("m_v", "positive"), row.number("d_v", "not negative")) if has_droop else None
+def _control(row: Table, quantities: Quantities) -> str:
+    """The control as given, or else as the gains imply."""
+    implied = [control for control, keys in _GAINS.items() if any(map(quantities.has, keys))]
+    control = row.choice("control", (*implied, *(c for c in _GAINS if c not in implied)))
+    for key in (
+        key for other in implied if other != control for gain in _GAINS[other] for key in (gain, ALTERNATIVES[gain])
+    ):
+        if key in row:
+            own = [ALTERNATIVES[gain] if quantities.has_defaults else gain for gain in _GAINS[control]]
+            raise row.error(key, f'does not apply to control = "{control}", which takes {" and ".join(own)}')
+    return control
+
+
+def _microgrid(row: Table, names: FeederNames, bases: Bases, *, voltage_dynamics: bool) -> Microgrid:
+    quantities = Quantities(row, bases)
+    control, droop = _control(row, quantities), None
+    if quantities.has("m_v") or quantities.has("d_v") or quantities.has_defaults:
+        droop = (quantities.value("m_v", "positive"), quantities.value("d_v", "not negative"))
     return Microgrid(
         name=row.text("name"),
-        bus=buses.find(row, "bus", row.text("bus")),
+        bus=names.buses.find(row, "bus", row.text("bus")),
         frequency_droop=control == "frequency",
-        m_active=row.number(m_key, "positive"),
-        d_active=row.number(d_key, "not negative"),
+        m_active=quantities.value(_GAINS[control][0], "positive"),
+        d_active=quantities.value(_GAINS[control][1], "not negative"),
         voltage_droop=droop if voltage_dynamics else None,
-        setpoint=read_setpoint(row, complete=True),
-        coupling_pu=complex(
-            row.number("coupling_r_pu", "not negative", 0.0), row.number("coupling_x_pu", "not negative", 0.0)
-        ),
-        rating_pu=row.optional("rating_pu", "positive"),
-        boundary=branches.find_all(row, "boundary"),
+        setpoint=read_setpoint(row, bases, complete=True),
+        coupling_pu=complex(*(quantities.value(f"coupling_{part}_pu", "not negative", 0.0) for part in "rx")),
+        rating_pu=quantities.given("rating_pu", "positive"),
+        boundary=names.branches.find_all(row, "boundary"),
     )
 
 
-def _with_usual_voltage_droop(rows: list[Table], microgrids: tuple[Microgrid, ...]) -> tuple[Microgrid, ...]:
-    completed = []
-    for row, microgrid in zip(rows, microgrids, strict=True):
-        if microgrid.rating_pu is None:
-            raise row.error("m_v", "voltage_dynamics is true, but no microgrid has m_v and d_v; give them, or a rating")
-        completed.append(
-            replace(microgrid, voltage_droop=(VOLTAGE_TIME_S, VOLTAGE_DROOP_PERCENT / 100 / microgrid.rating_pu))
-        )
-    _log.warning(
-        "no microgrid has m_v and d_v, so each gets a voltage droop of %g %% and %g s",
-        VOLTAGE_DROOP_PERCENT,
-        VOLTAGE_TIME_S,
-    )
-    return tuple(completed)
+def _with_usual_voltage_droop(row: Table, microgrid: Microgrid, bases: Bases) -> Microgrid:
+    if microgrid.rating_pu is None:
+        raise row.error("m_v", "voltage_dynamics is true, but no microgrid has m_v and d_v; give them, or a rating")
+    quantities = Quantities(row, bases)
+    return replace(microgrid, voltage_droop=(quantities.usual("m_v"), quantities.usual("d_v")))
 
 
-def read_microgrids(rows: list[Table], feeder: Feeder, *, voltage_dynamics: bool) -> tuple[Microgrid, ...]:
-    """The microgrids, each checked against the feeder and the others."""
-    network = feeder.network
-    buses = Names("bus", network.buses, ignore_case=feeder.ignores_case)
-    branches = Names("branch", network.branch_index, ignore_case=feeder.ignores_case)
-    microgrids = tuple(_microgrid(row, buses, branches, voltage_dynamics=voltage_dynamics) for row in rows)
-    if voltage_dynamics and not any(microgrid.voltage_droop for microgrid in microgrids):
-        microgrids = _with_usual_voltage_droop(rows, microgrids)
-    refuse_duplicates(rows, "name", [microgrid.name for microgrid in microgrids])
-    ideal = {terminal.bus: "the grid source" for terminal in network.terminals if terminal.coupling is None}
+def _check_places(rows: list[Table], microgrids: list[Microgrid], feeder: Feeder) -> None:
+    ideal = {terminal.bus: "the grid source" for terminal in feeder.network.terminals if terminal.coupling is None}
     for row, microgrid in zip(rows, microgrids, strict=True):
         if reason := feeder.unfit_for_microgrid(microgrid.bus):
             raise row.error("bus", f"{microgrid.bus!r} {reason}")
         if not microgrid.coupling_pu:
             if microgrid.bus in ideal:
-                raise row.error(
-                    "bus",
-                    f"this and {ideal[microgrid.bus]} are two ideal sources on bus {microgrid.bus!r}; "
-                    "give it a coupling_x_pu",
-                )
+                problem = f"this and {ideal[microgrid.bus]} are two ideal sources on bus {microgrid.bus!r}"
+                raise row.error("bus", f"{problem}; give it a coupling_x_pu")
             ideal[microgrid.bus] = repr(microgrid.name)
-    return microgrids
+
+
+def read_microgrids(
+    rows: list[Table], feeder: Feeder, bases: Bases, *, voltage_dynamics: bool
+) -> tuple[Microgrid, ...]:
+    """The microgrids, each checked against the feeder and the others."""
+    names = FeederNames.of(feeder)
+    microgrids = [_microgrid(row, names, bases, voltage_dynamics=voltage_dynamics) for row in rows]
+    refuse_duplicates(rows, "name", [microgrid.name for microgrid in microgrids])
+    _check_places(rows, microgrids, feeder)
+    if voltage_dynamics and not any(microgrid.voltage_droop for microgrid in microgrids):
+        microgrids = [_with_usual_voltage_droop(*pair, bases) for pair in zip(rows, microgrids, strict=True)]
+        usual = (DEFAULTS["voltage_droop_percent"], DEFAULTS["voltage_time_s"])
+        _log.warning("no microgrid has m_v and d_v, so each gets a voltage droop of %g %% and %g s", *usual)
+    return tuple(microgrids)

@@ -6,9 +6,11 @@ from pathlib import Path
 from screener.feeders.balanced import BalancedFeeder, Demand, Line
 from screener.feeders.feeder import Feeder
 from screener.feeders.files import locate
-from screener.feeders.formats import read_feeder
-from screener.study.table import Names, Table, refuse_duplicates
+from screener.feeders.formats import SHIPPED, read_feeder
+from screener.study.names import Names
+from screener.study.table import Table, refuse_duplicates
 
+NETWORK_KEYS = ("base_mva", "feeder", "frequency_hz")
 INLINE_TABLES = ("line", "load", "source")
 
 
@@ -42,16 +44,22 @@ def _inline(study: Table, base_mva: float, microgrid_buses: Sequence[str]) -> Fe
     return BalancedFeeder.of(base_mva, dict.fromkeys(buses, 0.0), lines, loads, sources)
 
 
+def named_file(table: Table, key: str, directory: Path) -> Path:
+    """The file that a key names, relative to the study."""
+    path = locate(directory, table.text(key))
+    if path is None:
+        raise table.error(key, f"there is no file {directory / table.text(key)}")
+    return path
+
+
 def read_network(study: Table, directory: Path, microgrid_buses: Sequence[str]) -> Feeder:
     """The feeder that the study names or spells out."""
-    network = study.table("network", ("base_mva", "feeder"))
+    network = study.table("network", NETWORK_KEYS)
     base_mva = network.number("base_mva", "positive", 1.0)
     if "feeder" not in network:
         return _inline(study, base_mva, microgrid_buses)
     for key in INLINE_TABLES:
         if key in study:
             raise study.error(f"[[{key}]]", "cannot be combined with [network] feeder, which brings its own")
-    path = locate(directory, network.text("feeder"))
-    if path is None:
-        raise network.error("feeder", f"there is no file {directory / network.text('feeder')}")
-    return read_feeder(path, base_mva)
+    name = network.text("feeder")
+    return read_feeder(Path(name) if name.startswith(SHIPPED) else named_file(network, "feeder", directory), base_mva)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from screener.errors import InputError, suggestion
+from screener.text import UNREADABLE
 
 Sign = Literal["any", "positive", "not negative"]
 
@@ -40,10 +41,13 @@ class Table:
         return self._values.get(key, default)
 
     def _name(self, key: str, value: object) -> str:
+        value = int(value) if isinstance(value, float) and value.is_integer() else value
         if isinstance(value, bool) or not isinstance(value, str | int):
             raise self.error(key, f"must be text in quotes, not {value!r}")
         if not (name := str(value).strip()) or any(ord(character) < 32 for character in name):
             raise self.error(key, f"must not be empty or hold control characters, as {value!r} does")
+        if UNREADABLE in name:
+            raise self.error(key, f"{name!r} is in a code page that cannot be told; save the file as UTF-8")
         return name
 
     def text(self, key: str, default: str | None = None) -> str:
@@ -99,24 +103,6 @@ class Table:
             Table(self._file, f"[[{key}]] {label or f'number {position}'}", row, keys)
             for position, (row, label) in enumerate(zip(rows, labels, strict=True), start=1)
         ]
-
-
-class Names:
-    """The names of one kind of thing, for looking up what a study refers to."""
-
-    def __init__(self, kind: str, names: Collection[str], *, ignore_case: bool = False) -> None:
-        self._kind, self._names, self._ignore_case = kind, frozenset(names), ignore_case
-
-    def find(self, table: Table, key: str, name: str) -> str:
-        """The name as the network spells it."""
-        spelt = name.lower() if self._ignore_case else name
-        if spelt not in self._names:
-            raise table.error(key, f"there is no {self._kind} {name!r}{suggestion(name, sorted(self._names))}")
-        return spelt
-
-    def find_all(self, table: Table, key: str) -> tuple[str, ...]:
-        """Each name in a list."""
-        return tuple(self.find(table, key, name) for name in table.names(key))
 
 
 def refuse_duplicates(rows: Collection[Table], key: str, names: Collection[str]) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from screener.arrays import Floats
 from screener.errors import InputError
-from screener.feeders.balanced import BalancedFeeder, Demand, Generator, Line
+from screener.feeders.balanced import BalancedFeeder, Demand, Generator, Line, numbered
 from screener.feeders.files import FileSet
 from screener.feeders.matpower.statements import COLUMNS, evaluate
 from screener.feeders.matpower.tokens import MatlabError
@@ -55,14 +55,13 @@ def _feeder(case: dict[str, Floats], base_mva: float, files: FileSet) -> Balance
         if number not in names:
             raise InputError(f"mpc.{field} names bus {number:g}, which mpc.bus does not have")
     live = {row[0]: row for row in buses if row[1] != _ISOLATED}
-    lines, seen = [], Counter[str]()
+    lines = []
     for start, end, r, x, charging, tap, shift, status in branches:
-        seen[name := f"{names[start]}-{names[end]}"] += 1
-        if start == end:
-            raise InputError(f"mpc.branch: {name} joins a bus to itself")
+        name, shunt = f"{names[start]}-{names[end]}", 0.5j * charging / scale
+        if start == end or 0 < abs(tap) < 1e-6:
+            raise InputError(f"mpc.branch: {name} joins a bus to itself, or has a ratio near zero")
         if start in live and end in live:
-            name += f"#{seen[name]}" * (seen[name] > 1)
-            ratio, shunt = (tap or 1.0) * np.exp(1j * np.radians(shift)), 0.5j * charging / scale
+            ratio = (tap or 1.0) * np.exp(1j * np.radians(shift))
             lines.append(
                 Line(name, names[start], names[end], complex(r, x) * scale, status != 0, (shunt, shunt), ratio)
             )
@@ -78,7 +77,7 @@ def _feeder(case: dict[str, Floats], base_mva: float, files: FileSet) -> Balance
     return BalancedFeeder.of(
         base_mva,
         {names[number]: row[7] for number, row in live.items()},
-        lines,
+        numbered(lines),
         [Demand(names[number], complex(p, q) / base_mva) for number, _, p, q, *_ in live.values() if p or q],
         {names[number]: held[number] * np.exp(1j * np.radians(live[number][6])) for number in references},
         generators=[

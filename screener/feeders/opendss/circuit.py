@@ -9,14 +9,18 @@ import numpy as np
 
 from screener.arrays import Complexes, Floats, Ints
 from screener.errors import InputError
+from screener.feeders.feeder import check_size, generation_note
 from screener.feeders.opendss import loads
 from screener.feeders.opendss.engine import Engine
 from screener.grid.network import GROUND, STIFFEST_PU, Branch, Element, Loads, Network, Port
-from screener.grid.topology import components
+from screener.grid.topology import chain, components
 
 _PASSIVE = ("line", "transformer", "autotrans", "reactor", "capacitor", "fault")
 _ADJUSTED = ("transformer", "autotrans", "capacitor")  # controls change these during a solution
-_UNSUPPORTED = ("isource", "vccs", "upfc", "indmach012", "gicsource", "gicline", "gictransformer", "vsconverter")
+CONTROLS = (
+    *("regcontrol", "capcontrol", "swtcontrol", "invcontrol", "expcontrol", "storagecontroller", "gendispatcher"),
+    *("relay", "recloser", "fuse"),
+)
 _DUMMY_SUFFIX = "_open"
 _NO_PATHS = np.empty((0, 2), np.int64)
 
@@ -30,6 +34,16 @@ class _Raw(NamedTuple):
     conducts: Ints  # the conductors that are closed at both ends
 
 
+def counted(things: Counter[str]) -> str:
+    """Names with their counts, in words."""
+    return ", ".join(f"{name} ({count})" for name, count in things.items() if count)
+
+
+def _is_short(name: str, raw: _Raw) -> bool:
+    """Switches are not always flagged. A line of under 2 mΩ is one."""
+    return name.startswith("line.") and bool(np.abs(raw.siemens).max() > 500)
+
+
 class Circuit:
     """Reads a compiled circuit. Nodes are numbered here, because the engine's order changes between solves."""
 
@@ -40,6 +54,8 @@ class Circuit:
         self._refuse_unsupported()
         engine.Solution.BuildYMatrix(2, True)
         self._buses = dict.fromkeys(engine.Circuit.AllBusNames())
+        check_size(len(self._buses))
+        self._switches = {f"line.{engine.Lines.Name()}" for _ in engine.Lines if engine.Lines.IsSwitch()}
         self._closed: dict[str, _Raw] = {}
         self._stubs: dict[str, _Raw] = {}
         self._ties: dict[str, _Raw] = {}
@@ -62,7 +78,8 @@ class Circuit:
                 yield name
 
     def _refuse_unsupported(self) -> None:
-        for name in self._enabled(_UNSUPPORTED):
+        kinds = {name.lower().partition(".")[0] for name in self._engine.Circuit.AllElementNames()}
+        for name in self._enabled(tuple(kinds - {*_PASSIVE, *loads.CLASSES, *CONTROLS, "vsource"})):
             raise InputError(f"{name} is of a class that cannot be modelled; disable it or replace it")
 
     def _node(self, bus: str, number: int) -> int:
@@ -140,7 +157,7 @@ class Circuit:
         index = {bus: position for position, bus in enumerate(self._buses)}
         lines = (raw for name, raw in (self._closed | self._ties).items() if name.startswith("line."))
         zone = components(len(index), (np.array([[index[bus] for bus in raw.buses]]) for raw in lines))
-        joined = components(len(index), (_chain([index[b] for b in raw.buses]) for raw in self._closed.values()))
+        joined = components(len(index), (chain([index[b] for b in raw.buses]) for raw in self._closed.values()))
         live = np.isin(joined, [joined[index[raw.buses[0]]] for raw in self._sources.values()])
         own = np.zeros(len(index))
         for bus in self._engine.Circuit.AllBusNames():
@@ -196,6 +213,22 @@ class Circuit:
         admittance = self._per_unit(nodes, raw.siemens[:count, :count])
         return network.with_terminal(name, raw.buses[0], port, admittance, phasor, is_grid=True)
 
+    def notes(self) -> list[str]:
+        """What becomes of the elements that are neither branches nor loads. The circuit must have been solved."""
+        units, kw = [device for device in self._devices if not device.name.lower().startswith("load.")], 0.0
+        for unit in units:
+            self._engine.Circuit.SetActiveElement(unit.name)
+            kw -= sum(self._engine.CktElement.Powers()[::2])
+        controls = Counter(name.partition(".")[0] for name in self._enabled(CONTROLS))
+        kinds = (*_PASSIVE, *loads.CLASSES, "vsource")
+        disabled = sorted(set(self._names(kinds)) - set(self._enabled(kinds)) - self._ties.keys())
+        notes = {
+            generation_note(len(units), kw): units,
+            f"controls act in the pre-event power flow only: {counted(controls)}": controls,
+            f"{len(disabled)} disabled elements are left out, such as {', '.join(disabled[:3])}": disabled,
+        }
+        return [note for note, subjects in notes.items() if subjects]
+
     def phase_nodes(self, bus: str) -> Ints:
         """The nodes of phases 1, 2 and 3, as far as the bus has them."""
         return np.array([self._nodes[bus, n] for n in (1, 2, 3) if (bus, n) in self._nodes], np.int64)
@@ -222,6 +255,7 @@ class Circuit:
                     buses=raws[name].buses,
                     element=replace(element, paths=element.paths[is_phase[element.paths].all(axis=1)]),
                     closed=name in self._closed,
+                    is_switch=name in self._switches or _is_short(name, raws[name]),
                     stub=self._stub(name, stub) if stub else None,
                 )
             )
@@ -245,7 +279,3 @@ class Circuit:
         """An open branch as seen from its connected end; the engine's token leak at the open end is dropped."""
         element = self._element(name, raw)
         return Element(element.nodes, np.where(np.abs(raw.siemens) > 1e-11, element.admittance, 0), _NO_PATHS)
-
-
-def _chain(buses: list[int]) -> Ints:
-    return np.column_stack([buses[:-1], buses[1:]]).astype(np.int64)

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from screener.errors import InputError
-from screener.feeders.opendss.circuit import Circuit
+from screener.feeders.feeder import Aliases
+from screener.feeders.opendss.circuit import Circuit, counted
 from screener.feeders.opendss.engine import Engine, EngineError, message, new_engine
 from screener.feeders.opendss.script import SOLVE, Script
-from screener.grid.contingencies import INTACT
 from screener.grid.dispatch import NOT_CONVERGED
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import Network, Port
 from screener.grid.operating_point import OperatingPoint
-from screener.grid.reduction import islands, node_voltages
-from screener.grid.topology import switch
+from screener.grid.reduction import Reducer
+from screener.grid.topology import Wiring
 
 _CONTROL_ROUNDS = 100
 _DISPATCH_ROUNDS = 60
@@ -66,25 +66,33 @@ def _assign_voltage_bases(engine: Engine) -> None:
 
 
 class OpenDssFeeder:
-    """A multi-phase feeder whose loads and controls are solved by OpenDSS. It can be solved once."""
+    """A multi-phase feeder whose loads and controls are solved by OpenDSS."""
 
-    ignores_case = True
+    aliases = Aliases()
 
     def __init__(self, path: Path, base_mva: float) -> None:
-        script = Script(path)
-        self._engine = _compile(script)
-        if not self._engine.Basic.NumCircuits():
+        self._path, self._base_mva = path, base_mva
+        self._load(1.0)
+
+    def _load(self, load_scale: float) -> None:
+        path, script = self._path, Script(self._path)
+        self._engine = engine = _compile(script)
+        if not engine.Basic.NumCircuits():
             raise InputError(f"{path}: defines no circuit; give the model's master file")
         with _blamed_on(path):
-            _assign_voltage_bases(self._engine)
+            _assign_voltage_bases(engine)
+            engine.Solution.LoadMult(load_scale * engine.Solution.LoadMult())
             try:
-                self._circuit = Circuit(self._engine, base_mva)
+                self._circuit = Circuit(engine, self._base_mva)
                 self.network = self._circuit.network(solved=False)
             except InputError as error:
                 raise InputError(f"{path}: {error}") from error
         self.hashes: Mapping[str, str] = script.files.hashes
-        self.notes: Sequence[str] = ()
-        self._path = path
+        self.frequency_hz: float = engine.Solution.Frequency()
+        skipped = counted(script.skipped)
+        self._skipped = [f"these do not define the circuit, and are passed over: {skipped}"] if skipped else []
+        self.notes: Sequence[str] = self._skipped
+        self._fresh = True
 
     def unfit_for_microgrid(self, bus: str) -> str | None:
         """A microgrid is a three-phase source."""
@@ -92,8 +100,11 @@ class OpenDssFeeder:
         kind = "single-phase" if phases == 1 else f"{phases}-phase"
         return None if phases == 3 else f"is a {kind} bus, and a microgrid needs three phases"
 
-    def solve(self, microgrids: Sequence[Microgrid]) -> OperatingPoint:
+    def solve(self, microgrids: Sequence[Microgrid], load_scale: float = 1.0) -> OperatingPoint:
         """Let taps and capacitors settle, with the microgrids at their set-points after every move."""
+        if load_scale != 1 or not self._fresh:
+            self._load(load_scale)
+        self._fresh = False  # the engine keeps the microgrids and the taps
         with _blamed_on(self._path):
             ports = self._ports(microgrids)
             self._add_sources(microgrids, ports)
@@ -106,12 +117,14 @@ class OpenDssFeeder:
                 solution.ControlIterations(round_)
                 solution.CheckControls()
                 if solution.ControlActionsDone():
-                    return self._converge(point, ports, tolerance=1e-7)
+                    point = self._converge(point, ports, tolerance=1e-7)
+                    self.notes = self._circuit.notes() + self._skipped
+                    return point
         raise InputError(f"{self._path}: its regulators and capacitors do not settle in the pre-event power flow")
 
     def _ports(self, microgrids: Sequence[Microgrid]) -> list[Port]:
         """Each microgrid takes the phase order that the feeder has at its bus."""
-        voltages = node_voltages(self.network, islands(self.network, switch(self.network, INTACT)))
+        voltages = Reducer(Wiring(self.network)).intact.voltages(np.array([t.phasor for t in self.network.terminals]))
         ports = []
         for microgrid in microgrids:
             nodes = self._circuit.phase_nodes(microgrid.bus)
