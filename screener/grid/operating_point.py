@@ -50,9 +50,9 @@ class OperatingPoint:
 
     @property
     def losses_kw(self) -> float:
-        """Losses in the feeder's own elements, without the sources' coupling impedances."""
-        couplings = [terminal.coupling for terminal in self.network.terminals]
-        elements = [element for element in self.wiring.intact.elements if element not in couplings]
+        """Losses in the feeder's branches, without its shunts and the sources' coupling impedances."""
+        others = {*self.network.shunts, *(terminal.coupling for terminal in self.network.terminals)}
+        elements = [element for element in self.wiring.intact.elements if element not in others]
         voltages = [self.voltages_pu[element.nodes] for element in elements]
         total = sum(np.vdot(v, e.admittance @ v).real for e, v in zip(elements, voltages, strict=True))
         return float(total) * self.network.base_mva * 1e3

@@ -1,0 +1,201 @@
+"""The ways in which OpenDSS models are written, on a small one of our own."""
+
+import random
+from pathlib import Path
+
+import opendssdirect
+import pytest
+from support import microgrid, screened, write_study
+
+from screener import InputError, inspect
+from screener.feeders.opendss.script import SOLVE, Script
+from screener.feeders.opendss.syntax import parameters
+
+HEAD = "clear\nnew circuit.t bus1=s basekv=12.47 pu=1.02 mvasc3=500 mvasc1=450\n"
+BODY = """\
+new linecode.c nphases=3 rmatrix=[.3 | .1 .3 | .1 .1 .3] xmatrix=[.9 | .4 .9 | .4 .4 .9] units=km
+new line.a bus1=s bus2=a linecode=c length=2 units=km
+new line.b bus1=a bus2=b linecode=c length=1 units=km
+new line.c bus1=a bus2=c linecode=c length=1 units=km
+new line.lateral bus1=c.1 bus2=d.1 phases=1 r1=.5 x1=.5 r0=.5 x0=.5
+new load.b bus1=b kv=12.47 kw=900 kvar=300
+new load.c bus1=c kv=12.47 kw=600 kvar=200 conn=delta
+new load.d bus1=d.1 phases=1 kv=7.2 kw=100 kvar=30
+"""
+TAIL = "set voltagebases=[12.47, 0.48]\ncalcvoltagebases\n"
+
+
+def model(directory, extra="", body=BODY, after=""):
+    path = directory / "Master.dss"
+    path.write_text(HEAD + body + extra + "\n" + TAIL + after)
+    return path
+
+
+def own_losses_kw(path):
+    opendssdirect.Basic.AllowChangeDir(False)
+    dss = opendssdirect.NewContext()
+    dss(f'redirect "{path}"\nset maxiterations=100 tolerance=1e-9\nsolve')
+    return dss.Circuit.Losses()[0] / 1e3
+
+
+def snapshot(directory):
+    return {path: path.read_bytes() for path in directory.rglob("*") if path.is_file()}
+
+
+PARTS = {
+    "plain": "",
+    "a switch of 1e-8 ohms": "new line.sw bus1=b bus2=e r1=1e-8 x1=0 r0=1e-8 x0=0 c1=0 c0=0\nnew load.e bus1=e kv=12.47 kw=50",
+    "a series reactor": "edit line.a bus1=r\nnew reactor.r bus1=s bus2=r r=0.05 x=0.5",
+    "an ungrounded secondary": "new transformer.t buses=[b e] conns=[delta delta] kvs=[12.47 .48] kvas=[500 500] ppm=0\n"
+    "new load.e bus1=e kv=.48 kw=200 conn=delta",
+    "an isolated line": "new line.far bus1=x bus2=y c1=0 c0=0",
+    "a bank of regulators": "edit line.b bus1=r\n"
+    + "".join(
+        f"new transformer.r{k} phases=1 buses=[a.{k} r.{k}] kvs=[7.2 7.2] kvas=[2000 2000] xhl=.01\n"
+        f"new regcontrol.r{k} transformer=r{k} winding=2 vreg=124 ptratio=60\n"
+        for k in (1, 2, 3)
+    ),
+    "generation": "new generator.g bus1=b kv=12.47 kw=300 pf=1\nnew pvsystem.p bus1=c kv=12.47 kva=250 pmpp=200\n"
+    "new storage.s bus1=a kv=12.47 kwrated=50 kwhrated=200 state=discharging",
+}
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_losses_match_the_engines_own(tmp_path, part):
+    path = model(tmp_path, PARTS[part])
+    assert inspect(path)["losses_kw"] == pytest.approx(own_losses_kw(path), rel=1e-3)
+
+
+def test_generation_and_skipped_commands_are_named(tmp_path):
+    notes = " ".join(inspect(model(tmp_path, PARTS["generation"], after="solve\nplot circuit\n"))["notes"])
+    assert "own generation (3 units, 550 kW) is frozen" in notes
+    assert "plot (1)" in notes
+
+
+def test_a_model_runs_no_program_and_writes_no_file(tmp_path, monkeypatch):
+    (work := tmp_path / "work").mkdir()
+    monkeypatch.chdir(work)
+    (tmp_path / "precious.txt").write_text("mine")
+    (tmp_path / "more.dss").write_text(f"exp voltages {tmp_path}/precious.txt\nSa circuit dir={tmp_path}/saved\n")
+    commands = f"""\
+new loadshape.s npts=2 mult=[1 2] action=dblsave
+new monitor.m element=line.a action=save
+new regcontrol.x debugtrace=yes enabled=no transformer=t
+set editor=touch recorder=yes log=yes tracecontrol=yes demandinterval=yes querylog=yes
+solve mode=daily
+show voltages
+doscmd touch {tmp_path}/ran
+compile more.dss
+dump debug
+"""
+    path = model(tmp_path, "new transformer.t buses=[b e] kvs=[12.47 .48]", after=commands)
+    before = snapshot(tmp_path)
+    assert inspect(path)["load_kw"] == 1600
+    assert snapshot(tmp_path) == before
+    assert Path.cwd() == work
+
+
+def test_files_from_windows(tmp_path):
+    expected = inspect(model(tmp_path))["losses_kw"]
+    (folder := tmp_path / "My Feeder" / "Sub Dir").mkdir(parents=True)
+    text = BODY.replace("line.c ", "line.Süd ").replace("\n", "\r\n") + "! \0 end\r\n"
+    (folder / "Body.DSS").write_bytes(text.encode("latin-1"))
+    facts = inspect(model(folder.parent, body='redirect "sub dir\\body"\n'))
+    assert facts["losses_kw"] == pytest.approx(expected)
+    assert "line:süd" in facts["contingency_ids"]
+
+
+def test_one_model_does_not_inherit_the_frequency_of_another(tmp_path):
+    before = inspect(model(tmp_path))
+    (tmp_path / "fifty.dss").write_text("set defaultbasefrequency=50\n" + HEAD + BODY + TAIL)
+    inspect(tmp_path / "fifty.dss")
+    assert inspect(model(tmp_path)) == before
+
+
+@pytest.mark.parametrize(
+    "tie",
+    [
+        "new line.tie bus1=b bus2=c\nopen line.tie terminal=2",
+        "new line.tie bus1=b bus2=c enabled=false",
+        "new line.tie bus1=b bus2=c_OPEN",
+    ],
+)
+def test_ties(tmp_path, tie):
+    assert inspect(model(tmp_path, tie))["ties"] == ["tie"]
+
+
+def test_a_single_phase_tie_restores_one_phase(tmp_path):
+    model(tmp_path, "new line.tie bus1=d.1 bus2=b.1 phases=1 enabled=false")
+    tables = {"network": {"feeder": "Master.dss"}, "microgrid": [microgrid("MG1", "A", coupling_x_pu=0.2)]}
+    study = write_study(tmp_path, **tables, contingencies={"transfers": True})
+    transfers = [name for name in inspect(study)["contingency_ids"] if name.startswith("transfer:")]
+    assert transfers == ["transfer:b+tie", "transfer:c+tie", "transfer:lateral+tie"]
+    assert screened(study, "line:b").row.load_lost_kw == pytest.approx(900)
+    assert screened(study, "transfer:b+tie").row.load_lost_kw == pytest.approx(600)
+
+
+def test_a_microgrid_needs_three_phases(tmp_path):
+    model(tmp_path)
+    with pytest.raises(InputError, match="'d' is a single-phase bus"):
+        inspect(write_study(tmp_path, network={"feeder": "Master.dss"}, microgrid=[microgrid("MG1", "d")]))
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        ("redirect Master.dss", "forms a cycle"),
+        ("redirect gone.dss", "line 11: there is no file 'gone.dss'"),
+        ("new generator.g bus1=b usermodel=evil.dll", "would load a program"),
+        ("new isource.i bus1=b amps=5", "isource.i is of a class that cannot be modelled"),
+        ("new lien.x bus1=b", "did you mean 'line'"),
+        ("new line.x bus1=b bus2=e lenght=3", "did you mean 'length'"),
+        ("reduce", "reduce is not supported"),
+        ("edit load.b kw=9e5 vminpu=0.001 vlowpu=0.0001", "does not converge"),
+    ],
+)
+def test_what_is_not_understood_is_named(tmp_path, extra, message):
+    with pytest.raises(InputError, match=message):
+        inspect(model(tmp_path, extra))
+
+
+def test_redirects_have_a_limited_depth(tmp_path):
+    for depth in range(40):
+        (tmp_path / f"{depth}.dss").write_text(f"redirect {depth + 1}.dss")
+    with pytest.raises(InputError, match="limit of 32"):
+        inspect(tmp_path / "0.dss")
+
+
+WORDS = ["new", "edit", "~", "more", "set", "solve", "show", "export", "save", "exp", "sh", "doscmd", "compile", "var", "@a", "@a=export", "@b=(x", "y)", "line.a", "load.b", "loadshape.s", "generator.g", "monitor.m", "action=dblsave", "act=s", "a=d", "debugtrace=y", "usermodel=x", "u=x", "editor=x", "ed=x", "kw=1", "bus1=b", "mult=(file=x)", "out.txt", "line.a.length=2", "open", "close", "batchedit", "load..*", '"', "'", "(", ")", "[", "]", "{", "}", "=", ",", "!", "//", "/*", "*/", "\t", "\r", "\x0b", "\x85", ";", "."]
+VERBS = {"new", "edit", "batchedit", "set", "clear", "open", "close", "enable", "disable", "calcvoltagebases", SOLVE}
+FORBIDDEN = {"debugtrace", "usermodel", "editor", "datapath", "recorder"}
+
+
+def check_filter(path):
+    """Whatever the filter lets through, the engine's own parser must read as a harmless command."""
+    parser = opendssdirect.NewContext().Parser
+    passed = 0
+    try:
+        for text, _ in Script(path).commands():
+            parser.CmdString(text)
+            read = [(parser.NextParam(), parser.StrValue()) for _ in parameters(text)]
+            assert read == [(word.name, word.value) for word in parameters(text)]
+            assert (parser.NextParam(), parser.StrValue()) == ("", "")
+            assert read[0][0] == ""
+            assert not FORBIDDEN & {name for name, _ in read}
+            assert all(value[0] in "nN" for name, value in read if name == "action")
+            assert read[0][1] in VERBS or read[0][1] in ("makebuslist", "buildy", "init", "setkvbase", "reprocessbuses")
+            passed += 1
+    except InputError:
+        pass
+    return passed
+
+
+def test_the_filter_on_random_scripts(tmp_path):
+    rng, passed = random.Random(1), 0
+    for _ in range(1500):
+        words = [rng.choice(WORDS[:14]), rng.choice(WORDS[14:21]), *rng.choices(WORDS, k=rng.randint(0, 4))]
+        (tmp_path / "x.dss").write_text(
+            "new line.a\nvar @a=export\n" + "".join(w + rng.choice([" ", " ", " ", ""]) for w in words)
+        )
+        passed += check_filter(tmp_path / "x.dss") > 1
+    assert passed > 100

@@ -1,0 +1,34 @@
+"""Low-rank updates and borrowed weights change the time that a contingency takes, and nothing else."""
+
+import h5py
+import numpy as np
+import pytest
+from support import stored_island
+
+from screener.prove.builtin import prove
+from screener.study.study import load_study
+
+
+@pytest.mark.parametrize("name", ["ieee123_5", "case33bw_12"])
+def test_updates_agree_with_new_factorisations(shared, name):
+    study, updated = load_study(shared / f"studies/{name}.toml"), 0
+    for event in study.contingencies:
+        topology = study.point.wiring.switch(event)
+        quick, fresh = study.point.reducer.reduce(topology), study.point.reducer.reduce(topology, update=False)
+        updated += quick.updated
+        for ours, theirs in zip(quick.islands, fresh.islands, strict=True):
+            np.testing.assert_allclose(ours.admittance, theirs.admittance, atol=1e-6)
+            np.testing.assert_allclose(ours.transfer, theirs.transfer, atol=1e-6)
+    assert updated > 0.9 * len(study.contingencies)
+
+
+def test_borrowed_weights_are_proved_for_their_own_model_and_stored_once(table_of):
+    path = table_of("six_faulted")
+    intact, changed = stored_island(path, "base"), stored_island(path, "fault-far-end")
+    assert prove(changed.model, changed.certificates[0]).proved
+    np.testing.assert_array_equal(intact.certificates[0].function.quadratic, changed.certificates[0].function.quadratic)
+    with h5py.File(path) as file:
+        row = file["summary/id"].asstr()[()].tolist().index("fault-far-end")
+        first, second = (file[f"contingencies/{k:06d}/islands/0/certificates/0"] for k in (0, row))
+        assert first["quadratic"] == second["quadratic"]
+        assert first["d_star"] != second["d_star"]
