@@ -44,10 +44,11 @@ def snapshot(directory):
 
 PARTS = {
     "plain": "",
-    "a switch of 1e-8 ohms": "new line.sw bus1=b bus2=e r1=1e-8 x1=0 r0=1e-8 x0=0 c1=0 c0=0\nnew load.e bus1=e kv=12.47 kw=50",
+    "a switch of 1e-8 ohms": "new line.sw bus1=b bus2=e r1=1e-8 x1=0 r0=1e-8 x0=0 c1=0 c0=0\n"
+    "new load.e bus1=e kv=12.47 kw=50",
     "a series reactor": "edit line.a bus1=r\nnew reactor.r bus1=s bus2=r r=0.05 x=0.5",
-    "an ungrounded secondary": "new transformer.t buses=[b e] conns=[delta delta] kvs=[12.47 .48] kvas=[500 500] ppm=0\n"
-    "new load.e bus1=e kv=.48 kw=200 conn=delta",
+    "an ungrounded secondary": "new transformer.t buses=[b e] conns=[delta delta] kvs=[12.47 .48] "
+    "kvas=[500 500] ppm=0\nnew load.e bus1=e kv=.48 kw=200 conn=delta",
     "an isolated line": "new line.far bus1=x bus2=y c1=0 c0=0",
     "a bank of regulators": "edit line.b bus1=r\n"
     + "".join(
@@ -63,7 +64,10 @@ PARTS = {
 @pytest.mark.parametrize("part", PARTS)
 def test_losses_match_the_engines_own(tmp_path, part):
     path = model(tmp_path, PARTS[part])
-    assert inspect(path)["losses_kw"] == pytest.approx(own_losses_kw(path), rel=1e-3)
+    ours = inspect(path)["losses_kw"]
+    # The engine cannot solve what floats, so its own solution has the usual leaks to earth.
+    path.write_text(path.read_text().replace(" ppm=0", "").replace("bus2=y c1=0 c0=0", "bus2=y"))
+    assert ours == pytest.approx(own_losses_kw(path), rel=1e-3)
 
 
 def test_generation_and_skipped_commands_are_named(tmp_path):
@@ -165,7 +169,10 @@ def test_redirects_have_a_limited_depth(tmp_path):
         inspect(tmp_path / "0.dss")
 
 
-WORDS = ["new", "edit", "~", "more", "set", "solve", "show", "export", "save", "exp", "sh", "doscmd", "compile", "var", "@a", "@a=export", "@b=(x", "y)", "line.a", "load.b", "loadshape.s", "generator.g", "monitor.m", "action=dblsave", "act=s", "a=d", "debugtrace=y", "usermodel=x", "u=x", "editor=x", "ed=x", "kw=1", "bus1=b", "mult=(file=x)", "out.txt", "line.a.length=2", "open", "close", "batchedit", "load..*", '"', "'", "(", ")", "[", "]", "{", "}", "=", ",", "!", "//", "/*", "*/", "\t", "\r", "\x0b", "\x85", ";", "."]
+STARTS = "new edit ~ more set solve show export save exp sh doscmd compile var @a open close batchedit"
+TARGETS = "line.a load.b loadshape.s generator.g monitor.m load..* line.a.length=2"
+REST = "action=dblsave act=s a=d debugtrace=y usermodel=x u=x editor=x ed=x kw=1 bus1=b mult=(file=x) @b=(x y) out.txt"
+MARKS = [*"\"'()[]{}=,!;.\t\r\x0b\x85", "//", "/*", "*/"]
 VERBS = {"new", "edit", "batchedit", "set", "clear", "open", "close", "enable", "disable", "calcvoltagebases", SOLVE}
 FORBIDDEN = {"debugtrace", "usermodel", "editor", "datapath", "recorder"}
 
@@ -193,7 +200,8 @@ def check_filter(path):
 def test_the_filter_on_random_scripts(tmp_path):
     rng, passed = random.Random(1), 0
     for _ in range(1500):
-        words = [rng.choice(WORDS[:14]), rng.choice(WORDS[14:21]), *rng.choices(WORDS, k=rng.randint(0, 4))]
+        words = [rng.choice(STARTS.split()), rng.choice(TARGETS.split())]
+        words += rng.choices([*REST.split(), *STARTS.split(), *MARKS], k=rng.randint(0, 4))
         (tmp_path / "x.dss").write_text(
             "new line.a\nvar @a=export\n" + "".join(w + rng.choice([" ", " ", " ", ""]) for w in words)
         )

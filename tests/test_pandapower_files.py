@@ -47,8 +47,10 @@ def saved(net, directory):
 
 def test_losses_names_and_notes(tmp_path):
     facts = inspect(saved(net := small_net(), tmp_path))
-    pp.runpp(net, numba=False)
-    assert facts["losses_kw"] == pytest.approx(1e3 * (net.res_line.pl_mw.sum() + net.res_trafo.pl_mw.sum()), rel=1e-4)
+    pp.runpp(net, numba=False)  # line 8 leads to the dead bus, so its charging is a shunt
+    assert facts["losses_kw"] == pytest.approx(
+        1e3 * (net.res_line.pl_mw.drop(8).sum() + net.res_trafo.pl_mw.sum()), rel=1e-4
+    )
     assert (facts["buses"], facts["load_kw"], facts["ties"]) == (6, 4200, ["40-26"])
     assert {"line:10-11", "line:3-10"} <= set(facts["contingency_ids"])
     assert "1 buses are out of service" in facts["notes"][0]

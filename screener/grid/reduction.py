@@ -19,6 +19,7 @@ from screener.arrays import Bools, Complexes, Ints
 from screener.grid.network import GROUND, Element, Network
 from screener.grid.topology import Topology, Wiring
 
+_REFINEMENTS = 2
 _MOST_UPDATED = 60  # nodes; beyond this a new factorisation is as quick
 
 
@@ -115,7 +116,8 @@ class Reducer:
 
     def __init__(self, wiring: Wiring) -> None:
         self._wiring, self._intact = wiring, _Solution(wiring.intact)
-        self._row_sizes = abs(self._intact.matrix).sum(axis=1)
+        # The stray current that a factorisation itself leaves at a node, which the stiffest branch sets.
+        self._tolerance_pu = 1e-9 + 2e-15 * np.abs(self._intact.matrix.data).max(initial=0.0)
         self.intact = self._intact.reduction
 
     def faulted(self, bus: str) -> Reduction:
@@ -149,18 +151,21 @@ class Reducer:
         units = np.zeros((len(live), inner.sum()), complex)
         units[nodes[inner], np.arange(inner.sum())] = 1
         units[intact.free] = intact.factors.solve(units[intact.free])
-        transfer = self.intact.transfer * imposed[ports].any(axis=0)
-        try:
-            weights = np.linalg.solve(np.eye(inner.sum()) + kept[inner] @ units[nodes], kept[inner] @ transfer[nodes])
-        except np.linalg.LinAlgError:
-            return None
-        transfer -= units @ weights
-        transfer[~live] = 0
-        currents = intact.matrix @ transfer
-        currents[nodes] += change @ transfer[nodes]
-        if not (np.abs(currents[free]) <= (1e-10 + 1e-14 * self._row_sizes[free])[:, None]).all():
-            return None
-        return Reduction(topology, imposed[ports].conj().T @ currents[ports], transfer, updated=True)
+        capacitance = np.eye(inner.sum()) + kept[inner] @ units[nodes]
+        transfer, step = np.zeros_like(imposed), self.intact.transfer * imposed[ports].any(axis=0)
+        for _ in range(_REFINEMENTS):  # cutting off the grid cancels digits, which a second pass restores
+            try:
+                transfer += step - units @ np.linalg.solve(capacitance, kept[inner] @ step[nodes])
+            except np.linalg.LinAlgError:
+                break
+            transfer[~live] = 0
+            currents = intact.matrix @ transfer
+            currents[nodes] += change @ transfer[nodes]
+            if (np.abs(currents[free]) <= self._tolerance_pu).all():
+                return Reduction(topology, imposed[ports].conj().T @ currents[ports], transfer, updated=True)
+            step = np.zeros_like(imposed)
+            step[intact.free] = intact.factors.solve(-(currents * free[:, None])[intact.free])
+        return None
 
     def reduce(self, topology: Topology, *, update: bool = True) -> Reduction:
         """The reduction after an event's switching."""

@@ -52,6 +52,9 @@ class Circuit:
         self._base_mva = base_mva
         self._nodes: dict[tuple[str, int], int] = {}
         self._refuse_unsupported()
+        for name in self._enabled(("transformer", "autotrans")):
+            if not float(engine.Properties.Value("ppm_antifloat")):  # or else an unearthed winding has no solution
+                engine.Text.Command(f'edit "{name}" ppm_antifloat=1')
         engine.Solution.BuildYMatrix(2, True)
         self._buses = dict.fromkeys(engine.Circuit.AllBusNames())
         check_size(len(self._buses))
@@ -228,6 +231,12 @@ class Circuit:
             f"{len(disabled)} disabled elements are left out, such as {', '.join(disabled[:3])}": disabled,
         }
         return [note for note, subjects in notes.items() if subjects]
+
+    def earth_loosely(self, nodes: Ints) -> None:
+        """Give these nodes a path to earth in the engine alone, which cannot solve a circuit that has floating ones."""
+        names = list(self._nodes)
+        for bus, number in (names[node] for node in nodes if node < len(names)):
+            self._engine.Text.Command(f'new "reactor.screener_{bus}_{number}" phases=1 bus1="{bus}.{number}" r=1e9 x=1')
 
     def phase_nodes(self, bus: str) -> Ints:
         """The nodes of phases 1, 2 and 3, as far as the bus has them."""

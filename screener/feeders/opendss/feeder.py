@@ -108,6 +108,7 @@ class OpenDssFeeder:
         with _blamed_on(self._path):
             ports = self._ports(microgrids)
             self._add_sources(microgrids, ports)
+            self._circuit.earth_loosely(np.flatnonzero(~Wiring(self.network).intact.supplied))
             _prepare(self._engine)
             solution = self._engine.Solution
             point = self._dispatch(self.network, microgrids, ports)

@@ -31,6 +31,7 @@ _PASSED = _words(
     "open close enable disable calcvoltagebases setkvbase makebuslist reprocessbuses buildy init "
     "setloadandgenkv setbusxy"
 )
+_ARGUMENTS = ("object", "element", "terminal", "conductor", "bus", "kvll", "kvln", "x", "y")
 # These would change the circuit in ways that cannot be followed, or depend on meters and time series.
 _REFUSED = _words(
     "allocateloads estimate reduce remove makeposseq reconductor rephase obfuscate distribute newactor clone"
@@ -222,7 +223,7 @@ class Script:
     def _passed(self, verb: str, words: list[Parameter], origin: str) -> Iterator[Command]:
         if words and words[0].value.partition(".")[0].lower() in _OBSERVERS:
             return
-        if any(word.name and not _NAME.fullmatch(word.name) for word in words):
+        if any(word.name and not (_NAME.fullmatch(word.name) and expand(word.name, _ARGUMENTS)) for word in words):
             raise InputError(f"{origin}: the arguments of {verb} cannot be read")
         values = (f"{word.name}={_checked(word, origin)}".lstrip("=") for word in words)
         yield Command(" ".join([verb, *values]), origin)
