@@ -15,6 +15,7 @@ demo: install
 	$(BIN)/screener verify demo.h5 --only MG5-redispatched
 
 test: install
+	-$(BIN)/python tests/fetch_dreal.py
 	$(BIN)/pytest
 
 lint: install

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from screener.batch.run import Progress
 
 
+PROOF_TIME_LIMIT_S = 600.0  # core time for one certificate
+
+
 def _ids(only: str | Sequence[str]) -> Sequence[str]:
     return [only] if isinstance(only, str) else only
 
@@ -30,6 +33,8 @@ def run(
     effort: str = "standard",
     workers: int | None = None,
     overwrite: bool = False,
+    prover: str = "builtin",
+    proof_time_limit_s: float = PROOF_TIME_LIMIT_S,
     _progress: Progress | None = None,
 ) -> pd.DataFrame | None:
     """Screen a study into the table `output`, carrying on from what is there, and return its summary.
@@ -41,9 +46,10 @@ def run(
     with open_engine(workers) as engine:
         if engine is None:
             return None
-        from screener.batch.run import run_study
+        from screener.batch.run import Options, run_study
 
-        run_study(engine, Path(study), Path(output), _ids(only), effort, overwrite=overwrite, progress=_progress)
+        options = Options(_ids(only), effort, overwrite, prover, proof_time_limit_s)
+        run_study(engine, Path(study), Path(output), options, _progress)
     return summary(output)
 
 
@@ -102,13 +108,16 @@ def assess(
 
 
 def verify(
-    table: str | PathLike[str], *, prover: str = "builtin", only: str | Sequence[str] = (), workers: int | None = None
+    table: str | PathLike[str],
+    *,
+    prover: str = "builtin",
+    only: str | Sequence[str] = (),
+    workers: int | None = None,
+    proof_time_limit_s: float = PROOF_TIME_LIMIT_S,
 ) -> pd.DataFrame | None:
     """Prove the stored certificates again, a row for each. Under an MPI launcher it behaves as `run` does."""
     from screener.engines.choice import open_engine
 
-    if prover != "builtin":
-        raise InputError(f"the prover must be builtin, not {prover!r}")
     with open_engine(workers) as engine:
         if engine is None:
             return None
@@ -116,4 +125,11 @@ def verify(
         from screener.batch.verify import verify_table
         from screener.report.frames import frame_of
 
-        return frame_of(Check, verify_table(engine, Path(table), _ids(only)))
+        return frame_of(Check, verify_table(engine, Path(table), _ids(only), prover, proof_time_limit_s))
+
+
+def export(table: str | PathLike[str], directory: str | PathLike[str], *, only: str | Sequence[str] = ()) -> list[Path]:
+    """Write the certificates' obligations as `.smt2` files, each of which must be unsat, into a new directory."""
+    from screener.batch.export import export_obligations
+
+    return export_obligations(Path(table), Path(directory), _ids(only))

@@ -1,9 +1,11 @@
 import os
+import shutil
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # before numpy loads: tiny matrices are slower on many threads
 
 import pytest
-from support import JOBS, ROOT, screener, unavailable
+from fetch_dreal import EXECUTABLE
+from support import BIN, JOBS, ROOT, screener, unavailable
 
 
 @pytest.fixture(scope="session")
@@ -12,6 +14,24 @@ def shared():
     if not (path / "feeders").is_dir():
         unavailable("the public feeders are not in ../shared")
     return path
+
+
+@pytest.fixture
+def dreal(monkeypatch):
+    """Makes $DREAL a real dReal executable."""
+    path = os.environ.get("DREAL") or shutil.which("dreal") or shutil.which(EXECUTABLE)
+    if not path:
+        unavailable("there is no dReal; set $DREAL, or run tests/fetch_dreal.py on x86-64 Linux")
+    monkeypatch.setenv("DREAL", path)
+    return path
+
+
+@pytest.fixture
+def three_ranks():
+    mpiexec = shutil.which("mpiexec", path=BIN) or shutil.which("mpiexec")
+    if mpiexec is None:
+        unavailable("there is no mpiexec; install the extra [mpich]")
+    return [mpiexec, "-n", "3"]
 
 
 @pytest.fixture(scope="session")

@@ -1,17 +1,6 @@
 """Real MPI ranks."""
 
-import shutil
-
-import pytest
-from support import BIN, JOBS, csv_of, screener, unavailable
-
-
-@pytest.fixture
-def three_ranks():
-    mpiexec = shutil.which("mpiexec", path=BIN) or shutil.which("mpiexec")
-    if mpiexec is None:
-        unavailable("there is no mpiexec; install the extra [mpich]")
-    return [mpiexec, "-n", "3"]
+from support import JOBS, csv_of, screener
 
 
 def untimed(table):

@@ -1,9 +1,14 @@
 """What every worker needs in order to screen a study's contingencies."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from screener.grid.contingencies import Contingency
+from screener.prove.smt.solver import Solver
 from screener.screening.families import Borrowed
 from screener.study.study import Study
+
+SCREEN = "screener.batch.screening_task:screen_contingency"
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,5 +17,13 @@ class Job:
 
     study: Study
     effort: str
+    solver: Solver | None
     from_intact: Borrowed
     from_founders: Borrowed
+
+
+class Assignment(NamedTuple):
+    """One contingency, with the digests of any certificates that it may not use."""
+
+    event: Contingency
+    refused: frozenset[str] = frozenset()

@@ -1,15 +1,15 @@
 """The task that workers run for `run`. Only they import this module, and torch with it."""
 
-from screener.batch.job import Job
-from screener.grid.contingencies import Contingency
+from screener.batch.job import Assignment, Job
 from screener.learn.effort import EFFORTS
 from screener.results.line import encode
 from screener.screening.contingency import screen
 from screener.screening.warmup import warm_up
 
 
-def screen_contingency(job: Job, event: Contingency) -> bytes:
+def screen_contingency(job: Job, assignment: Assignment) -> bytes:
     """The contingency's line for the journal."""
     warm_up()
+    event, refused = assignment
     borrowed = job.from_intact if event.kind == "study" else {**job.from_intact, **job.from_founders}
-    return encode(screen(job.study, event, EFFORTS[job.effort], borrowed))
+    return encode(screen(job.study, event, EFFORTS[job.effort], borrowed, job.solver, refused))

@@ -1,18 +1,21 @@
 """The task that workers run for `verify`: it trusts nothing in the table but the model."""
 
-import time
-from collections.abc import Iterator
+import pickle
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from screener.batch.check import Check
-from screener.certificate.lyapunov import best_margin
-from screener.prove.builtin import prove
-from screener.prove.outcome import Result
+from screener.batch.splits import Started, packed
+from screener.certificate.lyapunov import Tributary, best_margin
+from screener.prove.outcome import Outcome, Result
+from screener.prove.plan import plan
+from screener.prove.smt.solver import Solver
+from screener.results.line import decode_islands, decode_row
 from screener.results.table import TableFile
-from screener.results.tree import Tree, islands_from, states_tree
+from screener.results.tree import Tree, islands_from, proof_of, states_tree
 from screener.screening.record import IslandRecord, Row
 from screener.screening.warmup import warm_up
 
@@ -34,23 +37,42 @@ def _contradictions(row: Row, islands: tuple[IslandRecord, ...], tree: Tree) -> 
                 yield f"island {number}'s {name} does not follow from its model"
 
 
-def verify_contingency(path: Path, index: int) -> list[Check]:
-    """Prove each of a contingency's certificates from the stored numbers."""
+def start_islands(name: str, islands: Sequence[IslandRecord], solver: Solver | None) -> list[Started]:
+    """Start the proof of each certificate."""
     warm_up()
-    table = _open(path)
-    row, tree = table.rows[index], table.tree(index)
-    islands, checks = islands_from(tree), []
+    started = []
     for number, island in enumerate(islands):
         for position, certificate in enumerate(island.certificates):
             if island.model is None:
-                return [Check.of_entry(row.id, Result.REFUTED, f"island {number} has certificates but no model")]
-            started = time.process_time()
-            outcome = prove(island.model, certificate)
-            seconds, proof = (time.process_time() - started, tree[str(number)]["certificates"][str(position)]["proof"])
+                return [Started(Check.of_entry(name, Result.REFUTED, f"island {number} has certificates but no model"))]
+            (outcome, seconds, pieces), unchecked = plan(island.model, certificate, solver)
             sizes = (certificate.lower.size, certificate.function.bias.size)
-            checks.append(
-                Check(row.id, number, position, proof, *sizes, outcome.result, seconds, outcome.boxes, outcome.detail)
+            check = Check(
+                name, number, position, proof_of(certificate), *sizes, Result.PROVED, not_checked_by_dreal=unchecked
             )
-    if all(check.result is Result.PROVED for check in checks):
-        checks += [Check.of_entry(row.id, Result.REFUTED, reason) for reason in _contradictions(row, islands, tree)]
-    return checks
+            core = island.certificates.index(certificate.core) if isinstance(certificate, Tributary) else None
+            started.append(Started(check.after(outcome, seconds), packed(pieces), core))
+    return started
+
+
+def start_contingency(shared: tuple[Path, Solver | None], index: int) -> list[Started]:
+    """Start on a stored contingency."""
+    table = _open(shared[0])
+    row, tree = table.rows[index], table.tree(index)
+    islands = islands_from(tree)
+    started = start_islands(row.id, islands, shared[1])
+    if all(entry.check.result is Result.PROVED for entry in started):
+        started += [Started(Check.of_entry(row.id, Result.REFUTED, why)) for why in _contradictions(row, islands, tree)]
+    return started
+
+
+def start_line(solver: Solver, line: bytes) -> list[Started]:
+    """Start on a contingency that has just been screened."""
+    return start_islands(decode_row(line).id, islands_from(decode_islands(line)), solver)
+
+
+def do_piece(_: None, item: tuple[int, int, bytes]) -> tuple[Outcome, float, tuple[bytes, ...]]:
+    """Work on one piece of a proof."""
+    warm_up()
+    outcome, seconds, left = pickle.loads(item[-1]).work()
+    return outcome, seconds, packed(left)

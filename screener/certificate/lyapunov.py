@@ -1,5 +1,6 @@
 """A Lyapunov function with its level: the weights and d* of the table."""
 
+import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
@@ -115,3 +116,10 @@ def held_on_end(certificates: Iterable[Certificate], path: Floats) -> int:
     """How many of the states `path` (k, n) lie in the union of the regions before the first that does not."""
     held = best_margin(certificates, path) > 0
     return len(held) if held.all() else int(held.argmin())
+
+
+def digest(certificate: Certificate) -> str:
+    """Tells one contingency's certificates apart."""
+    function = certificate.function
+    arrays = (function.quadratic, function.weights, function.centre, certificate.upper, np.array(certificate.d_star))
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()

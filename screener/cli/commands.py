@@ -25,7 +25,10 @@ def run(arguments: Namespace) -> int:
     """Screen a study, then print the counts and the worst rows."""
     from screener.cli.progress import Reporter
 
-    options = {name: getattr(arguments, name) for name in ("only", "effort", "workers", "overwrite")}
+    options = {
+        name: getattr(arguments, name)
+        for name in ("only", "effort", "workers", "overwrite", "prover", "proof_time_limit_s")
+    }
     frame = api.run(arguments.study, arguments.output, **options, _progress=Reporter())
     if frame is not None:
         from screener.report.formats import as_text
@@ -79,12 +82,23 @@ def assess(arguments: Namespace) -> int:
 
 def verify(arguments: Namespace) -> int:
     """Prove a table again."""
-    frame = api.verify(arguments.table, prover=arguments.prover, only=arguments.only, workers=arguments.workers)
+    options = {name: getattr(arguments, name) for name in ("prover", "only", "workers", "proof_time_limit_s")}
+    frame = api.verify(arguments.table, **options)
     if frame is None:
         return 0
     from screener.report.formats import render
 
     print(render(frame, arguments.format), end="")
     proved = int((frame["result"] == "proved").sum())
-    print(f"{proved} of {len(frame)} proved", file=sys.stderr)
+    partly = int((frame["not_checked_by_dreal"] != "").sum())
+    print(
+        f"{proved} of {len(frame)} proved" + f"; dReal left a part of {partly} to the built-in prover" * bool(partly),
+        file=sys.stderr,
+    )
     return int(proved < len(frame))
+
+
+def export(arguments: Namespace) -> int:
+    """Write obligations for an SMT solver."""
+    print(f"{arguments.output}: {len(api.export(arguments.table, arguments.output, only=arguments.only))} files")
+    return 0

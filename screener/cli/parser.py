@@ -4,6 +4,7 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from collections.abc import Callable
 from typing import Any
 
+from screener.api import PROOF_TIME_LIMIT_S
 from screener.cli import commands
 from screener.version import VERSION
 
@@ -36,9 +37,22 @@ def _command(
     return parser
 
 
-def _work_options(parser: ArgumentParser) -> None:
+def _only(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--only", action="append", default=[], metavar="ID", help="this contingency alone; may be repeated"
+    )
+
+
+def _work_options(parser: ArgumentParser) -> None:
+    _only(parser)
+    parser.add_argument("--prover", choices=("builtin", "dreal"), default="builtin", help="default: %(default)s")
+    parser.add_argument(
+        "--proof-time-limit",
+        dest="proof_time_limit_s",
+        type=float,
+        default=PROOF_TIME_LIMIT_S,
+        metavar="SECONDS",
+        help="core time for one certificate, after which it is undecided; default: %(default)g",
     )
     parser.add_argument(
         "--workers", type=int, metavar="N", help="local processes; default: one a core. Ignored under MPI"
@@ -113,6 +127,12 @@ def build_parser() -> ArgumentParser:
         _TABLE_FORMATS,
     )
     parser.add_argument("table", metavar="TABLE.h5")
-    parser.add_argument("--prover", choices=("builtin",), default="builtin", help="default: %(default)s")
     _work_options(parser)
+
+    parser = _command(
+        group, commands.export, "write the proof obligations as SMT-LIB2 files", "table.h5 -o obligations --only base"
+    )
+    parser.add_argument("table", metavar="TABLE.h5")
+    parser.add_argument("-o", "--output", required=True, metavar="DIRECTORY", help="a new or empty directory")
+    _only(parser)
     return top

@@ -14,6 +14,7 @@ Item = TypeVar("Item")
 Reply: TypeAlias = bytes | Failure | None
 
 _ATTEMPTS = 2  # a crash may be the machine's doing; the second one is the task's
+_AHEAD = 2
 _POLL_S = 0.2
 
 
@@ -30,16 +31,20 @@ class Engine:
     ) -> Iterator[tuple[Item, Any]]:
         """Each item with `function(shared, item)` or a `Failure`, as they finish.
 
-        Work is handed out a little ahead of need. The shared argument goes only to workers that lack it.
+        Work is handed out a little ahead of need. If `items` is a deque, the caller may change it between results.
+        The shared argument goes only to workers that lack it.
         """
-        waiting, running = deque(enumerate(items)), dict[Future[Reply], tuple[int, Item, Task]]()
+        waiting, running = (
+            items if isinstance(items, deque) else deque(items),
+            dict[Future[Reply], tuple[int, Item, Task]](),
+        )
         key, payload = uuid.uuid4().hex, pickle.dumps(shared) if waiting else b""
         crashes, sent = Counter[int](), 0
         while waiting or running:
-            while waiting and len(running) < 2 * self.workers:
-                number, item = waiting.popleft()
+            while waiting and len(running) < _AHEAD * self.workers:
+                item = waiting.popleft()
                 task = Task(function, key, payload if sent < self.workers else None, pickle.dumps(item), time_limit_s)
-                running[self.submit(task)], sent = (number, item, task), sent + 1
+                running[self.submit(task)], sent = (sent, item, task), sent + 1
             for future in wait(running, _POLL_S, FIRST_COMPLETED).done:
                 number, item, task = running.pop(future)
                 reply = future.result()

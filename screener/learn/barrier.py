@@ -74,9 +74,9 @@ class Iterate:
         cost = (inputs * outputs).sqrt() * self._inequality.slopes(shape)[1]
         return (outputs / inputs).sqrt().clamp(1e-30, 1e30), cost
 
-    def start(self, jacobian: Floats) -> bool:
+    def start(self, jacobian: Floats, shape: Floats | None = None) -> bool:
         """Shrink an ellipsoid of the linearised system until the inequality holds. False if it never does."""
-        shape = linear_shape(jacobian)
+        shape = linear_shape(jacobian) if shape is None else shape
         dual = torch.tensor(np.linalg.pinv(-(jacobian @ shape + shape @ jacobian.T)))
         dual = self._inequality.whole(dual)
         # A channel into a critical state costs the rest less the smaller its multiplier, so it starts small.

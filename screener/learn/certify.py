@@ -1,13 +1,13 @@
 """From a model to proved certificates. Nothing leaves this module that the prover has not accepted."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 import torch
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import BoxCertificate, Certificate, Lyapunov, SectorCertificate, held_on_end
+from screener.certificate.lyapunov import BoxCertificate, Certificate, Lyapunov, SectorCertificate, digest, held_on_end
 from screener.certificate.volume import added_volume, union_volume
 from screener.dynamics.model import Model
 from screener.learn.critical import learn_critical
@@ -37,6 +37,17 @@ class Certifier:
         self._core: SectorCertificate | None = None
         self._quadratic: Certificate | None = None  # the largest, if a network on all states could enlarge it
         self.certificates: list[Certificate] = []
+        self.notes: list[str] = []
+
+    def discard(self, refused: Collection[str]) -> None:
+        """Drop the certificates that have these digests, and those that rest on them."""
+        if refused:
+            self.certificates = [
+                c
+                for c in self.certificates
+                if digest(c) not in refused and digest(getattr(c, "core", c)) not in refused
+            ]
+            self._core = self._core if self._core in self.certificates else None
 
     def _first_proved(self, candidates: Sequence[SectorCertificate]) -> SectorCertificate | None:
         return next((candidate for candidate in candidates if prove_on(self._field, candidate).proved), None)

@@ -61,3 +61,10 @@ def learn_ellipsoids(model: Model, field: Field, targets: Floats, steps: int) ->
         iterate.descend(weight, steps // len(WEIGHTS))
         candidates.append(_certificate(iterate))
     return candidates[::-1]
+
+
+def shrunk_to_fit(model: Model, field: Field, shape: Floats) -> list[SectorCertificate]:
+    """A candidate of the given shape, if some size of it satisfies the inequality."""
+    nowhere = np.empty((0, model.states))
+    iterate = Iterate(Inequality(field), caps_of(model, nowhere), _goal(nowhere))
+    return [_certificate(iterate)] if iterate.start(jacobian(model), shape) else []

@@ -16,7 +16,7 @@ from screener.prove.ball import Ball
 from screener.prove.field import Field
 from screener.prove.outcome import Outcome, Result
 from screener.prove.problem import Problem, Setting, problem_of
-from screener.prove.search import Search, whole_domain
+from screener.prove.search import Obstacle, Search, whole_domain
 
 # Boxes are halved for these shares of the ceiling in turn, so that a spent budget still leaves a level.
 _STAGES = (0.25, 0.5, 0.65, 0.75, 0.83, 0.89, 0.93, 0.96, 0.98, 1.0)
@@ -35,12 +35,20 @@ def whole_problem(field: Field, certificate: BoxCertificate) -> Problem | Outcom
     return problem_of(field, setting) or TOO_LARGE
 
 
+def level_for(d_star: float) -> float:
+    """At least d*·HEADROOM."""
+    return float((Ball.of(d_star) * HEADROOM).upper)
+
+
 def prove_boxes(problem: Problem, d_star: float, budget: int) -> Outcome:
     """Prove the problem for d = d*·HEADROOM."""
-    level = float((Ball.of(d_star) * HEADROOM).upper)
-    search = Search(problem, whole_domain(len(problem.linear)), level)
-    obstacle = search.advance(level, budget)
-    if search.level >= level:
+    search = Search(problem, whole_domain(len(problem.linear)), level_for(d_star))
+    return outcome_of(search, search.advance(search.ceiling, budget))
+
+
+def outcome_of(search: Search, obstacle: Obstacle | None) -> Outcome:
+    """That of a search for its own ceiling, which has ended."""
+    if search.level >= search.ceiling:
         return Outcome(Result.PROVED, boxes=search.examined)
     if obstacle is not None and obstacle.point is not None:
         where = np.array2string(obstacle.point, precision=6, separator=", ", max_line_width=1000)

@@ -44,7 +44,7 @@ def evaluates_safely(field: Field, certificate: Certificate) -> bool:
     return bool(within and (misplaced < extent / 4).all())
 
 
-def _objection(field: Field, certificate: Certificate) -> Outcome | None:
+def objection(field: Field, certificate: Certificate) -> Outcome | None:
     """What stands against a certificate before any box is examined."""
     if reason := certificate_flaw(certificate, field.states):
         return Outcome(Result.REFUTED, reason)
@@ -55,7 +55,8 @@ def _objection(field: Field, certificate: Certificate) -> Outcome | None:
     return None
 
 
-def _box_problem(field: Field, certificate: BoxCertificate | CriticalCertificate) -> Problem | Outcome:
+def box_problem(field: Field, certificate: BoxCertificate | CriticalCertificate) -> Problem | Outcome:
+    """What is left for branch and bound."""
     if isinstance(certificate, CriticalCertificate):
         return critical_problem(field, certificate)
     return whole_problem(field, certificate)
@@ -64,26 +65,26 @@ def _box_problem(field: Field, certificate: BoxCertificate | CriticalCertificate
 @np.errstate(all="ignore")
 def prove_on(field: Field, certificate: Certificate) -> Outcome:
     """Prove a certificate, and any other that it rests on."""
-    if objection := _objection(field, certificate):
-        return objection
+    if outcome := objection(field, certificate):
+        return outcome
     if isinstance(certificate, SectorCertificate):
         return prove_sector(field, certificate)
     if isinstance(certificate, FunnelCertificate):
         return prove_funnel(field, certificate)
     assert isinstance(certificate, BoxCertificate | CriticalCertificate)
-    problem = _box_problem(field, certificate)
+    problem = box_problem(field, certificate)
     return problem if isinstance(problem, Outcome) else prove_boxes(problem, certificate.d_star, VERIFY_BUDGET)
 
 
 @np.errstate(all="ignore")
 def prove_highest(field: Field, candidate: Boxed, budget: int) -> tuple[Boxed | None, Highest]:
     """The candidate with the highest d* up to its own that can be proved, if any, and how the search went."""
-    problem = None if certificate_flaw(candidate, field.states) else _box_problem(field, candidate)
+    problem = None if certificate_flaw(candidate, field.states) else box_problem(field, candidate)
     if not isinstance(problem, Problem):
         return None, Highest(0.0, np.empty((0, 0)), 0)
     search = highest_level(problem, candidate.d_star, budget)
     certificate = replace(candidate, d_star=search.d_star)
-    return None if _objection(field, certificate) else certificate, search
+    return None if objection(field, certificate) else certificate, search
 
 
 @np.errstate(all="ignore")

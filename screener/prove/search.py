@@ -131,7 +131,7 @@ class Search:
         """The whole domain is clear up to this."""
         return min([self.ceiling, *(part.level for part in self._parts)])
 
-    def _take_due(self, goal: float) -> Boxes:
+    def take_due(self, goal: float) -> Boxes:
         """Remove the boxes that are not clear up to `goal`."""
         due = [_room(0, len(self._problem.linear))]
         for index, (level, boxes) in enumerate(self._parts):
@@ -142,7 +142,7 @@ class Search:
 
     def advance(self, goal: float, budget: int) -> Obstacle | None:
         """Halve boxes until all are clear up to `goal`, `budget` have been examined in all, or one cannot be."""
-        states, stack = len(self._problem.linear), self._take_due(goal)
+        states, stack = len(self._problem.linear), self.take_due(goal)
         top, later, point, obstacle = len(stack.levels), _room(_CHUNK + WIDTH, states), np.empty(states), None
         while top and self.examined < budget and obstacle is None:
             if top + WIDTH > len(stack.levels):

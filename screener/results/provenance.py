@@ -19,12 +19,13 @@ class Provenance:
     text: str
     hashes: Mapping[str, str]
     effort: str
+    prover: str
     contingencies: int  # in the whole study
 
     @property
     def fingerprint(self) -> str:
         """Equal for two runs only if their results may share a table. Files may move, but not change."""
-        return hashlib.sha256("\n".join([*self.hashes.values(), self.effort]).encode()).hexdigest()
+        return hashlib.sha256("\n".join([*self.hashes.values(), self.effort, self.prover]).encode()).hexdigest()
 
 
 def versions() -> dict[str, str]:

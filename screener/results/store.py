@@ -19,8 +19,8 @@ _REMEDY = "choose another output, or give --overwrite to replace it"
 
 def _difference(old: Provenance, new: Provenance) -> str:
     changed = [name for name, digest in new.hashes.items() if digest not in old.hashes.values()]
-    if old.effort != new.effort and not changed:
-        return f"effort {old.effort}"
+    if (old.effort, old.prover) != (new.effort, new.prover) and not changed:
+        return f"effort {old.effort} and the prover {old.prover}"
     return f"other inputs ({', '.join(changed[:3]) or 'the list of files'} has changed)"
 
 

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import cached_property
@@ -42,7 +42,12 @@ def _write(file: h5py.File, provenance: Provenance, entries: Iterable[tuple[Row,
     file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=len(rows) < provenance.contingencies)
     file["study"] = provenance.text
     inputs = {"files": list(provenance.hashes), "sha256": list(provenance.hashes.values())}
-    header = {"name": provenance.name, "effort": provenance.effort, "fingerprint": provenance.fingerprint}
+    header = {
+        "name": provenance.name,
+        "effort": provenance.effort,
+        "prover": provenance.prover,
+        "fingerprint": provenance.fingerprint,
+    }
     writer.write(
         file, header | {"study_contingencies": provenance.contingencies, "inputs": inputs, "versions": versions()}
     )
@@ -114,7 +119,9 @@ class TableFile:
             file, inputs = self._file, read_tree(self._file["inputs"])
             hashes = dict(zip(inputs["files"], inputs["sha256"], strict=True))
             count = int(file["study_contingencies"][()])
-            return Provenance(file.attrs["name"], file["study"].asstr()[()], hashes, file.attrs["effort"], count)
+            return Provenance(
+                file.attrs["name"], file["study"].asstr()[()], hashes, file.attrs["effort"], file.attrs["prover"], count
+            )
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
@@ -132,6 +139,10 @@ class TableFile:
                 return index
         hint = suggestion(contingency, [row.id for row in self.rows])
         raise InputError(f"{self.path}: has no contingency {contingency!r}{hint}")
+
+    def indices(self, only: Sequence[str]) -> Sequence[int]:
+        """The positions of these contingencies, in order; of all if none is given."""
+        return sorted({self.index(name) for name in only}) or range(len(self.rows))
 
     def tree(self, index: int) -> Tree:
         """A contingency's islands, as stored."""

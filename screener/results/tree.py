@@ -29,6 +29,11 @@ _PROOFS: dict[str, type[Certificate]] = {
 }
 
 
+def proof_of(certificate: Certificate) -> str:
+    """The name of its kind."""
+    return next(proof for proof, kind in _PROOFS.items() if kind is type(certificate))
+
+
 def _own_fields(kind: type[Certificate]) -> list[str]:
     return [field.name for field in fields(kind)[len(fields(Certificate)) :]]
 
@@ -59,7 +64,7 @@ def _certificate_tree(certificate: Certificate, siblings: tuple[Certificate, ...
     tree |= {"d_star": float(certificate.d_star), "lower": certificate.lower, "upper": certificate.upper}
     for name in _own_fields(type(certificate)):
         tree[name] = siblings.index(getattr(certificate, name)) if name == "core" else getattr(certificate, name)
-    return tree | {"proof": next(proof for proof, kind in _PROOFS.items() if kind is type(certificate))}
+    return tree | {"proof": proof_of(certificate)}
 
 
 def _certificate(tree: Tree, earlier: list[Certificate]) -> Certificate:

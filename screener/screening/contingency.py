@@ -3,7 +3,7 @@
 import hashlib
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,9 @@ from screener.grid.contingencies import Contingency
 from screener.grid.microgrid import Setpoint
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.topology import unsupplied_kw
+from screener.learn.baselines import certifier_for
 from screener.learn.effort import Effort
+from screener.prove.smt.solver import Solver
 from screener.screening.families import NOTHING, Borrowed, Family
 from screener.screening.faults import clearing_times, fault_on
 from screener.screening.island import Findings, screen_island
@@ -80,7 +82,14 @@ def _label(record: IslandRecord) -> str:
     return f"island of {record.microgrids[0]}" + f" and {others} more" * bool(others)
 
 
-def screen(study: Study, event: Contingency, effort: Effort, borrowed: Borrowed = NOTHING) -> Record:
+def screen(
+    study: Study,
+    event: Contingency,
+    effort: Effort,
+    borrowed: Borrowed = NOTHING,
+    solver: Solver | None = None,
+    refused: Collection[str] = (),
+) -> Record:
     """Screen every island that the event leaves. The contingency takes its worst island's verdict."""
     started, point = time.process_time(), study.points[event.scenario]
     topology = point.wiring.switch(event)
@@ -103,16 +112,12 @@ def screen(study: Study, event: Contingency, effort: Effort, borrowed: Borrowed 
         steadies.append(steady_state(point, part, topology.supplied, model, study.limits))
         own = measured[:, :, members].reshape(len(times), -1)
         actual = int(np.searchsorted(times, clearing_time))
+        start, certifier = (
+            borrowed.get(Family.of(point, event, part.terminals), ()),
+            certifier_for(study.method, model, effort, rng, solver),
+        )
         findings.append(
-            screen_island(
-                model,
-                model.deviation(own),
-                actual,
-                steadies[-1].violations,
-                borrowed.get(Family.of(point, event, part.terminals), ()),
-                effort,
-                rng,
-            )
+            screen_island(model, model.deviation(own), actual, steadies[-1].violations, start, certifier, refused)
         )
         shift, words = _shift(model, own[0])
         shifts.append(shift)

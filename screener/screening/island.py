@@ -1,6 +1,6 @@
 """Screening one island."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,6 @@ from screener.dynamics.equations import eigenvalues
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
 from screener.learn.certify import Certifier
-from screener.learn.effort import Effort
 from screener.screening.faults import leading_by_search
 from screener.screening.record import IslandRecord, Verdict
 
@@ -33,8 +32,8 @@ def screen_island(
     actual: int,
     violations: Sequence[str],
     borrowed: Sequence[Certificate],
-    effort: Effort,
-    rng: np.random.Generator,
+    certifier: Certifier,
+    refused: Collection[str],
 ) -> Findings:
     """Judge the post-event state `states[actual]`. A fault has one row of `states` for each clearing time."""
     state, modes = states[actual], eigenvalues(model)
@@ -45,17 +44,19 @@ def screen_island(
     def returns(index: int) -> bool:
         return reaches_equilibrium(model, states[index], -modes[0].real)
 
-    certifier = Certifier(model, effort, rng)
     certifier.cover_equilibrium(borrowed)
+    certifier.discard(refused)
 
     def covered() -> bool:
         return bool(best_margin(certifier.certificates, state) > 0)
 
     simulated = leading_by_search(len(states), returns) if len(states) > 1 else 0
     certifier.cover_path(states, simulated)
+    certifier.discard(refused)
     settles = covered() or returns(actual)
     if settles and not covered():
         certifier.reach_for(state)
+        certifier.discard(refused)
     if covered():
         verdict, reasons = Verdict.VIOLATION if violations else Verdict.SECURE, []
     elif settles:
@@ -65,7 +66,7 @@ def screen_island(
         )
     else:
         verdict, reasons = Verdict.UNSTABLE, ["the simulation does not reach the equilibrium"]
-    detail, certificates = "; ".join([*reasons, *violations]), tuple(certifier.certificates)
+    detail, certificates = "; ".join([*reasons, *violations, *certifier.notes]), tuple(certifier.certificates)
     record = IslandRecord(
         model.microgrids, verdict, detail, float(best_margin(certificates, state)), model, state, certificates
     )

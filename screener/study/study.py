@@ -13,6 +13,7 @@ from screener.grid.contingencies import Contingency, enumerate_n1
 from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
 from screener.study.events import read_contingencies
+from screener.study.method import Method, read_method
 from screener.study.microgrid_sheet import read_microgrid_sheet
 from screener.study.microgrids import MAX_MICROGRIDS, MICROGRID_KEYS, read_microgrids
 from screener.study.network import INLINE_TABLES, NETWORK_KEYS, named_file, read_network
@@ -24,7 +25,7 @@ from screener.text import decode, read_bytes
 MAX_STUDY_BYTES = 16 * 2**20
 
 _TOP_LEVEL = (
-    *("name", "network", *INLINE_TABLES, "microgrid", "microgrid_table", "model", "limits"),
+    *("name", "network", *INLINE_TABLES, "microgrid", "microgrid_table", "model", "method", "limits"),
     *("contingencies", "contingency", "scenario"),
 )
 _USUAL_HZ = 60.0
@@ -41,6 +42,7 @@ class Study:
     contingencies: tuple[Contingency, ...]
     limits: Limits
     notes: tuple[str, ...]  # on what became of the feeder's contents
+    method: Method
 
     @property
     def point(self) -> OperatingPoint:
@@ -107,7 +109,7 @@ def study_from(content: bytes, path: Path) -> Study:
     study = _parsed(text, path)
     name, limits, network = study.text("name", path.stem), _limits(study), study.table("network", NETWORK_KEYS)
     voltage_dynamics = study.table("model", ("voltage_dynamics",)).flag("voltage_dynamics", default=False)
-    rows, hashes = _microgrid_rows(study, path.parent)
+    method, (rows, hashes) = read_method(study), _microgrid_rows(study, path.parent)
     feeder = read_network(study, path.parent, [row.text("bus") for row in rows])
     bases = Bases(feeder.network.base_mva, network.number("frequency_hz", "positive", feeder.frequency_hz or _USUAL_HZ))
     microgrids = read_microgrids(rows, feeder, bases, voltage_dynamics=voltage_dynamics)
@@ -119,7 +121,7 @@ def study_from(content: bytes, path: Path) -> Study:
         for event in events
     )
     hashes = {path.name: hashlib.sha256(content).hexdigest(), **hashes, **feeder.hashes}
-    return Study(name, text, hashes, points, contingencies, limits, tuple(feeder.notes))
+    return Study(name, text, hashes, points, contingencies, limits, tuple(feeder.notes), method)
 
 
 def load_study(path: Path) -> Study:
@@ -134,4 +136,4 @@ def load_bare_feeder(path: Path) -> Study:
     feeder = read_feeder(path, base_mva=1.0)
     point = _solved(feeder, Scenario("", 1.0, ()), path)
     events = tuple(enumerate_n1(point.network, ()))
-    return Study(path.stem, "", feeder.hashes, {"": point}, events, Limits(), tuple(feeder.notes))
+    return Study(path.stem, "", feeder.hashes, {"": point}, events, Limits(), tuple(feeder.notes), Method())

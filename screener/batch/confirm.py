@@ -1,0 +1,57 @@
+"""`run --prover dreal`: a certificate is stored only once dReal has confirmed it too."""
+
+from collections.abc import Iterator, Sequence
+
+from screener.batch.job import SCREEN, Assignment, Job
+from screener.batch.splits import Started, finish
+from screener.certificate.lyapunov import digest
+from screener.engines.seam import Engine
+from screener.engines.worker import Failure
+from screener.grid.contingencies import Contingency
+from screener.prove.outcome import Result
+from screener.results.line import decode_islands, decode_row
+from screener.results.tree import islands_from
+
+_START = "screener.batch.verifying_task:start_line"
+_ROUNDS = 6
+
+
+def _digests(line: bytes) -> dict[tuple[int, int], str]:
+    islands = islands_from(decode_islands(line))
+    return {(k, j): digest(each) for k, island in enumerate(islands) for j, each in enumerate(island.certificates)}
+
+
+def _unconfirmed(
+    engine: Engine, job: Job, lines: Sequence[bytes], confirmed: dict[str, set[str]], limit_s: float
+) -> dict[str, set[str]]:
+    """By contingency, the certificates that dReal does not prove. The others are added to `confirmed`."""
+    digests, started = {decode_row(line).id: _digests(line) for line in lines}, list[Started]()
+    for _, reply in engine.map(_START, job.solver, lines):
+        for entry in () if isinstance(reply, Failure) else reply:
+            check = entry.check
+            done = digests[check.contingency][check.island, check.certificate] in confirmed[check.contingency]
+            started.append(entry._replace(pieces=()) if done else entry)
+    for check in finish(engine, started, limit_s):
+        if check.result is Result.PROVED:
+            confirmed[check.contingency].add(digests[check.contingency][check.island, check.certificate])
+    return {name: set(own.values()) - confirmed[name] for name, own in digests.items()}
+
+
+def screen_confirmed(
+    engine: Engine, job: Job, events: Sequence[Contingency], limit_s: float
+) -> Iterator[tuple[Contingency, bytes | Failure]]:
+    """Screen a few at a time, spread their proofs over all workers, and screen again without what fails."""
+    for first in range(0, len(events), engine.workers):
+        waiting = [Assignment(event) for event in events[first : first + engine.workers]]
+        confirmed: dict[str, set[str]] = {each.event.id: set() for each in waiting}
+        for _ in range(_ROUNDS):
+            replies, waiting = list(engine.map(SCREEN, job, waiting)), []
+            failing = _unconfirmed(
+                engine, job, [line for _, line in replies if isinstance(line, bytes)], confirmed, limit_s
+            )
+            for (event, refused), line in replies:
+                if failing.get(event.id):
+                    waiting.append(Assignment(event, refused | failing[event.id]))
+                else:
+                    yield event, line
+        yield from ((event, Failure("dReal did not confirm its certificates")) for event, _ in waiting)

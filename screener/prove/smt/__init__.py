@@ -1,0 +1,1 @@
+"""dReal as a second prover."""
