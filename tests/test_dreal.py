@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from concurrent.futures import Future
 from dataclasses import replace
+from fractions import Fraction
 
 import h5py
 import numpy as np
@@ -23,8 +24,8 @@ from screener.prove.pieces import BoxPiece, QueryPiece
 from screener.prove.search import whole_domain
 from screener.prove.smt.obligations import obligations_of
 from screener.prove.smt.query import Query
-from screener.prove.smt.solver import Solver
-from screener.prove.smt.terms import variable
+from screener.prove.smt.solver import Solver, Status
+from screener.prove.smt.terms import Term, variable
 
 FRESH = Check("c", 0, 0, "boxes", 2, 0, Result.PROVED)
 
@@ -157,3 +158,12 @@ def test_the_builtin_prover_splits_too_and_redoes_a_lost_box(table_of):
         is Result.UNDECIDED
     )
     assert finished(box_piece(island, replace(network, d_star=1.3 * network.d_star))).result is Result.REFUTED
+
+
+def test_dreals_own_rounding_cannot_hide_a_solution(dreal):
+    a, b = 12345.678901, 98765.432109
+    lost = float(Fraction(a) * Fraction(b) - Fraction(a * b))
+    term = (Term.of(a) * b - a * b) * np.sign(lost) - variable("x0")
+    query = Query("folded", (term,), np.array([abs(lost) / 2]), np.ones(1))
+    assert abs(lost) > 1e-8
+    assert Solver(dreal).solve(query, 1e-11, 10).status is Status.DELTA_SAT

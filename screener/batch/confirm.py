@@ -16,25 +16,27 @@ _START = "screener.batch.verifying_task:start_line"
 _ROUNDS = 6
 
 
-def _digests(line: bytes) -> dict[tuple[int, int], str]:
+_Proof = tuple[int, str]  # an island and a certificate's digest
+
+
+def _proofs(line: bytes) -> dict[tuple[int, int], _Proof]:
     islands = islands_from(decode_islands(line))
-    return {(k, j): digest(each) for k, island in enumerate(islands) for j, each in enumerate(island.certificates)}
+    return {(k, j): (k, digest(each)) for k, island in enumerate(islands) for j, each in enumerate(island.certificates)}
 
 
 def _unconfirmed(
-    engine: Engine, job: Job, lines: Sequence[bytes], confirmed: dict[str, set[str]], limit_s: float
+    engine: Engine, job: Job, lines: Sequence[bytes], confirmed: dict[str, set[_Proof]], limit_s: float
 ) -> dict[str, set[str]]:
     """By contingency, the certificates that dReal does not prove. The others are added to `confirmed`."""
-    digests, started = {decode_row(line).id: _digests(line) for line in lines}, list[Started]()
+    proofs, started = {decode_row(line).id: _proofs(line) for line in lines}, list[Started]()
     for _, reply in engine.map(_START, job.solver, lines):
         for entry in () if isinstance(reply, Failure) else reply:
-            check = entry.check
-            done = digests[check.contingency][check.island, check.certificate] in confirmed[check.contingency]
-            started.append(entry._replace(pieces=()) if done else entry)
+            name, place = entry.check.contingency, (entry.check.island, entry.check.certificate)
+            started.append(entry._replace(pieces=()) if proofs[name].get(place) in confirmed[name] else entry)
     for check in finish(engine, started, limit_s):
         if check.result is Result.PROVED:
-            confirmed[check.contingency].add(digests[check.contingency][check.island, check.certificate])
-    return {name: set(own.values()) - confirmed[name] for name, own in digests.items()}
+            confirmed[check.contingency].add(proofs[check.contingency][check.island, check.certificate])
+    return {name: {hashed for _, hashed in set(own.values()) - confirmed[name]} for name, own in proofs.items()}
 
 
 def screen_confirmed(
@@ -43,7 +45,7 @@ def screen_confirmed(
     """Screen a few at a time, spread their proofs over all workers, and screen again without what fails."""
     for first in range(0, len(events), engine.workers):
         waiting = [Assignment(event) for event in events[first : first + engine.workers]]
-        confirmed: dict[str, set[str]] = {each.event.id: set() for each in waiting}
+        confirmed: dict[str, set[_Proof]] = {each.event.id: set() for each in waiting}
         for _ in range(_ROUNDS):
             replies, waiting = list(engine.map(SCREEN, job, waiting)), []
             failing = _unconfirmed(

@@ -28,10 +28,10 @@ def packed(pieces: Sequence[object]) -> tuple[bytes, ...]:
 
 
 def _with_cores(started: Sequence[Started], checks: list[Check]) -> list[Check]:
-    by_place = {(check.contingency, check.island, check.certificate): check for check in checks}
+    """An island's checks stand together, in the order of its certificates."""
     for index, (check, entry) in enumerate(zip(checks, started, strict=True)):
         if entry.core is not None:
-            core = by_place[check.contingency, check.island, entry.core]
+            core = checks[index - check.certificate + entry.core]
             checks[index] = check.after(Outcome(core.result, f"its core: {core.detail}"))
     return checks
 

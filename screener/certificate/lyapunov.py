@@ -119,7 +119,7 @@ def held_on_end(certificates: Iterable[Certificate], path: Floats) -> int:
 
 
 def digest(certificate: Certificate) -> str:
-    """Tells one contingency's certificates apart."""
-    function = certificate.function
-    arrays = (function.quadratic, function.weights, function.centre, certificate.upper, np.array(certificate.d_star))
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+    """A hash of all that it holds."""
+    values = [*vars(certificate.function).values(), *list(vars(certificate).values())[1:]]
+    parts = (digest(v).encode() if isinstance(v, Certificate) else np.asarray(v, float).tobytes() for v in values)
+    return hashlib.sha256(b"".join(parts)).hexdigest()

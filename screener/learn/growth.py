@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,15 +22,23 @@ _PENALTIES = (300.0, 3000.0)
 _LEAST_ANGLE_RAD = 3.6  # the domain reaches past the saddles that lie half a turn away
 _LOWEST_VOLTAGE = 0.02  # of the equilibrium's
 
-# By number of states: hidden units, the weight of roughness, and the domain over the quadratic's extent.
-# Boxes multiply with the states, so larger systems get smoother networks and less room.
+
+class _Shape(NamedTuple):
+    units: int
+    roughness: float  # its weight in the loss
+    stretch: float  # the domain over the quadratic's extent
+    patience: int = 1  # multiplies the rounds
+
+
+# By number of states. Boxes multiply with the states, so larger systems get smoother networks and less room. With two,
+# smoothness is for dReal, whose time grows with the square of how much the units cancel.
 _SHAPES = {
-    1: (8, 1e-5, 2.0),
-    2: (32, 1e-6, 1.6),
-    3: (24, 1e-4, 1.6),
-    4: (24, 3e-4, 1.5),
-    5: (16, 1e-3, 1.35),
-    6: (8, 1e-2, 1.25),
+    1: _Shape(8, 1e-3, 2.0),
+    2: _Shape(16, 1e-3, 1.6, patience=2),
+    3: _Shape(24, 1e-4, 1.6),
+    4: _Shape(24, 3e-4, 1.5),
+    5: _Shape(16, 1e-3, 1.35),
+    6: _Shape(8, 1e-2, 1.25),
 }
 
 
@@ -54,15 +63,15 @@ class Growth:
     def _domain(self, basis: Floats) -> tuple[Floats, Floats]:
         extent = np.linalg.norm(basis, axis=1)
         angles = extent[self.model.layout.quantity == ANGLE]
-        stretch = max(_SHAPES[self.model.states][2], _LEAST_ANGLE_RAD / angles.max() if len(angles) else 0.0)
+        stretch = max(_SHAPES[self.model.states].stretch, _LEAST_ANGLE_RAD / angles.max() if len(angles) else 0.0)
         return domain(self.model, np.vstack([stretch * extent, 1.3 * np.abs(self.targets)]).max(axis=0))
 
     def grow(self, rng: np.random.Generator, start: Certificate | None = None) -> Certificate | None:
         """The best proved network from one start: `start`, or else the quadratic with random units."""
         effort, states = self.effort, self.model.states
         basis = np.linalg.cholesky(np.linalg.inv(self.quadratic))
-        units, roughness, _ = _SHAPES[states]
-        roughness /= effort.width**2
+        units, roughness, _, patience = _SHAPES[states]
+        roughness, rounds = roughness / effort.width**2, patience * effort.rounds
         network = (
             Network.of(start.function, start.d_star, basis)
             if start
@@ -70,7 +79,7 @@ class Growth:
         )
         sampler = Sampler(self.model, basis, *self._domain(basis), round(_CROWD * effort.width), rng, self.burden)
         targets = sampler.labelled(self.targets)
-        penalties = np.geomspace(*_PENALTIES, effort.rounds)[effort.rounds // 2 if start else 0 :]
+        penalties = np.geomspace(*_PENALTIES, rounds)[rounds // 2 if start else 0 :]
         proved, damping, strictness = list[Certificate](), 1.0, 1.0
         for _ in range(1 + effort.repairs):
             for round_, penalty in enumerate([*penalties, *[_PENALTIES[1]] * 3]):

@@ -92,9 +92,9 @@ class QueryPiece:
 
 
 def query_pieces(solver: Solver, query: Query) -> list[QueryPiece]:
-    """A query's first boxes. Those on V̇ in three or more states are slow, so they start split."""
+    """A query's first boxes. The one on V̇ over a whole domain is slow, so it starts split."""
     pieces = [QueryPiece(solver, query, query.upper - query.lower)]
     states = int((query.upper > query.lower).sum())
-    for _ in range(2 * states if query.name == "decrease" and states > 2 else 0):
+    for _ in range(2 * states if query.name == "decrease" else 0):
         pieces = [half for piece in pieces for half in piece.halves()]
     return pieces

@@ -65,7 +65,7 @@ class Parts:
 
 
 def rates(model: Model, x: Sequence[Term], waves: Waves | None = None) -> list[Term]:
-    """f(x). The constants of the equilibrium are left for the solver to enclose."""
+    """f(x), with the constants of the equilibrium as exact expressions."""
     parts, controls, found = Parts(model, x), model.controls, {}
     reference = parts.omega[model.layout.reference] if model.layout.reference >= 0 else ZERO
     for k in range(len(model.microgrids)):

@@ -98,7 +98,9 @@ def _ellipsoid(model: Model, certificate: SectorCertificate) -> list[Query]:
     rest = Query(
         "decrease", (below, dot(formulas.gradient(certificate.function, x), formulas.rates(model, x))), -extent, extent
     )
-    queries = _faces(Query("face", (below,), -extent, extent), len(x)) + _near_origin(model, certificate, inner)
+    queries = _faces(Query("face", (below,), -extent, extent, relaxed=True), len(x)) + _near_origin(
+        model, certificate, inner
+    )
     for index, (near, far) in enumerate(zip(inner, extent, strict=True)):  # slabs that cover all but the inner box
         queries += [
             replace(rest.within(index, *bounds), name=f"decrease-{index}-{side}")
@@ -115,17 +117,17 @@ def _sectors(model: Model, certificate: Certificate) -> list[Query]:
     least, greatest = least_sine_slope(min(reach, SINE_REACH)), greatest_cosine_slope(min(reach, COSINE_REACH))
     box = (np.array([reach / 1000]), np.array([reach]))
     return [
-        Query("sine-sector", (z * (least - _SLOPE_TOLERANCE) - z.under("sin"),), *box),
-        Query("cosine-sector", (1.0 - z.under("cos") - z * (greatest + _SLOPE_TOLERANCE),), *box),
+        Query("sine-sector", (z * (least - _SLOPE_TOLERANCE) - z.under("sin"),), *box, relaxed=True),
+        Query("cosine-sector", (1.0 - z.under("cos") - z * (greatest + _SLOPE_TOLERANCE),), *box, relaxed=True),
     ]
 
 
 def _critical(model: Model, certificate: CriticalCertificate) -> list[Query]:
     """The two-dimensional conditions, with the constants that the elimination of the other states gives."""
     problem, critical = critical_problem(field_of(model), certificate), certificate.critical.tolist()
-    if isinstance(problem, Outcome):
-        return []
     c, box = _unknowns(len(critical)), (certificate.lower[critical], certificate.upper[critical])
+    if isinstance(problem, Outcome):
+        return [Query("elimination", (Term.of(1.0) + c[0],), np.zeros(1), np.ones(1), relaxed=True)]  # it is sat
     x = [c[critical.index(state)] if state in critical else ZERO for state in range(model.states)]
     gradient, rates = (
         [terms[i] for i in critical] for terms in (formulas.gradient(certificate.function, x), formulas.rates(model, x))

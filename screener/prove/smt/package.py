@@ -9,14 +9,17 @@ from pathlib import Path
 
 import dreal
 
-from screener.prove.smt.query import SLACK, Query
+from screener.prove.smt.query import Query
 from screener.prove.smt.terms import interpret
 
 
 def answer(query: Query, delta: float) -> str:
     """`unsat`, or `delta-sat` and a box."""
     variables = {name: dreal.Variable(name) for name in query.variables}
-    formulas = [interpret(term, variables, dreal, dreal.Expression) >= -SLACK for term in query.terms]
+    formulas = [
+        interpret(term, variables, dreal, dreal.Expression) >= -slack
+        for term, slack in zip(query.terms, query.slacks, strict=True)
+    ]
     for unknown, lower, upper in zip(variables.values(), query.lower.tolist(), query.upper.tolist(), strict=True):
         formulas += [unknown >= lower, unknown <= upper]
     box = dreal.CheckSatisfiability(dreal.And(*formulas), delta)

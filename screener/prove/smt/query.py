@@ -1,14 +1,14 @@
 """One question for dReal: is there a point of this box at which all these terms are at least zero?"""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from screener.arrays import Floats
-from screener.prove.smt.terms import Term, decimal, interpret, smtlib
+from screener.prove.smt.terms import Term, decimal, folding_error, interpret, smtlib
 
-# dReal merges constants in floating point. Every term is allowed this much below zero, which absorbs that.
-SLACK = 2.0**-30
+_LEAST_SLACK = 2.0**-30
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +26,24 @@ class Query:
         """Their names."""
         return [f"x{index}" for index in range(len(self.lower))]
 
+    @cached_property
+    def slacks(self) -> list[float]:
+        """How far below zero each term is allowed to be, so that dReal's rounding cannot hide a solution."""
+        extents = dict(zip(self.variables, np.maximum(-self.lower, self.upper).tolist(), strict=True))
+        return [_LEAST_SLACK + 2 * folding_error(term, extents)[1] for term in self.terms]
+
     def smtlib(self) -> str:
         """The whole script. No name from a user's file is in it."""
         bounds = zip(self.variables, self.lower.tolist(), self.upper.tolist(), strict=True)
         lines = [f"; {self.name}: unsat proves this obligation", "(set-logic QF_NRA)"]
         lines += [f"(declare-fun {name} () Real)" for name in self.variables]
         for name, lower, upper in bounds:
+            lower, upper = lower - 1e-29 * (abs(lower) < 1e-9), upper + 1e-29 * (abs(upper) < 1e-9)  # for dReal 3
             lines += [f"(assert (>= {name} {decimal(lower)}))", f"(assert (<= {name} {decimal(upper)}))"]
-        lines += [f"(assert (>= {smtlib(term)} {decimal(-SLACK)}))" for term in self.terms]
+        lines += [
+            f"(assert (>= {smtlib(term)} {decimal(-slack)}))"
+            for term, slack in zip(self.terms, self.slacks, strict=True)
+        ]
         return "\n".join([*lines, "(check-sat)", "(exit)", ""])
 
     def least_term(self, point: Floats) -> float:
@@ -46,12 +56,12 @@ class Query:
         rng, best = np.random.default_rng(0), np.clip(point, self.lower, self.upper)
         level = self.least_term(best)
         for radius in np.repeat(np.geomspace(0.1, 1e-5, 10), 8):
-            if level > SLACK:
+            if level > max(self.slacks):
                 break
             trial = best + radius * (self.upper - self.lower) * rng.standard_normal(len(best))
             trial = np.clip(trial, self.lower, self.upper)
             level, best = max((level, best), (self.least_term(trial), trial), key=lambda pair: pair[0])
-        return best if level > SLACK else None
+        return best if level > max(self.slacks) else None
 
     def within(self, index: int, lower: float, upper: float) -> "Query":
         """The same with other bounds on one variable."""

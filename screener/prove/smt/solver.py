@@ -70,6 +70,8 @@ class Solver:
 
     def solve(self, query: Query, delta: float, time_limit_s: float) -> Answer:
         """Ask, with the precision δ."""
+        if not np.isfinite(query.slacks).all():
+            return Answer(Status.FAILED, detail="it holds a number too large or too small for dReal")
         with tempfile.TemporaryDirectory(prefix="screener-") as directory:  # dReal 3 writes beside its input
             path = Path(directory) / "query.smt2"
             if self.executable is None:

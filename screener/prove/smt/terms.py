@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 Operand: TypeAlias = "Term | float"
 
+_LAST_PLACE = 1e-30
 _FUNCTIONS = ("sin", "cos", "tanh")
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
@@ -108,3 +109,25 @@ def interpret(
     if term.operation in _FUNCTIONS:
         return getattr(library, term.operation)(*arguments)
     return arguments[0] ** 2 if term.operation == "square" else reduce(_OPERATORS[term.operation], arguments)
+
+
+def folding_error(term: Term, extents: Mapping[str, float]) -> tuple[float, float]:
+    """A bound of the term with all its parts made positive, and of how far a solver's own rounding can move it.
+
+    dReal merges constants in floating point, and dReal 3 keeps 30 decimal places of each. Every operation is
+    allowed eight roundings of that bound for each argument. The error is infinite for a number that dReal cannot read.
+    """
+    if isinstance(term.value, str):
+        return extents[term.value], 0.0
+    if term.operation == "number":
+        return abs(term.value), _LAST_PLACE if abs(term.value) < 2.0**100 else math.inf
+    sizes, errors = zip(*(folding_error(argument, extents) for argument in term.arguments), strict=True)
+    size, error = 1.0, errors[0]  # of sin, cos and tanh
+    if term.operation in ("+", "-"):
+        size, error = sum(sizes), sum(errors)
+    elif term.operation in ("*", "square"):
+        size, error = sizes[0] * sizes[-1], errors[0] * (sizes[-1] + errors[-1]) + errors[-1] * sizes[0]
+    elif term.operation == "/":  # always by a number
+        size = sizes[0] / sizes[1]
+        error = 2 * (errors[0] + size * errors[1]) / sizes[1] if sizes[1] > 2 * errors[1] else math.inf
+    return size, error + len(sizes) * 2.0**-50 * size + _LAST_PLACE
