@@ -50,8 +50,10 @@ def main(seeds: int = 3) -> None:
                 started = time.process_time()
                 certifier = certifier_for(method, model, EFFORTS["standard"], np.random.default_rng(seed), None)
                 certifier.cover_equilibrium()
-                seconds, volume = time.process_time() - started, union_volume(certifier.certificates, 200_000)
-                held = (best_margin(certifier.certificates, np.array(states)) > 0).sum()
+                # The paper's network is judged without the ellipsoid that closes its hole.
+                own = certifier.certificates[-1:] if method.name == "paper" else certifier.certificates
+                seconds, volume = time.process_time() - started, union_volume(own, 200_000)
+                held = (best_margin(own, np.array(states)) > 0).sum()
                 cells.append(
                     (f"{float(f'{volume:.3g}'):g}" if volume else "failed", f"{seconds:.1f}", f"{held}/{len(states)}")
                 )

@@ -34,7 +34,6 @@ LOOSE = 1 + 2.0**-30
 
 _TINY = 2.0**-200
 _FASTEST = 0.1  # h times the fastest rate
-_STRIDE = 0.25  # the centre's move in one step, over the set's size
 
 
 class Flow(NamedTuple):
@@ -53,6 +52,7 @@ class Flow(NamedTuple):
     field_error: Floats  # (n,): of the computed f(m) + J·u, for |m| and |m + u| within the extent and |z(u)| ≤ 1
     scale: Floats  # (n,): makes the states comparable; any positive values are sound
     fastest: float  # about the largest eigenvalue in size
+    stride: float = 0.25  # the centre's move in one step, over the set's size
 
 
 class _Linear(NamedTuple):
@@ -154,7 +154,7 @@ def _step(flow: Flow, centre: Floats, shape: Floats, velocity: Floats) -> tuple[
     """
     n, spread = len(flow.extent), np.sqrt(np.diag(shape)) * LOOSE
     extent, pace = np.append(flow.extent, 0.0), np.abs(velocity[:n] * flow.scale).max() + _TINY
-    h = min(_FASTEST / flow.fastest, _STRIDE * (spread[:n] * flow.scale).max() / pace)
+    h = min(_FASTEST / flow.fastest, flow.stride * (spread[:n] * flow.scale).max() / pace)
     point = centre + 0.5 * h * velocity
     value, jacobian, waves = _linearise(flow, point)
     value[n], jacobian[n, :], jacobian[:, n] = 0.0, 0.0, 0.0

@@ -17,6 +17,8 @@ MAX_STEPS = 40_000
 MAX_STATES = 1000  # so that no sum has more terms than EPSILON allows for
 
 _STEPS_BETWEEN_CHECKS = 25
+_STEPS_TO_DOUBLE = 400
+_LONGEST_STRIDE = 3.0
 _FARTHEST_RAD = 256.0
 _LARGEST = 2.0**40  # with no input above this, nothing overflows
 
@@ -84,6 +86,8 @@ def prove_funnel(field: Field, certificate: FunnelCertificate) -> Outcome:
     for steps in range(0, MAX_STEPS, _STEPS_BETWEEN_CHECKS):
         if _inside(certificate.core, centre[:-1], shape[:-1, :-1]):
             return Outcome(Result.PROVED, boxes=steps)
-        if not follow(flow, centre, shape, velocity, _STEPS_BETWEEN_CHECKS) > 0:
+        # An early error is amplified all the way, and a late one hardly at all, so the steps may lengthen.
+        paced = flow._replace(stride=flow.stride * min(1 + steps / _STEPS_TO_DOUBLE, _LONGEST_STRIDE))
+        if not follow(paced, centre, shape, velocity, _STEPS_BETWEEN_CHECKS) > 0:
             return Outcome(Result.UNDECIDED, "the enclosure of its flow grows without bound", steps)
     return Outcome(Result.UNDECIDED, "its flow does not reach the core within the budget of steps", MAX_STEPS)
