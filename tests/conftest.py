@@ -19,7 +19,7 @@ def shared():
 @pytest.fixture
 def dreal(monkeypatch):
     """Makes $DREAL a real dReal executable."""
-    path = os.environ.get("DREAL") or shutil.which("dreal") or shutil.which(EXECUTABLE)
+    path = os.environ.get("DREAL") or shutil.which("dreal") or shutil.which(str(EXECUTABLE))
     if not path:
         unavailable("there is no dReal; set $DREAL, or run tests/fetch_dreal.py on x86-64 Linux")
     monkeypatch.setenv("DREAL", path)
