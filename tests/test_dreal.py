@@ -58,14 +58,15 @@ def test_dreal_refutes_spoiled_certificates(dreal, table_of, tmp_path, name, num
 
 
 def test_for_a_large_island_it_says_what_it_left(dreal, table_of):
-    rows = csv_of(
-        "verify", table_of("six_faulted"), "--prover", "dreal", "--only", "fault-busbar", "--proof-time-limit", 60
-    )
-    assert {row["result"] for row in rows} == {"proved"}
-    assert {row["not_checked_by_dreal"].split(":")[0].split(";")[0] for row in rows} >= {
-        "the matrix inequality",
-        "all of it",
-    }
+    (row,) = csv_of("verify", table_of("six_faulted"), "--prover", "dreal", "--only", "base")
+    assert (row["result"], row["boxes"]) == ("proved", "2")
+    assert row["not_checked_by_dreal"].startswith("the matrix inequality")
+    island = stored_island(table_of("six_faulted"), "fault-far-end")
+    left = {type(each).__name__: obligations_of(island.model, each) for each in island.certificates}
+    assert left["FunnelCertificate"].queries == []
+    assert left["FunnelCertificate"].unchecked.startswith("all of it")
+    assert {len(query.lower) for query in left["CriticalCertificate"].queries} == {2}
+    assert "eliminates the other states" in left["CriticalCertificate"].unchecked
 
 
 def test_exported_files_are_unsat(dreal, table_of, tmp_path):

@@ -98,7 +98,8 @@ def _ellipsoid(model: Model, certificate: SectorCertificate) -> list[Query]:
     rest = Query(
         "decrease", (below, dot(formulas.gradient(certificate.function, x), formulas.rates(model, x))), -extent, extent
     )
-    queries = _faces(Query("face", (below,), -extent, extent, relaxed=True), len(x)) + _near_origin(
+    queries = []  # those that can refute come first, because the first that fails stops the rest
+    others = _faces(Query("face", (below,), -extent, extent, relaxed=True), len(x)) + _near_origin(
         model, certificate, inner
     )
     for index, (near, far) in enumerate(zip(inner, extent, strict=True)):  # slabs that cover all but the inner box
@@ -107,7 +108,7 @@ def _ellipsoid(model: Model, certificate: SectorCertificate) -> list[Query]:
             for side, bounds in (("lower", (-far, -near)), ("upper", (near, far)))
         ]
         rest = rest.within(index, -near, near)
-    return queries
+    return queries + others
 
 
 def _sectors(model: Model, certificate: Certificate) -> list[Query]:
