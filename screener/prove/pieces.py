@@ -17,7 +17,7 @@ from screener.prove.smt.query import Query
 from screener.prove.smt.solver import Solver, Status
 
 PIECE_BOXES = 1_000_000
-PIECE_SECONDS = 20.0
+PIECE_SECONDS = 4.0  # with longer ones, the last few boxes leave workers idle
 
 _SHARES = 8  # into which the rest of a piece of boxes is dealt
 _DELTAS = (1e-5, 1e-8, 1e-11)
