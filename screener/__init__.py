@@ -1,6 +1,6 @@
 """Proved transient-stability screening of networked microgrids. The names here are the public API."""
 
-from screener.api import assess, export, init, inspect, run, summary, verify
+from screener.api import assess, export, init, inspect, merge, run, status, submit, summary, verify
 from screener.errors import InputError, ScreenerError
 from screener.version import VERSION as __version__
 
@@ -12,7 +12,10 @@ __all__ = [
     "export",
     "init",
     "inspect",
+    "merge",
     "run",
+    "status",
+    "submit",
     "summary",
     "verify",
 ]

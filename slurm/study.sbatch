@@ -1,16 +1,61 @@
 #!/bin/bash
-# One study on many ranks:  sbatch slurm/study.sbatch STUDY TABLE.h5 [options of screener run]
-# If the job ends early, submit it again: it carries on.
+# Screens one study, or as a job array one shard of it. `screener submit` fills this in; to use it by hand, edit the
+# settings and run `sbatch study.sbatch`. It saves and requeues itself before its time limit.
 #SBATCH --job-name=screener
-#SBATCH --ntasks=32
-#SBATCH --cpus-per-task=1
-#SBATCH --mem-per-cpu=2G
+#SBATCH --nodes=1
+#SBATCH --exclusive
 #SBATCH --time=08:00:00
+#SBATCH --signal=B:USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
 
-set -euo pipefail
-study=$1 table=$2
-shift 2
+set -eo pipefail
 
-# Load the cluster's MPI, and activate the environment that holds screener, here.
+# Settings. Load modules and activate the environment here.
+screener=(screener)
+study=study.toml
+table=table.h5
+options=()         # of `screener run`
+launcher=(mpiexec) # or (srun --mpi=pmix)
+shards=0           # N with `sbatch --array=1-N`
+requeues=5         # at the time limit
+# End of the settings.
 
-exec mpiexec -n "$SLURM_NTASKS" screener run "$study" -o "$table" "$@"
+ranks=${SLURM_NTASKS:-$((SLURM_CPUS_ON_NODE * SLURM_JOB_NUM_NODES))}
+if ((shards > 0)); then
+    table=$table.shards/$SLURM_ARRAY_TASK_ID-of-$shards.h5
+    options+=(--shard "$SLURM_ARRAY_TASK_ID/$shards")
+fi
+command=("${screener[@]}" run "$study" --output "$table" "${options[@]}")
+if ((ranks > 1)); then
+    command=("${launcher[@]}" -n "$ranks" "${command[@]}")
+else
+    command+=(--workers 1)
+fi
+export SLURM_KILL_BAD_EXIT=1 # or srun does not notice a dead rank
+
+# USR1 warns of the time limit. TERM comes with scancel, and with preemption, after which Slurm does the requeueing.
+signal='' child=''
+pass_on() {
+    signal=$1
+    [[ -z $child ]] || kill "-$1" "$child" 2>/dev/null || true
+}
+trap 'pass_on USR1' USR1
+trap 'pass_on TERM' TERM
+
+# A run that lost a rank starts again where it was. Bad input (status 2) would fail in the same way.
+status=1
+for _ in {1..10}; do
+    [[ -z $signal ]] || break
+    "${command[@]}" &
+    child=$!
+    while kill -0 "$child" 2>/dev/null; do wait "$child" || true; done # a signal ends a wait early
+    wait "$child" && status=0 || status=$?
+    ((status != 0 && status != 2)) || exit "$status"
+done
+
+if [[ $signal == USR1 ]] && ((${SLURM_RESTART_COUNT:-0} < requeues)); then
+    echo "screener: the time limit is near; requeueing" >&2
+    scontrol requeue "${SLURM_ARRAY_JOB_ID:-$SLURM_JOB_ID}${SLURM_ARRAY_TASK_ID:+_$SLURM_ARRAY_TASK_ID}"
+fi
+exit "$status"

@@ -5,7 +5,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # before numpy loads: tiny matric
 
 import pytest
 from fetch_dreal import EXECUTABLE
-from support import BIN, JOBS, ROOT, screener, unavailable
+from support import BIN, JOBS, ROOT, ring, screener, unavailable, untimed
 
 
 @pytest.fixture(scope="session")
@@ -46,3 +46,15 @@ def table_of(tmp_path_factory):
         return path
 
     return table
+
+
+@pytest.fixture(scope="session")
+def ring_study(tmp_path_factory):
+    return ring(tmp_path_factory.mktemp("ring"))
+
+
+@pytest.fixture(scope="session")
+def ring_results(ring_study):
+    """What one local worker makes of it."""
+    screener("run", ring_study, "-o", ring_study.with_suffix(".h5"), "--workers", "1")
+    return untimed(ring_study.with_suffix(".h5"))

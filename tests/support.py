@@ -6,6 +6,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -68,6 +69,35 @@ def radial(**changes):
         "microgrid": [microgrid("MG1", "a")],
         **changes,
     }
+
+
+def ring(directory, buses=12):
+    """A study of `buses` + 5 contingencies, each of which takes a moment."""
+    names = ["grid", *(f"n{k}" for k in range(1, buses))]
+    return write_study(
+        directory,
+        source=[{"bus": "grid", "voltage_pu": 1.0}],
+        line=[line(a, b, 0.002, 0.02) for a, b in zip(names, [*names[1:], "grid"], strict=True)],
+        load=[{"bus": name, "p_pu": 0.2 / buses, "q_pu": 0.0} for name in names[1:]],
+        microgrid=[microgrid(f"MG{k}", names[k * buses // 4], coupling_x_pu=0.1) for k in (1, 2, 3)],
+        method={"name": "quadratic"},
+    )
+
+
+def untimed(table):
+    """A table's rows by id, without the one field that may differ between runs."""
+    from screener import summary
+
+    return {row["id"]: repr(row | {"seconds": None}) for row in summary(table).to_dict("records")}
+
+
+def until(condition, what, seconds=240):
+    """Wait for something that must happen. The limit is only there to end a hang."""
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.05)
+    return found
 
 
 def screened(path, contingency, effort="quick"):

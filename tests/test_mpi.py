@@ -1,10 +1,6 @@
 """Real MPI ranks."""
 
-from support import JOBS, csv_of, screener
-
-
-def untimed(table):
-    return [row | {"seconds": None} for row in csv_of("summary", table)]
+from support import JOBS, csv_of, screener, untimed
 
 
 def test_one_worker_and_three_ranks_agree_to_the_last_digit(three_ranks, tmp_path):

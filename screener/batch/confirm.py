@@ -1,14 +1,15 @@
 """`run --prover dreal`: a certificate is stored only once dReal has confirmed it too."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from screener.batch.job import SCREEN, Assignment, Job
+from screener.batch.job import Assignment
 from screener.batch.splits import Started, finish
 from screener.certificate.lyapunov import digest
 from screener.engines.seam import Engine
 from screener.engines.worker import Failure
 from screener.grid.contingencies import Contingency
 from screener.prove.outcome import Result
+from screener.prove.smt.solver import Solver
 from screener.results.line import decode_islands, decode_row
 from screener.results.tree import islands_from
 
@@ -16,6 +17,7 @@ _START = "screener.batch.verifying_task:start_line"
 _ROUNDS = 6
 
 
+_Screen = Callable[[Sequence[Assignment]], Iterator[tuple[Assignment, bytes | Failure]]]
 _Proof = tuple[int, str]  # an island and a certificate's digest
 
 
@@ -25,11 +27,11 @@ def _proofs(line: bytes) -> dict[tuple[int, int], _Proof]:
 
 
 def _unconfirmed(
-    engine: Engine, job: Job, lines: Sequence[bytes], confirmed: dict[str, set[_Proof]], limit_s: float
+    engine: Engine, solver: Solver, lines: Sequence[bytes], confirmed: dict[str, set[_Proof]], limit_s: float
 ) -> dict[str, set[str]]:
     """By contingency, the certificates that dReal does not prove. The others are added to `confirmed`."""
     proofs, started = {decode_row(line).id: _proofs(line) for line in lines}, list[Started]()
-    for _, reply in engine.map(_START, job.solver, lines):
+    for _, reply in engine.map(_START, solver, lines):
         for entry in () if isinstance(reply, Failure) else reply:
             name, place = entry.check.contingency, (entry.check.island, entry.check.certificate)
             started.append(entry._replace(pieces=()) if proofs[name].get(place) in confirmed[name] else entry)
@@ -40,16 +42,16 @@ def _unconfirmed(
 
 
 def screen_confirmed(
-    engine: Engine, job: Job, events: Sequence[Contingency], limit_s: float
+    engine: Engine, solver: Solver, screen: _Screen, events: Sequence[Contingency], limit_s: float
 ) -> Iterator[tuple[Contingency, bytes | Failure]]:
     """Screen a few at a time, spread their proofs over all workers, and screen again without what fails."""
     for first in range(0, len(events), engine.workers):
         waiting = [Assignment(event) for event in events[first : first + engine.workers]]
         confirmed: dict[str, set[_Proof]] = {each.event.id: set() for each in waiting}
         for _ in range(_ROUNDS):
-            replies, waiting = list(engine.map(SCREEN, job, waiting)), []
+            replies, waiting = list(screen(waiting)), []
             failing = _unconfirmed(
-                engine, job, [line for _, line in replies if isinstance(line, bytes)], confirmed, limit_s
+                engine, solver, [line for _, line in replies if isinstance(line, bytes)], confirmed, limit_s
             )
             for (event, refused), line in replies:
                 if failing.get(event.id):

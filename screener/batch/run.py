@@ -2,38 +2,29 @@
 
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
-from threadpoolctl import threadpool_limits
-
 from screener.batch.confirm import screen_confirmed
 from screener.batch.job import SCREEN, Assignment, Job
-from screener.batch.verify import solver_for
+from screener.batch.order import Options, Order, read_order
+from screener.engines.halt import Stopped
 from screener.engines.seam import Engine
 from screener.engines.worker import Failure
-from screener.errors import InputError
 from screener.grid.contingencies import Contingency
-from screener.learn.effort import EFFORTS
 from screener.results.line import decode_islands, encode
-from screener.results.provenance import Provenance
 from screener.results.store import Store, open_store
+from screener.results.strikes import Strikes, open_strikes
 from screener.results.tree import islands_from
 from screener.screening.families import Borrowed, Family, founders, lendable
 from screener.screening.record import Record, Row, Verdict
-from screener.study.study import load_study
 
+_ALONE_AFTER = 2  # deaths of the whole run while a contingency was under way
+_SET_ASIDE_AFTER = 4
+_GRACE_S = 5.0  # for publishing after a signal; the journal has everything in any case
 
-@dataclass(frozen=True)
-class Options:
-    """Those of the command `run`."""
-
-    only: Sequence[str]
-    effort: str
-    overwrite: bool
-    prover: str
-    proof_time_limit_s: float
+Lines = Iterator[tuple[Contingency, bytes | Failure]]
 
 
 class Progress(Protocol):
@@ -46,20 +37,37 @@ class Progress(Protocol):
         """One more contingency is safely stored."""
 
 
-class _Master:
+class Master:
     """Screens in three waves: intact systems, the other founders of families, and all the rest."""
 
-    def __init__(
-        self, engine: Engine, store: Store, missing: Sequence[Contingency], options: Options, progress: Progress | None
-    ) -> None:
-        self._engine, self._store, self._progress = engine, store, progress
-        self._options = options
-        self._missing = {event.id: event for event in missing}
+    task = SCREEN
 
-    def _lines(self, job: Job, events: Sequence[Contingency]) -> Iterator[tuple[Contingency, bytes | Failure]]:
+    def __init__(self, engine: Engine, store: Store, strikes: Strikes, order: Order, progress: Progress | None) -> None:
+        self._engine, self._store, self._strikes, self._order, self._progress = engine, store, strikes, order, progress
+        self._missing = {event.id: event for event in order.wanted if not store.held.has(event.id)}
+
+    def _started(self, assignment: Assignment) -> None:
+        self._strikes.mark(assignment.event.id, started=True)
+
+    def _together(self, job: Job, events: Sequence[Contingency]) -> Lines:
+        options = self._order.options
+
+        def screen(assignments: Sequence[Assignment]) -> Iterator[tuple[Assignment, bytes | Failure]]:
+            return self._engine.map(self.task, job, assignments, options.contingency_time_limit_s, self._started)
+
         if job.solver is not None:
-            return screen_confirmed(self._engine, job, events, self._options.proof_time_limit_s)
-        return ((each.event, line) for each, line in self._engine.map(SCREEN, job, map(Assignment, events)))
+            return screen_confirmed(self._engine, job.solver, screen, events, options.proof_time_limit_s)
+        return ((each.event, line) for each, line in screen([Assignment(event) for event in events]))
+
+    def _lines(self, job: Job, events: Sequence[Contingency]) -> Lines:
+        """Suspects go last and alone, so that the next death shows whose doing it is."""
+        counts = self._strikes.counts
+        yield from self._together(job, [event for event in events if counts[event.id] < _ALONE_AFTER])
+        for event in events:
+            if counts[event.id] >= _SET_ASIDE_AFTER:
+                yield event, Failure(f"it was set aside: the job died {counts[event.id]} times while it was under way")
+            elif counts[event.id] >= _ALONE_AFTER:
+                yield from self._together(job, [event])
 
     def _screen(self, job: Job, events: Sequence[Contingency]) -> Iterator[tuple[Contingency, bytes]]:
         """Screen these, and store those that were asked for."""
@@ -68,6 +76,7 @@ class _Master:
                 line = encode(
                     Record(Row(event.id, event.kind, Verdict.ERROR, scenario=event.scenario, detail=line.reason))
                 )
+            self._strikes.mark(event.id, started=False)
             if self._missing.pop(event.id, None):
                 row = self._store.add(line)
                 if self._progress:
@@ -75,15 +84,22 @@ class _Master:
             yield event, line
 
     def _found(self, job: Job, founders: Mapping[Family, Contingency]) -> Borrowed:
-        events = {event.id: event for event in founders.values()}
-        trees = {name: self._store.islands(name) for name in events if self._store.has(name)}
+        events, held = {event.id: event for event in founders.values()}, self._store.held
+        trees = {name: held.islands(name) for name in events if held.has(name)}
         for event, line in self._screen(job, [event for name, event in events.items() if name not in trees]):
             trees[event.id] = decode_islands(line)
         return {family: lendable(family, islands_from(trees[event.id])) for family, event in founders.items()}
 
-    def run(self, job: Job) -> None:
+    def run(self) -> None:
         """Screen what is missing."""
-        first = founders(job.study, self._missing.values())
+        order, to_do = self._order, len(self._missing)
+        if to_do:
+            self._store.begin(to_do)
+        if self._progress:
+            self._progress.started(order.study.name, len(order.wanted), len(order.wanted) - to_do, self._engine)
+        job = Job(order.study, order.options.effort, order.solver, {}, {})
+        with self._engine.halt.at_once():
+            first = founders(job.study, self._missing.values())
         intact = {family: event for family, event in first.items() if event.kind == "base"}
         job = replace(job, from_intact=self._found(job, intact))
         job = replace(job, from_founders=self._found(job, {f: event for f, event in first.items() if f not in intact}))
@@ -91,21 +107,18 @@ class _Master:
 
 
 def run_study(engine: Engine, path: Path, output: Path, options: Options, progress: Progress | None = None) -> None:
-    """Screen the study's contingencies, or only some, into the table `output`."""
-    if options.effort not in EFFORTS:
-        raise InputError(f"the effort must be one of {', '.join(EFFORTS)}, not {options.effort!r}")
-    solver = solver_for(options.prover, options.proof_time_limit_s)
-    with threadpool_limits(1):  # the last bits of the power flow must not depend on the number of cores
-        study = load_study(path)
-    if output.exists() and output.samefile(path):
-        raise InputError(f"{output}: is the study itself; choose another output")
-    wanted = study.select(options.only)
-    provenance = Provenance(
-        study.name, study.text, dict(study.hashes), options.effort, options.prover, len(study.contingencies)
-    )
-    with open_store(output, provenance, overwrite=options.overwrite) as store:
-        missing = [event for event in wanted if not store.has(event.id)]
-        if progress:
-            progress.started(study.name, len(wanted), len(wanted) - len(missing), engine)
-        _Master(engine, store, missing, options, progress).run(Job(study, options.effort, solver, {}, {}))
-        store.publish(event.id for event in study.contingencies)
+    """Screen the study's contingencies, or only some, into the table `output`. A halt leaves a partial table."""
+    with engine.halt.at_once():
+        order = read_order(path, output, options)
+    with (
+        open_store(output, order.provenance, overwrite=options.overwrite) as store,
+        open_strikes(store.directory, record=engine.dies_with_a_worker) as strikes,
+    ):
+        try:
+            Master(engine, store, strikes, order, progress).run()
+        except (Stopped, KeyboardInterrupt):
+            if store.held.rows:
+                store.publish(lambda: engine.halt.check(_GRACE_S))
+            raise
+        store.publish(lambda: engine.halt.check(_GRACE_S))
+        strikes.forget()

@@ -6,10 +6,11 @@ from screener.results.line import encode
 from screener.screening.contingency import screen
 from screener.screening.warmup import warm_up
 
+prepare = warm_up  # called before any task's clock starts
+
 
 def screen_contingency(job: Job, assignment: Assignment) -> bytes:
     """The contingency's line for the journal."""
-    warm_up()
     event, refused = assignment
     borrowed = job.from_intact if event.kind == "study" else {**job.from_intact, **job.from_founders}
     return encode(screen(job.study, event, EFFORTS[job.effort], borrowed, job.solver, refused))

@@ -4,8 +4,12 @@ import json
 import shlex
 import sys
 from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 from screener import api
+from screener.errors import InputError
 
 _BRIEF = [
     "id",
@@ -21,15 +25,20 @@ _BRIEF = [
 _WORST = 10
 
 
+def _given(arguments: Namespace) -> dict[str, Any]:
+    """The arguments that the command shares with its function."""
+    return {name: value for name, value in vars(arguments).items() if name not in ("action", "format")}
+
+
+def _print_facts(facts: dict[str, Any], describe: Callable[[dict[str, Any]], str], format_: str) -> None:
+    print(json.dumps(facts, indent=2, ensure_ascii=False) + "\n" if format_ == "json" else describe(facts), end="")
+
+
 def run(arguments: Namespace) -> int:
     """Screen a study, then print the counts and the worst rows."""
     from screener.cli.progress import Reporter
 
-    options = {
-        name: getattr(arguments, name)
-        for name in ("only", "effort", "workers", "overwrite", "prover", "proof_time_limit_s")
-    }
-    frame = api.run(arguments.study, arguments.output, **options, _progress=Reporter())
+    frame = api.run(**_given(arguments), _progress=Reporter())
     if frame is not None:
         from screener.report.formats import as_text
 
@@ -37,6 +46,36 @@ def run(arguments: Namespace) -> int:
         print(f"{arguments.output}: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count))
         print(f"\nThe worst {_WORST} of {len(frame)}:" if len(frame) > _WORST else "")
         print(as_text(frame[_BRIEF].head(_WORST)), end="")
+    return 0
+
+
+def submit(arguments: Namespace) -> int:
+    """Queue a study on Slurm, or print its scripts."""
+    jobs = api.submit(**_given(arguments))
+    if arguments.dry_run:
+        print("\n# The next script is submitted with --dependency=afterany:JOB.\n\n".join(jobs.values()), end="")
+        return 0
+    table = arguments.output or f"{Path(arguments.study).stem}.h5"
+    print(f"Submitted job {jobs['study.sbatch']}, and job {jobs['merge.sbatch']} to publish its results.")
+    print(f"Scripts and logs are in {table}.slurm. To follow it:\n  screener status {shlex.quote(table)}")
+    return 0
+
+
+def status(arguments: Namespace) -> int:
+    """Say how far a study has come."""
+    from screener.cluster.status import describe
+
+    _print_facts(api.status(arguments.table), describe, arguments.format)
+    return 0
+
+
+def merge(arguments: Namespace) -> int:
+    """Publish shards, or an unfinished run."""
+    if arguments.output is None and (len(arguments.tables) > 1 or Path(arguments.tables[0]).is_dir()):
+        raise InputError("give --output: the table into which these are merged")
+    output = arguments.output or arguments.tables[0]
+    api.merge(arguments.tables, output, overwrite=arguments.overwrite)
+    print(f"Wrote {output}")
     return 0
 
 
@@ -52,11 +91,7 @@ def inspect(arguments: Namespace) -> int:
     """Describe a study or a feeder."""
     from screener.report.inspection import describe
 
-    facts = api.inspect(arguments.study)
-    print(
-        json.dumps(facts, indent=2, ensure_ascii=False) + "\n" if arguments.format == "json" else describe(facts),
-        end="",
-    )
+    _print_facts(api.inspect(arguments.study), describe, arguments.format)
     return 0
 
 
@@ -64,8 +99,8 @@ def summary(arguments: Namespace) -> int:
     """List a table's contingencies."""
     from screener.report.formats import render
 
-    frame = api.summary(arguments.table)
-    print(render(frame[_BRIEF] if arguments.format == "text" else frame, arguments.format), end="")
+    frame = api.summary(arguments.table if arguments.table[1:] else arguments.table[0], scheduler=arguments.scheduler)
+    print(render(frame.filter(["table", *_BRIEF]) if arguments.format == "text" else frame, arguments.format), end="")
     return 0
 
 
@@ -82,8 +117,7 @@ def assess(arguments: Namespace) -> int:
 
 def verify(arguments: Namespace) -> int:
     """Prove a table again."""
-    options = {name: getattr(arguments, name) for name in ("prover", "only", "workers", "proof_time_limit_s")}
-    frame = api.verify(arguments.table, **options)
+    frame = api.verify(**_given(arguments))
     if frame is None:
         return 0
     from screener.report.formats import render

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from screener.cli.parser import build_parser
+from screener.engines.halt import Stopped
 from screener.errors import InputError, ScreenerError
 
 
@@ -28,6 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("screener: interrupted; the same command carries on", file=sys.stderr)
         return 130
+    except Stopped as stop:
+        print("screener: stopped by a signal; the same command carries on", file=sys.stderr)
+        return int(stop.code or 1)
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141

@@ -1,1 +1,1 @@
-"""Where contingencies are computed: local processes or MPI ranks."""
+"""Where contingencies are computed: local processes, MPI ranks or Dask workers."""

@@ -4,10 +4,9 @@ import os
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from queue import LifoQueue
 
-from screener.engines.seam import Engine, Reply
-from screener.engines.worker import Task, Worker
+from screener.engines.seam import Engine
+from screener.engines.worker import Crew
 
 
 def available_cores() -> int:
@@ -18,23 +17,12 @@ def available_cores() -> int:
 @contextmanager
 def local_engine(count: int | None = None) -> Iterator[Engine]:
     """So many processes, by default one a core. Each starts only when it is needed."""
-    workers, idle = [Worker() for _ in range(count or available_cores())], LifoQueue[Worker]()
-    for worker in workers:
-        idle.put(worker)
-
-    def run(task: Task) -> Reply:
-        worker = idle.get()
+    crew, count = Crew(), count or available_cores()
+    threads = ThreadPoolExecutor(count)
+    engine = Engine("local", count, lambda task: threads.submit(crew.run, task))
+    with engine.halt.on_signals():
         try:
-            return worker.run(task)
+            yield engine
         finally:
-            idle.put(worker)
-
-    threads = ThreadPoolExecutor(len(workers))
-    try:
-        yield Engine("local", len(workers), lambda task: threads.submit(run, task))
-    finally:
-        for worker in workers:
-            worker.stop()
-        threads.shutdown(cancel_futures=True)
-        for worker in workers:
-            worker.close()
+            crew.dismiss()
+            threads.shutdown(cancel_futures=True)

@@ -3,17 +3,20 @@
 import os
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import cast
 
-from screener.engines.seam import Engine, Reply
-from screener.engines.worker import Task, Worker
+from screener.engines.halt import Halt
+from screener.engines.pulse import Pulse, silence_limit_s
+from screener.engines.seam import Engine
+from screener.engines.worker import Reply, Task, Worker
 from screener.errors import InputError
 
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
+_LONGEST_NAP_S = 0.002  # of a rank that looks for messages
 
-_worker = Worker()
+_worker: Worker  # this rank's, while it serves
 
 
 def launched_ranks() -> int:
@@ -48,9 +51,21 @@ def mpi_engine() -> Iterator[Engine | None]:
             f"the launcher started {launched_ranks()} ranks, but MPI sees {size}, so each would do the whole study. "
             "Use the mpiexec of the MPI that mpi4py loads, or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)"
         )
-    try:
-        with MPICommExecutor() as ranks:
-            executor = cast(Executor | None, ranks)
-            yield (None if executor is None else Engine("MPI", size - 1, lambda task: executor.submit(_run, task)))
-    finally:
-        _worker.close()
+    global _worker
+    halt, limit_s = Halt(), silence_limit_s()
+    _worker = Worker(halt)
+    with halt.on_signals(), ExitStack() as stack:
+        stack.callback(_worker.close)
+        threaded = MPI.Query_thread() == MPI.THREAD_MULTIPLE
+        pulse = Pulse(MPI.COMM_WORLD, halt, limit_s) if threaded else None
+        if pulse:
+            stack.callback(pulse.close)
+            stack.callback(pulse.stop)
+        executor = cast(Executor | None, stack.enter_context(MPICommExecutor(backoff=_LONGEST_NAP_S)))
+        if executor is None:
+            yield None
+            return
+        stack.callback(executor.shutdown, wait=False, cancel_futures=True)
+        if pulse:
+            stack.callback(pulse.stop)
+        yield Engine("MPI", size - 1, lambda task: executor.submit(_run, task), halt, dies_with_a_worker=True)

@@ -32,6 +32,15 @@ def summary_frame(rows: Iterable[Row]) -> pd.DataFrame:
     return frame.sort_values(["verdict", "margin"], ascending=[False, True], na_position="first", ignore_index=True)
 
 
+def summary_of(path: Path) -> pd.DataFrame:
+    """A table's summary. A partial table comes with a warning, unless it is a shard."""
+    with TableFile(path) as table:
+        rows, provenance = table.rows, table.provenance
+    if len(rows) < len(provenance.ids) and not provenance.shard:
+        _log.warning("%s is partial: it has %d of %d contingencies", path, len(rows), len(provenance.ids))
+    return summary_frame(rows)
+
+
 def assessment_frame(
     table: TableFile, states: Path | Mapping[str, Any] | pd.DataFrame, contingency: str | None
 ) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 import hashlib
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 
@@ -20,12 +20,20 @@ class Provenance:
     hashes: Mapping[str, str]
     effort: str
     prover: str
-    contingencies: int  # in the whole study
+    ids: Sequence[str]  # of the whole study's contingencies, in order
+    shard: str = ""  # such as 3/8
 
     @property
     def fingerprint(self) -> str:
         """Equal for two runs only if their results may share a table. Files may move, but not change."""
         return hashlib.sha256("\n".join([*self.hashes.values(), self.effort, self.prover]).encode()).hexdigest()
+
+    def difference(self, new: "Provenance") -> str:
+        """In words, what these results were made from that `new` was not."""
+        changed = [name for name, digest in new.hashes.items() if digest not in self.hashes.values()]
+        if (self.effort, self.prover) != (new.effort, new.prover) and not changed:
+            return f"effort {self.effort} and the prover {self.prover}"
+        return f"other inputs ({', '.join(changed[:3]) or 'the list of files'} has changed)"
 
 
 def versions() -> dict[str, str]:

@@ -15,6 +15,7 @@ import numpy as np
 from screener.errors import InputError, suggestion
 from screener.results.durable import sync
 from screener.results.hdf import TreeWriter, read_tree
+from screener.results.journal import journal_directory, logs
 from screener.results.provenance import Provenance, versions
 from screener.results.tree import Tree, islands_from, row_from, row_tree
 from screener.screening.record import IslandRecord, Row
@@ -39,7 +40,7 @@ def _write(file: h5py.File, provenance: Provenance, entries: Iterable[tuple[Row,
         summary[column.name] = np.array(values, column.type) if column.type in (int, float) else values
     for name, values in summary.items():  # each column on its own, so that none is linked to another
         TreeWriter().write(file.require_group("summary"), {name: values})
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=len(rows) < provenance.contingencies)
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=len(rows) < len(provenance.ids))
     file["study"] = provenance.text
     inputs = {"files": list(provenance.hashes), "sha256": list(provenance.hashes.values())}
     header = {
@@ -47,10 +48,9 @@ def _write(file: h5py.File, provenance: Provenance, entries: Iterable[tuple[Row,
         "effort": provenance.effort,
         "prover": provenance.prover,
         "fingerprint": provenance.fingerprint,
+        "shard": provenance.shard,
     }
-    writer.write(
-        file, header | {"study_contingencies": provenance.contingencies, "inputs": inputs, "versions": versions()}
-    )
+    writer.write(file, header | {"study_ids": list(provenance.ids), "inputs": inputs, "versions": versions()})
 
 
 def publish(path: Path, scratch: Path, provenance: Provenance, entries: Iterable[tuple[Row, Tree]]) -> None:
@@ -74,7 +74,8 @@ class TableFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         if not path.is_file():
-            raise InputError(f"{path}: there is no such file")
+            unfinished = "; its run has not finished, and `screener merge` makes a table of what is done"
+            raise InputError(f"{path}: there is no such file" + unfinished * bool(logs(journal_directory(path))))
         try:
             self._file = h5py.File(path, "r", locking=False)  # tables never change in place, and NFS may have no locks
         except OSError as error:
@@ -118,9 +119,11 @@ class TableFile:
         with self._reading():
             file, inputs = self._file, read_tree(self._file["inputs"])
             hashes = dict(zip(inputs["files"], inputs["sha256"], strict=True))
-            count = int(file["study_contingencies"][()])
             return Provenance(
-                file.attrs["name"], file["study"].asstr()[()], hashes, file.attrs["effort"], file.attrs["prover"], count
+                text=file["study"].asstr()[()],
+                hashes=hashes,
+                ids=file["study_ids"].asstr()[()].tolist(),
+                **{name: file.attrs[name] for name in ("name", "effort", "prover", "shard")},
             )
 
     @cached_property

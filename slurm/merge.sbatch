@@ -1,0 +1,20 @@
+#!/bin/bash
+# Publishes what a study's jobs have finished, however they ended. `screener submit` fills this in; to use it by
+# hand, edit the settings and run `sbatch --dependency=afterany:JOB merge.sbatch`. It fails if a shard is missing.
+#SBATCH --job-name=screener-merge
+#SBATCH --ntasks=1
+#SBATCH --mem=2G
+#SBATCH --time=01:00:00
+
+set -eo pipefail
+
+# Settings. Load modules and activate the environment here.
+screener=(screener)
+source=table.h5 # or table.h5.shards, after a job array
+table=table.h5
+options=() # of `screener merge`
+# End of the settings.
+
+status=0
+"${screener[@]}" merge "$source" --output "$table" "${options[@]}" || status=$?
+exit "$status"

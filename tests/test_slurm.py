@@ -1,0 +1,154 @@
+"""Studies through a real Slurm."""
+
+import json
+import shlex
+import shutil
+import subprocess
+import sys
+
+import psutil
+import pytest
+from private_slurm import private_slurm
+from support import BIN, ROOT, screener, until, untimed
+
+from screener import InputError, submit, summary
+from screener.cluster.resources import minutes_of
+
+LATE = "line:n9-n10"
+AWKWARD = "a b'c\"$(touch ran);`touch ran` %j *\r\n#SBATCH é"
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    with private_slurm() as cluster:
+        yield cluster
+
+
+def with_faults(faults):
+    """A line of set-up after which the job's Python runs `faulty.py` in place of screener."""
+    command = shlex.join([sys.executable, str(ROOT / "tests/faulty.py")])
+    return f"""export FAULTS={shlex.quote(json.dumps(faults))}; trap {shlex.quote(f"screener=({command})")} DEBUG"""
+
+
+def logs(table):
+    return "".join(path.read_text() for path in sorted(table.with_name(table.name + ".slurm").glob("*.log")))
+
+
+def waiting_job(gate):
+    path = gate.with_name(gate.name + ".waiting")
+    words = until(lambda: path.exists() and path.read_text().split(), "a worker to reach the gate")
+    path.unlink()
+    return int(words[0]), words[1]
+
+
+def test_an_mpi_study_with_awkward_names(slurm, ring_study, ring_results, tmp_path):
+    (folder := tmp_path / AWKWARD).mkdir()
+    study, table = shutil.copy(ring_study, folder / f"{AWKWARD}.toml"), folder / f"{AWKWARD}.h5"
+    options = ["--partition", "night", "--account", "grid", "--time", "0:20:00", "--sbatch-option=--comment=a 'b' #c"]
+    screener("submit", study, "-o", table, *options, launcher=slurm.inside, cwd=tmp_path)
+    assert slurm("squeue", "--noheader", "--format=%a %P %l %k").splitlines() == ["grid night 20:00 a 'b' #c"] * 2
+    assert "is already at work" in screener("submit", study, "-o", table, launcher=slurm.inside, status=2).stderr
+    slurm.drain()
+    assert "2 MPI workers" in logs(table)
+    assert untimed(table) == ring_results
+    assert not any(tmp_path.rglob("ran"))
+    assert "finished\n17 done, 0 failed" in screener("status", table, launcher=slurm.inside).stdout
+
+
+def test_a_job_survives_its_time_limit_and_a_dead_rank(slurm, ring_study, ring_results, tmp_path):
+    table, gate = tmp_path / "t.h5", tmp_path / "gate"
+    options = ["--ranks", "3", "--launcher", "srun --mpi=pmi2", "--setup", with_faults({LATE: f"wait for:{gate}"})]
+    screener("submit", ring_study, "-o", table, *options, launcher=slurm.inside)
+    psutil.Process(waiting_job(gate)[0]).kill()
+    job = waiting_job(gate)[1]
+    facts = json.loads(screener("status", table, "--format", "json", launcher=slurm.inside).stdout)
+    assert (facts["state"], {each["state"] for each in facts["jobs"]}) == ("running", {"running", "pending"})
+    slurm("scancel", "--batch", "--signal=USR1", job)  # as Slurm does before the limit
+    until(lambda: "requeueing" in logs(table), "the requeue")
+    assert 0 < len(summary(table)) < 17
+    gate.touch()
+    slurm.drain()
+    assert "Restarts=1 " in slurm("scontrol", "show", "job", job)
+    assert logs(table).count("/17] ") == 17
+    assert untimed(table) == ring_results
+
+
+def test_an_array_names_the_shard_that_ran_out_of_requeues(slurm, ring_study, ring_results, tmp_path):
+    table, gate = tmp_path / "t.h5", tmp_path / "gate"
+    arguments = ["submit", ring_study, "-o", table, "--shards", "2", "--requeues", "0"]
+    screener(*arguments, "--setup", with_faults({LATE: f"wait for:{gate}"}), launcher=slurm.inside)
+    slurm("scancel", "--batch", "--signal=USR1", waiting_job(gate)[1])
+    slurm.drain()
+    assert "shard 2/2 has only 6 of 8" in logs(table)
+    assert "requeueing" not in logs(table)
+    assert "stopped\n" in screener("status", table, launcher=slurm.inside).stdout
+    screener(*arguments, launcher=slurm.inside)
+    slurm.drain()
+    assert untimed(table) == ring_results
+
+
+def test_dask_on_slurm_loses_a_worker(slurm, ring_study, ring_results, tmp_path):
+    gate = tmp_path / "gate"
+    variables = [f"FAULTS={json.dumps({LATE: f'wait for:{gate}'})}", f"PYTHONPATH={ROOT / 'tests'}"]
+    options = ["--engine", "dask", "--scheduler", "slurm", "--workers", "2", "--interface", "lo"]
+    command = [*slurm.inside, *variables, sys.executable, "-m", "faulty", "run", ring_study, "-o", "t.h5", *options]
+    with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as process:
+        try:
+            pid, first = waiting_job(gate)
+            psutil.Process(pid).kill()
+            slurm("scancel", first)
+            assert waiting_job(gate)[1] != first
+            gate.touch()
+            assert process.wait(240) == 0
+        finally:
+            process.kill()
+    assert untimed(tmp_path / "t.h5") == ring_results
+    assert not any(tmp_path.glob(".screener-keys*"))
+    slurm.drain()
+
+
+def test_singletons_are_refused(slurm, ring_study, tmp_path):
+    errors = screener(
+        "run", ring_study, "-o", tmp_path / "t.h5", launcher=[*slurm.inside, "srun", "-n2"], status=2
+    ).stderr
+    assert errors.count("the launcher started 2 ranks, but MPI sees 1") == 1
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_refusal_by_slurm_is_passed_on(slurm, ring_study, tmp_path):
+    result = screener("submit", ring_study, "--partition", "day", launcher=slurm.inside, cwd=tmp_path, status=1)
+    assert "nvalid partition" in result.stderr
+
+
+def test_a_dry_run_prints_scripts_and_writes_nothing(ring_study, tmp_path):
+    options = ["--dry-run", "--nodes", "4", "--module", "openmpi/4; x", "--only", "base"]
+    text = screener("submit", ring_study, *options, cwd=tmp_path).stdout
+    assert "#SBATCH --nodes=4\n" in text
+    assert text.count("module load 'openmpi/4; x'\n") == 2
+    assert f"launcher=({BIN / 'mpiexec'})\n" in text
+    subprocess.run(["bash", "-n"], input=text, text=True, check=True)
+    assert not any(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"account": "a\nrm x"},
+        {"time": "8h"},
+        {"time": "0"},
+        {"nodes": 2, "ranks": 1},
+        {"memory": "much"},
+        {"shards": 0},
+    ],
+)
+def test_bad_options_are_named(ring_study, options):
+    with pytest.raises(InputError, match=f"--{list(options)[-1]} must be"):
+        submit(ring_study, dry_run=True, **options)
+
+
+def test_times_are_read_as_slurm_reads_them(slurm):
+    for text in ("90", "5:30", "1:02:03", "2-3", "1-2:30", "1-0:0:1"):
+        job = slurm("sbatch", "--parsable", "--hold", f"--time={text}", "--wrap=true")
+        assert minutes_of(slurm("squeue", "--noheader", f"--jobs={job}", "--format=%l")) == minutes_of(text)
+        slurm("scancel", job)
+    assert minutes_of("1-2:30") == 1590
