@@ -2,7 +2,6 @@
 
 import json
 import shlex
-import shutil
 import subprocess
 import sys
 
@@ -15,7 +14,7 @@ from screener import InputError, submit, summary
 from screener.cluster.resources import minutes_of
 
 LATE = "line:n9-n10"
-AWKWARD = "a b'c\"$(touch ran);`touch ran` %j *\r\n#SBATCH é"
+AWKWARD = "a b'c\"$(touch ran);`touch ran` %j \\ *\r\n#SBATCH é"
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +42,8 @@ def waiting_job(gate):
 
 def test_an_mpi_study_with_awkward_names(slurm, ring_study, ring_results, tmp_path):
     (folder := tmp_path / AWKWARD).mkdir()
-    study, table = shutil.copy(ring_study, folder / f"{AWKWARD}.toml"), folder / f"{AWKWARD}.h5"
+    study, table = folder / f"{AWKWARD}.toml", folder / f"{AWKWARD}.h5"
+    study.write_text('name = "ring"\n' + ring_study.read_text())
     options = ["--partition", "night", "--account", "grid", "--time", "0:20:00", "--sbatch-option=--comment=a 'b' #c"]
     screener("submit", study, "-o", table, *options, launcher=slurm.inside, cwd=tmp_path)
     assert slurm("squeue", "--noheader", "--format=%a %P %l %k").splitlines() == ["grid night 20:00 a 'b' #c"] * 2

@@ -36,10 +36,18 @@ def _ask(command: Sequence[str], directory: Path) -> subprocess.CompletedProcess
     )
 
 
+def _log_option(script: Path) -> list[str]:
+    """Slurm reads a log's whole path as a pattern, its directory too. A backslash anywhere turns patterns off."""
+    directory = str(script.parent.resolve())
+    if not set(directory) & set("%\\"):
+        return []
+    return ["--output=" + directory.replace("\\", "\\\\") + f"/\\{script.stem}.log", "--open-mode=append"]
+
+
 def sbatch(script: Path, options: Sequence[str] = ()) -> str:
     """Queue a script in its own directory, note the job's id there, and return it."""
     try:
-        answer = _ask(["sbatch", "--parsable", *options, script.name], script.parent)
+        answer = _ask(["sbatch", "--parsable", *_log_option(script), *options, script.name], script.parent)
     except FileNotFoundError:
         raise InputError("there is no sbatch on the path; submit from a login node, or use `screener run`") from None
     except (OSError, subprocess.TimeoutExpired) as error:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client, KilledWorker, LocalCluster
+from distributed import Client, KilledWorker, Scheduler, SpecCluster, Worker
 
 from screener.engines.halt import Halt
 from screener.engines.local import available_cores
@@ -37,16 +37,11 @@ def _dismiss(run: str) -> None:
 
 def _local_cluster(workers: int) -> Any:
     """Dask's workers only wait for child processes, so threads will do, and no port takes tasks."""
-    return LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=False,
-        protocol="inproc",
-        host=_LOOPBACK,
-        memory_limit=0,
-        dashboard_address=_NO_DASHBOARD["dashboard_address"],
-        worker_dashboard_address=None,
-        scheduler_kwargs=_NO_DASHBOARD,
+    private = {"protocol": "inproc://", **_NO_DASHBOARD}
+    worker = {"cls": Worker, "options": {"nthreads": 1, "memory_limit": 0, **private}}
+    return SpecCluster(
+        workers=dict.fromkeys(range(workers), worker),
+        scheduler={"cls": Scheduler, "options": {"port": 0, **private}},
         silence_logs=logging.ERROR,
     )
 
