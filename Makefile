@@ -13,6 +13,7 @@ install: .venv/installed
 demo: install
 	$(BIN)/screener run jobs/five_microgrids.toml -o demo.h5 --overwrite
 	$(BIN)/screener verify demo.h5 --only MG5-redispatched
+	$(BIN)/screener report demo.h5
 
 test: install
 	-$(BIN)/python tests/fetch_dreal.py
@@ -25,4 +26,4 @@ lint: install
 	$(BIN)/lint-imports
 
 clean:
-	rm -rf .venv demo.h5 demo.h5.journal
+	rm -rf .venv demo.h5 demo.h5.journal demo.html

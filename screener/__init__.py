@@ -1,6 +1,9 @@
 """Proved transient-stability screening of networked microgrids. The names here are the public API."""
 
-from screener.api import assess, export, init, inspect, merge, run, status, submit, summary, verify
+from screener.api.preparing import examples, init, inspect
+from screener.api.reading import assess, compare, open_table, summary
+from screener.api.running import export, merge, run, status, submit, verify
+from screener.api.showing import plot, report, simulate
 from screener.errors import InputError, ScreenerError
 from screener.version import VERSION as __version__
 
@@ -9,11 +12,17 @@ __all__ = [
     "ScreenerError",
     "__version__",
     "assess",
+    "compare",
+    "examples",
     "export",
     "init",
     "inspect",
     "merge",
+    "open_table",
+    "plot",
+    "report",
     "run",
+    "simulate",
     "status",
     "submit",
     "summary",

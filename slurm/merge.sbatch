@@ -1,6 +1,7 @@
 #!/bin/bash
-# Publishes what a study's jobs have finished, however they ended. `screener submit` fills this in; to use it by
-# hand, edit the settings and run `sbatch --dependency=afterany:JOB merge.sbatch`. It fails if a shard is missing.
+# Publishes what a study's jobs have finished, however they ended, and writes the report. It fails if a shard is
+# missing. `screener submit` fills this in; to use it by hand, edit the settings and run
+# `sbatch --dependency=afterany:JOB merge.sbatch`.
 #SBATCH --job-name=screener-merge
 #SBATCH --ntasks=1
 #SBATCH --mem=2G
@@ -17,4 +18,7 @@ options=() # of `screener merge`
 
 status=0
 "${screener[@]}" merge "$source" --output "$table" "${options[@]}" || status=$?
+if [[ -f $table ]]; then # also of a partial table
+    "${screener[@]}" report "$table" || status=$?
+fi
 exit "$status"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from screener.batch.survey import atlas_of
 from screener.batch.verify import solver_for
 from screener.errors import InputError
 from screener.grid.contingencies import Contingency
@@ -56,7 +57,14 @@ def read_order(path: Path, output: Path, options: Options) -> Order:
         raise InputError(f"{output}: is the study itself; choose another output")
     ids = [event.id for event in study.contingencies]
     provenance = Provenance(
-        study.name, study.text, dict(study.hashes), options.effort, options.prover, ids, str(shard or "")
+        study.name,
+        study.text,
+        dict(study.hashes),
+        options.effort,
+        options.prover,
+        ids,
+        atlas_of(study),
+        str(shard or ""),
     )
     return Order(
         study, shard.share(study.contingencies) if shard else study.select(options.only), options, solver, provenance

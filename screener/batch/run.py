@@ -95,6 +95,7 @@ class Master:
         order, to_do = self._order, len(self._missing)
         if to_do:
             self._store.begin(to_do)
+            self._engine.warm(self.task, to_do)
         if self._progress:
             self._progress.started(order.study.name, len(order.wanted), len(order.wanted) - to_do, self._engine)
         job = Job(order.study, order.options.effort, order.solver, {}, {})

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from screener import api
+import screener as api
 from screener.errors import InputError
 
 _BRIEF = [
@@ -23,6 +23,7 @@ _BRIEF = [
     "detail",
 ]
 _WORST = 10
+_TEXT_STRIDE = 50
 
 
 def _given(arguments: Namespace) -> dict[str, Any]:
@@ -40,7 +41,7 @@ def run(arguments: Namespace) -> int:
 
     frame = api.run(**_given(arguments), _progress=Reporter())
     if frame is not None:
-        from screener.report.formats import as_text
+        from screener.frames.formats import as_text
 
         counts = frame["verdict"].value_counts(sort=False)
         print(f"{arguments.output}: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count))
@@ -56,7 +57,7 @@ def submit(arguments: Namespace) -> int:
         print("\n# The next script is submitted with --dependency=afterany:JOB.\n\n".join(jobs.values()), end="")
         return 0
     table = arguments.output or f"{Path(arguments.study).stem}.h5"
-    print(f"Submitted job {jobs['study.sbatch']}, and job {jobs['merge.sbatch']} to publish its results.")
+    print(f"Submitted job {jobs['study.sbatch']}, and job {jobs['merge.sbatch']} to publish its table and report.")
     print(f"Scripts and logs are in {table}.slurm. To follow it:\n  screener status {shlex.quote(table)}")
     return 0
 
@@ -89,7 +90,7 @@ def init(arguments: Namespace) -> int:
 
 def inspect(arguments: Namespace) -> int:
     """Describe a study or a feeder."""
-    from screener.report.inspection import describe
+    from screener.frames.inspection import describe
 
     _print_facts(api.inspect(arguments.study), describe, arguments.format)
     return 0
@@ -97,16 +98,61 @@ def inspect(arguments: Namespace) -> int:
 
 def summary(arguments: Namespace) -> int:
     """List a table's contingencies."""
-    from screener.report.formats import render
+    from screener.frames.formats import render
 
-    frame = api.summary(arguments.table if arguments.table[1:] else arguments.table[0], scheduler=arguments.scheduler)
-    print(render(frame.filter(["table", *_BRIEF]) if arguments.format == "text" else frame, arguments.format), end="")
+    tables = arguments.table if arguments.table[1:] else arguments.table[0]
+    frame = api.summary(tables, by=arguments.by, scheduler=arguments.scheduler)
+    brief = arguments.format == "text" and not arguments.by
+    print(render(frame.filter(["table", *_BRIEF]) if brief else frame, arguments.format), end="")
+    return 0
+
+
+def compare(arguments: Namespace) -> int:
+    """List what changed between two tables."""
+    from screener.frames.formats import render
+
+    frame = api.compare(**_given(arguments))
+    if len(frame) or arguments.format != "text":
+        print(render(frame, arguments.format), end="")
+    counts = [f"{count} {change}" for change, count in frame["change"].value_counts(sort=False).items() if count]
+    print(", ".join(counts) or "nothing changed", file=sys.stderr)
+    return 0
+
+
+def report(arguments: Namespace) -> int:
+    """Write the page."""
+    print(f"Wrote {api.report(**_given(arguments))}")
+    return 0
+
+
+def plot(arguments: Namespace) -> int:
+    """Draw a contingency's function and regions."""
+    print(f"Wrote {api.plot(**_given(arguments))}")
+    return 0
+
+
+def simulate(arguments: Namespace) -> int:
+    """Draw a time response, or print it."""
+    from screener.frames.formats import render
+
+    frame = api.simulate(**_given(arguments))
+    if arguments.output and arguments.format == "text":
+        print(f"Wrote {arguments.output}")
+    else:
+        print(render(frame.iloc[:: _TEXT_STRIDE if arguments.format == "text" else 1], arguments.format), end="")
+    return 0
+
+
+def examples(arguments: Namespace) -> int:
+    """Copy the shipped files."""
+    study = shlex.quote(str(api.examples(arguments.directory) / "jobs" / "six_faulted.toml"))
+    print(f"Wrote {arguments.directory}. To try one:\n  screener run {study} -o table.h5\n  screener report table.h5")
     return 0
 
 
 def assess(arguments: Namespace) -> int:
     """Look measured states up."""
-    from screener.report.formats import render
+    from screener.frames.formats import render
 
     print(
         render(api.assess(arguments.table, arguments.states, contingency=arguments.contingency), arguments.format),
@@ -120,7 +166,7 @@ def verify(arguments: Namespace) -> int:
     frame = api.verify(**_given(arguments))
     if frame is None:
         return 0
-    from screener.report.formats import render
+    from screener.frames.formats import render
 
     print(render(frame, arguments.format), end="")
     proved = int((frame["result"] == "proved").sum())

@@ -51,14 +51,20 @@ def _arrivals(
 
 
 class Basin:
-    """The states that reach the ellipsoid xᵀ goal x < 1 without leaving the box from `lower` to `upper`."""
+    """The states that reach the ellipsoid xᵀ goal x < 1 without leaving the box from `lower` to `upper`.
 
-    def __init__(self, model: Model, goal: Floats, lower: Floats, upper: Floats) -> None:
+    `fineness` shortens the steps, and lengthens the time simulated, by that factor.
+    """
+
+    def __init__(self, model: Model, goal: Floats, lower: Floats, upper: Floats, fineness: int = 1) -> None:
         values = eigenvalues(model)
         self._model, self._goal, self._box = model, goal, np.array([lower, upper])
         self._view = np.ascontiguousarray(model.project(np.eye(len(model.at_rest))).T)
         self._step = float(1 / max(np.abs(values).max(), 3 * np.abs(values.imag).max()))
-        self._steps = int(min(_MAX_STEPS, 8 / (-values[0].real * self._step) + 20))
+        needed = 8 / (-values[0].real * self._step) + 20
+        self.outlasts_slowest_mode = bool(needed <= fineness * _MAX_STEPS)
+        self._steps = int(fineness**2 * min(_MAX_STEPS, needed))
+        self._step /= fineness
 
     def holds(self, states: Floats) -> Bools:
         """Which of the states (k, n) seem to."""

@@ -30,6 +30,11 @@ class Engine:
     halt: Halt = field(default_factory=Halt)
     dies_with_a_worker: bool = False
 
+    def warm(self, function: str, count: int) -> None:
+        """Have up to so many workers get ready for a function now, so that none does so while others wait for it."""
+        for _ in range(min(count, self.workers)):
+            self.submit(Task(function, function, pickle.dumps(None), None))
+
     def map(
         self,
         function: str,

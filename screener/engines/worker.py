@@ -32,7 +32,7 @@ class Task:
     function: str  # module:name
     key: str  # names the shared argument, which a worker keeps from one task to the next
     shared: bytes | None
-    item: bytes
+    item: bytes | None  # with none, the worker only gets ready
     time_limit_s: float = math.inf
 
 
@@ -86,7 +86,7 @@ class _Child:
                 if isinstance(ready := self._ask((task.function, shared), _START_S), Failure):
                     return ready
                 self._key = task.key
-            return self._ask(("", task.item), task.time_limit_s)
+            return None if task.item is None else self._ask(("", task.item), task.time_limit_s)
         except (EOFError, OSError):
             self._kill()
             status = self._process.returncode

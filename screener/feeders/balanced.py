@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from screener.arrays import Complexes, Floats, Ints
 from screener.errors import InputError
+from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Aliases, check_size, generation_note
 from screener.grid.dispatch import NOT_CONVERGED
 from screener.grid.microgrid import Microgrid, Setpoint
@@ -112,6 +113,7 @@ class BalancedFeeder:
     notes: tuple[str, ...]
     aliases: Aliases
     frequency_hz: float | None
+    coordinates: Coordinates = field(default_factory=dict)
 
     @classmethod
     def of(

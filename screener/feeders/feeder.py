@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from screener.errors import InputError
+from screener.feeders.coordinates import Coordinates
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import Network
 from screener.grid.operating_point import OperatingPoint
@@ -54,6 +55,10 @@ class Feeder(Protocol):
     @property
     def frequency_hz(self) -> float | None:
         """The nominal frequency, if the file gives it."""
+
+    @property
+    def coordinates(self) -> Coordinates:
+        """Those of any buses that the file places."""
 
     def unfit_for_microgrid(self, bus: str) -> str | None:
         """Why no microgrid can connect at this bus, if none can."""

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from screener.errors import InputError
+from screener.results.atlas import Atlas
 from screener.results.durable import sync
 from screener.results.line import decode_row, is_whole
 from screener.results.provenance import Provenance
@@ -87,7 +88,7 @@ class Log:
             if fields.pop("journal_version") > JOURNAL_VERSION:
                 raise InputError(f"{self.path}: was written by a newer screener; install that to carry on")
             to_do = fields.pop("to_do")
-            return Header(Provenance(**fields), to_do)
+            return Header(Provenance(**fields | {"atlas": Atlas(**fields["atlas"])}), to_do)
         except (ValueError, KeyError, TypeError, AttributeError):
             if line.endswith(b"\n") and self.stream.read(1):
                 raise InputError(

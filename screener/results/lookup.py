@@ -1,34 +1,77 @@
-"""Margins of measured states, from a table's certificates."""
+"""The look-up for control rooms: margins of measured states, from a table's certificates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from screener.arrays import Floats
-from screener.certificate.lyapunov import best_margin
+from screener.arrays import Bools, Floats
 from screener.certificate.wellformed import certificate_flaw, model_flaw
-from screener.dynamics.model import QUANTITIES
+from screener.errors import InputError, suggestion
+from screener.results.bank import Bank, Gauge
+from screener.results.table import TableFile
 from screener.screening.record import IslandRecord, Row
 
 
-def columns_needed(islands: tuple[IslandRecord, ...]) -> list[str]:
-    """The measurements that a contingency's models use."""
-    models = [island.model for island in islands if island.model and not model_flaw(island.model)]
-    return list(dict.fromkeys(name for m in models for name in (*m.state_names, *m.reference_names) if name))
-
-
-def margins(row: Row, islands: tuple[IslandRecord, ...], columns: Mapping[str, Floats], count: int) -> Floats:
-    """The worst island's margin for each of `count` measurements; NaN where one is missing or nothing is proved."""
-    missing = np.full(count, np.nan)
+def gauges_of(row: Row, islands: Sequence[IslandRecord]) -> list[Gauge] | None:
+    """None if an island is missing or has no sound model."""
     if len(islands) != row.islands or not (islands or row.verdict.is_proved):
-        return missing
-    worst = np.ones(count)
+        return None
+    gauges = []
     for island in islands:
-        if island.model is None or model_flaw(island.model):
-            return missing
-        usable = [c for c in island.certificates if not certificate_flaw(c, island.model.states)]
-        names = [f"{name}.{quantity}" for quantity in QUANTITIES for name in island.microgrids]
-        with np.errstate(invalid="ignore", over="ignore"):
-            states = island.model.deviation(np.column_stack([columns.get(name, missing) for name in names]))
-        worst = np.minimum(worst, best_margin(usable, states))
-    return worst
+        if (model := island.model) is None or model_flaw(model):
+            return None
+        usable = [each for each in island.certificates if not certificate_flaw(each, model.states)]
+        gauges.append(Gauge(model.state_names, model.reference_names, model.project(model.at_rest), usable))
+    return gauges
+
+
+def _measured(measurements: Mapping[str, Any], columns: Sequence[str]) -> Floats:
+    """An array (columns,) or (columns, k), with NaN for what is missing or masked."""
+    if not hasattr(measurements, "keys"):
+        raise InputError("the measurements must be a mapping or a DataFrame, with names such as MG1.angle_rad")
+    values = [measurements.get(name, np.nan) for name in columns or list(measurements.keys())[:1]]
+    try:
+        if all(isinstance(value, float) for value in values):
+            return np.array(values, float)[: len(columns)]
+        arrays: list[Floats] = [np.ma.filled(np.ma.array(value, float), np.nan) for value in values]
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the measurements are not all numbers: {error}") from error
+    shapes = {array.shape for array in arrays} - {()}
+    if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
+        raise InputError("the measurements must be one number, or equally many, in each column")
+    return np.array(np.broadcast_arrays(*arrays))[: len(columns)]
+
+
+class Lookup:
+    """A table's certificates in memory. `screener.open_table` makes one, which threads may share."""
+
+    def __init__(self, table: TableFile, only: Sequence[str] = ()) -> None:
+        rows = {index: table.rows[index] for index in table.indices(only)}
+        self._gauges = {row.id: gauges_of(row, table.islands(index)) for index, row in rows.items()}
+        self._banks: dict[str | None, Bank] = {None: Bank(list(self._gauges.values()))}
+        self.contingencies: tuple[str, ...] = tuple(self._gauges)
+        self.columns: tuple[str, ...] = self._banks[None].columns
+
+    def _bank(self, contingency: str | None) -> Bank:
+        if contingency is not None and contingency not in self._banks:
+            name = next((name for name in self._gauges if name.casefold() == contingency.casefold()), None)
+            if name is None:
+                raise InputError(f"the table has no contingency {contingency!r}{suggestion(contingency, self._gauges)}")
+            self._banks[contingency] = Bank([self._gauges[contingency if contingency in self._gauges else name]])
+        return self._banks[contingency]
+
+    def margins(self, measurements: Mapping[str, Any], contingency: str | None = None) -> Floats:
+        """1 − V/d*, in the order of `contingencies`, for a mapping or a DataFrame with the names in `columns`.
+
+        Sequences of k measurements add a first axis, and naming a contingency takes the last one away. A margin is
+        NaN where nothing is proved, or where a measurement that it needs is missing or not finite.
+        """
+        bank = self._bank(contingency)
+        measured = _measured(measurements, bank.columns)
+        margins = bank.margins(measured) if measured.ndim > 1 else bank.margins(measured[:, None])[0]
+        return margins if contingency is None else margins[..., 0]
+
+    def certified(self, measurements: Mapping[str, Any], contingency: str | None = None) -> Bools:
+        """Whether each of those margins is positive."""
+        return self.margins(measurements, contingency) > 0

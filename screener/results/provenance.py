@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 
+from screener.results.atlas import Atlas
 from screener.version import VERSION
 
 _LIBRARIES = ("h5py", "numba", "numpy", "opendssdirect.py", "scipy", "torch")
@@ -21,6 +22,7 @@ class Provenance:
     effort: str
     prover: str
     ids: Sequence[str]  # of the whole study's contingencies, in order
+    atlas: Atlas
     shard: str = ""  # such as 3/8
 
     @property

@@ -13,6 +13,7 @@ import h5py
 import numpy as np
 
 from screener.errors import InputError, suggestion
+from screener.results.atlas import Atlas
 from screener.results.durable import sync
 from screener.results.hdf import TreeWriter, read_tree
 from screener.results.journal import journal_directory, logs
@@ -49,6 +50,7 @@ def _write(file: h5py.File, provenance: Provenance, entries: Iterable[tuple[Row,
         "prover": provenance.prover,
         "fingerprint": provenance.fingerprint,
         "shard": provenance.shard,
+        "atlas": provenance.atlas.tree(),
     }
     writer.write(file, header | {"study_ids": list(provenance.ids), "inputs": inputs, "versions": versions()})
 
@@ -122,6 +124,7 @@ class TableFile:
             return Provenance(
                 text=file["study"].asstr()[()],
                 hashes=hashes,
+                atlas=Atlas.of_tree(read_tree(file["atlas"])),
                 ids=file["study_ids"].asstr()[()].tolist(),
                 **{name: file.attrs[name] for name in ("name", "effort", "prover", "shard")},
             )

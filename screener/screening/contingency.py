@@ -27,6 +27,7 @@ from screener.screening.steady import Steady, steady_state
 from screener.study.study import Study
 
 _NOTABLE_SHIFT_RAD = 1.0
+_STILL_RAD = 1e-3
 
 
 def _measurements(point: OperatingPoint, event: Contingency) -> tuple[Floats, Floats]:
@@ -75,6 +76,19 @@ def _with_clearing_times(row: Row, times: Floats, findings: Sequence[Findings]) 
         simulated_cct_s=float(times[min(simulated, len(times) - 1)]),
         detail="; ".join(filter(None, [row.detail, note * bool(reached)])),
     )
+
+
+def _concerned(event: Contingency, records: Sequence[IslandRecord], steadies: Sequence[Steady]) -> str:
+    """The microgrid that islands; else the most overloaded; else the farthest from rest in the worst island."""
+    if event.island or not records:
+        return event.island[0] if event.island else ""
+    worst = max(records, key=lambda record: (record.verdict.severity, -record.margin))
+    if worst.model is None or worst.initial_state is None:
+        return worst.microgrids[0]
+    if worst.verdict.is_proved and (overloads := [steady for steady in steadies if steady.overloaded]):
+        return max(overloads, key=lambda steady: steady.loading).overloaded
+    moves = np.abs(worst.initial_state) * np.where(worst.model.layout.quantity == ANGLE, 1, _STILL_RAD)
+    return worst.microgrids[worst.model.layout.owner[moves.argmax()]] if moves.max() > _STILL_RAD else ""
 
 
 def _label(record: IslandRecord) -> str:
@@ -131,6 +145,7 @@ def screen(
         id=event.id,
         kind=event.kind,
         scenario=event.scenario,
+        microgrid=_concerned(event, records, steadies),
         verdict=max(verdicts, key=lambda verdict: verdict.severity, default=Verdict.SECURE),
         margin=float(np.min([record.margin for record in records], initial=1.0)),
         states=sum(record.model.states for record in records if record.model),

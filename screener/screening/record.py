@@ -65,6 +65,7 @@ class Row:
     simulated_cct_s: float = math.nan
     seconds: float = math.nan
     scenario: str = ""
+    microgrid: str = ""  # the one that the contingency concerns most
     detail: str = ""
 
 

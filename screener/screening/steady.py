@@ -24,6 +24,7 @@ class Steady:
     voltage_max_pu: float
     frequency_offset_hz: float
     violations: tuple[str, ...]
+    overloaded: str  # the microgrid that is most so, if any is
 
 
 def _overloads(loading: dict[str, float], limit: float) -> list[str]:
@@ -57,4 +58,6 @@ def steady_state(point: OperatingPoint, island: Island, supplied: Bools, model: 
             violations.append(f"the voltage at bus {network.buses[buses[voltages.argmin()]]} falls to {lowest:.3f} pu")
         if not highest <= limits.voltage_max_pu:
             violations.append(f"the voltage at bus {network.buses[buses[voltages.argmax()]]} rises to {highest:.3f} pu")
-    return Steady(max(loading.values(), default=math.nan), lowest, highest, offset_hz, tuple(violations))
+    most = max(loading.values(), default=math.nan)
+    overloaded = max(loading, key=loading.__getitem__) if most > limits.loading else ""
+    return Steady(most, lowest, highest, offset_hz, tuple(violations), overloaded)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 from screener.errors import InputError, suggestion
+from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Feeder
 from screener.feeders.formats import is_feeder, read_feeder
 from screener.grid.contingencies import Contingency, enumerate_n1
@@ -43,6 +44,7 @@ class Study:
     limits: Limits
     notes: tuple[str, ...]  # on what became of the feeder's contents
     method: Method
+    coordinates: Coordinates
 
     @property
     def point(self) -> OperatingPoint:
@@ -121,7 +123,7 @@ def study_from(content: bytes, path: Path) -> Study:
         for event in events
     )
     hashes = {path.name: hashlib.sha256(content).hexdigest(), **hashes, **feeder.hashes}
-    return Study(name, text, hashes, points, contingencies, limits, tuple(feeder.notes), method)
+    return Study(name, text, hashes, points, contingencies, limits, tuple(feeder.notes), method, feeder.coordinates)
 
 
 def load_study(path: Path) -> Study:
@@ -136,4 +138,4 @@ def load_bare_feeder(path: Path) -> Study:
     feeder = read_feeder(path, base_mva=1.0)
     point = _solved(feeder, Scenario("", 1.0, ()), path)
     events = tuple(enumerate_n1(point.network, ()))
-    return Study(path.stem, "", feeder.hashes, {"": point}, events, Limits(), tuple(feeder.notes), Method())
+    return Study(path.stem, "", feeder.hashes, {"": point}, events, Limits(), tuple(feeder.notes), Method(), {})

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from screener.errors import InputError
+from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Aliases
 from screener.feeders.opendss.circuit import Circuit, counted
 from screener.feeders.opendss.engine import Engine, EngineError, message, new_engine
@@ -65,6 +66,16 @@ def _assign_voltage_bases(engine: Engine) -> None:
     engine.Text.Command("calcvoltagebases")
 
 
+def _placed_buses(engine: Engine) -> Coordinates:
+    """Those that `SetBusXY` has placed."""
+    placed, bus = {}, engine.Bus
+    for index in range(engine.Circuit.NumBuses()):
+        engine.Circuit.SetActiveBusi(index)
+        if bus.Coorddefined():
+            placed[bus.Name()] = bus.X(), bus.Y()
+    return placed
+
+
 class OpenDssFeeder:
     """A multi-phase feeder whose loads and controls are solved by OpenDSS."""
 
@@ -88,6 +99,7 @@ class OpenDssFeeder:
             except InputError as error:
                 raise InputError(f"{path}: {error}") from error
         self.hashes: Mapping[str, str] = script.files.hashes
+        self.coordinates: Coordinates = {**_placed_buses(engine), **script.coordinates}
         self.frequency_hz: float = engine.Solution.Frequency()
         skipped = counted(script.skipped)
         self._skipped = [f"these do not define the circuit, and are passed over: {skipped}"] if skipped else []

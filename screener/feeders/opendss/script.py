@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from screener.errors import InputError, suggestion
+from screener.feeders.coordinates import read_coordinates
 from screener.feeders.files import FileSet, locate
 from screener.feeders.opendss import engine
 from screener.feeders.opendss.syntax import Parameter, expand, parameters, statements
@@ -62,6 +63,7 @@ class Script:
     def __init__(self, entry: Path) -> None:
         self.files = FileSet(entry)
         self.skipped: Counter[str] = Counter()
+        self.coordinates: dict[str, tuple[float, float]] = {}
         self._entry = entry
         self._directory = entry.parent
         self._reading: list[Path] = []
@@ -115,12 +117,23 @@ class Script:
                 yield Command("clear", origin)
             case "cd":
                 self._change_directory(rest[0].value)
+            case "buscoords" | "latlongcoords":
+                self._place_buses(verb, rest, origin)
             case "var":
                 self._variables.update({word.name.lower(): word for word in rest})
             case _ if verb in _PASSED:
                 yield from self._passed(verb, rest, origin)
             case _:
                 self.skipped[verb] += 1
+
+    def _place_buses(self, verb: str, words: list[Parameter], origin: str) -> None:
+        """The file is not hashed and may be missing, because it only draws the map."""
+        try:
+            found = read_coordinates(self._file(words[0].value if words else "", origin))
+        except InputError:
+            self.skipped[f"{verb} without its file"] += 1
+        else:
+            self.coordinates |= {bus: (y, x) if verb == "latlongcoords" else (x, y) for bus, (x, y) in found.items()}
 
     def _substitute(self, word: Parameter) -> Parameter:
         match = re.match(r"(@[^.^]+)(.*)", word.value)

@@ -5,11 +5,13 @@ branch closed and no buses fused, so that each line and switch stays a branch th
 """
 
 import hashlib
+import json
 import logging
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +22,7 @@ from pandapower.pypower import idx_brch, idx_bus, idx_gen
 
 from screener.errors import InputError
 from screener.feeders.balanced import BalancedFeeder, Demand, Generator, Line, numbered
+from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Aliases
 from screener.feeders.files import FileSet
 from screener.feeders.pandapower.loading import Net, from_name, from_text
@@ -171,6 +174,16 @@ def _injections(converted: _Converted, base_mva: float) -> tuple[list[Demand], l
     return loads, generators, sources
 
 
+def _coordinates(net: Net) -> Coordinates:
+    """From the buses' GeoJSON points."""
+    found = {}
+    for index, point in net.bus.get("geo", {}).items():
+        with suppress(TypeError, ValueError, LookupError):
+            x, y = map(float, json.loads(point)["coordinates"][:2])
+            found[str(index)] = x, y
+    return found
+
+
 def _feeder(net: Net, base_mva: float, hashes: Mapping[str, str], left_out: list[str]) -> BalancedFeeder:
     tables = [
         name
@@ -202,7 +215,7 @@ def _feeder(net: Net, base_mva: float, hashes: Mapping[str, str], left_out: list
         if name not in set(map(str, converted.dead))
     ]
     loads, generators, sources = _injections(converted, base_mva)
-    return BalancedFeeder.of(
+    feeder = BalancedFeeder.of(
         base_mva,
         dict(live),
         lines,
@@ -215,6 +228,7 @@ def _feeder(net: Net, base_mva: float, hashes: Mapping[str, str], left_out: list
         aliases=Aliases({name: str(index) for index, name in _unique_names(net.bus).items()}, aliases),
         frequency_hz=float(net.f_hz),
     )
+    return replace(feeder, coordinates=_coordinates(net))
 
 
 def read_json(path: Path, base_mva: float) -> BalancedFeeder:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from screener.frames.formats import as_text
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.topology import unsupplied_kw
 from screener.grid.zones import BusGraph
-from screener.report.formats import as_text
 from screener.study.study import Study
 
 _LISTED = 12

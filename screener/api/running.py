@@ -1,36 +1,25 @@
-"""The public functions. Each does what the command of the same name does.
-
-Imports wait until a function needs them, so that reading a table never loads torch, numba or MPI.
-"""
+"""Screening and proving."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
-from screener.errors import InputError
+from screener.api.arguments import (
+    CONTINGENCY_TIME_LIMIT_S,
+    PROOF_TIME_LIMIT_S,
+    Paths,
+    paths,
+    texts,
+)
+from screener.api.reading import summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from screener.batch.run import Progress
-
-
-PROOF_TIME_LIMIT_S = 600.0  # core time for one certificate
-CONTINGENCY_TIME_LIMIT_S = 3600.0
-
-
-_Paths: TypeAlias = str | PathLike[str] | Iterable[str | PathLike[str]]
-
-
-def _texts(some: str | Sequence[str]) -> Sequence[str]:
-    return [some] if isinstance(some, str) else some
-
-
-def _paths(some: _Paths) -> list[Path]:
-    return [Path(some)] if isinstance(some, str | PathLike) else [Path(each) for each in some]
 
 
 def run(
@@ -63,7 +52,7 @@ def run(
         from screener.batch.order import Options
         from screener.batch.run import run_study
 
-        options = Options(_texts(only), effort, overwrite, prover, proof_time_limit_s, contingency_time_limit_s, shard)
+        options = Options(texts(only), effort, overwrite, prover, proof_time_limit_s, contingency_time_limit_s, shard)
         run_study(opened, Path(study), Path(output), options, _progress)
     return summary(output)
 
@@ -100,10 +89,10 @@ def submit(
     return submit_study(
         Path(study),
         Path(output or f"{Path(study).stem}.h5"),
-        Options(_texts(only), effort, overwrite, prover, proof_time_limit_s, contingency_time_limit_s),
-        Resources(account, partition, str(time), nodes, ranks, memory, shards, requeues, _texts(sbatch_options)),
-        modules=_texts(modules),
-        setup=_texts(setup),
+        Options(texts(only), effort, overwrite, prover, proof_time_limit_s, contingency_time_limit_s),
+        Resources(account, partition, str(time), nodes, ranks, memory, shards, requeues, texts(sbatch_options)),
+        modules=texts(modules),
+        setup=texts(setup),
         launcher=launcher,
         dry_run=dry_run,
     )
@@ -116,71 +105,11 @@ def status(table: str | PathLike[str]) -> dict[str, Any]:
     return status_of(Path(table))
 
 
-def merge(tables: _Paths, output: str | PathLike[str], *, overwrite: bool = False) -> None:
+def merge(tables: Paths, output: str | PathLike[str], *, overwrite: bool = False) -> None:
     """Publish one table from shards, or from a run that is not through. A missing shard is raised afterwards."""
     from screener.batch.merge import merge_outputs
 
-    merge_outputs(_paths(tables), Path(output), overwrite=overwrite)
-
-
-def init(feeder: str | PathLike[str], output: str | PathLike[str] = "study.toml") -> Path:
-    """Write a commented study for a feeder, with assumed microgrids. An existing file is never replaced."""
-    from screener.study.template import draft_study
-
-    path = Path(output)
-    try:
-        if path.exists():
-            raise FileExistsError
-        path.parent.mkdir(parents=True, exist_ok=True)
-        text = draft_study(Path(feeder), path)
-        with path.open("x", encoding="utf-8") as stream:
-            stream.write(text)
-    except FileExistsError as error:
-        raise InputError(f"{path}: exists already; choose another output") from error
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
-    return path
-
-
-def inspect(path: str | PathLike[str]) -> dict[str, Any]:
-    """The size, operating point and contingencies of a study, or of a bare feeder."""
-    from screener.feeders.formats import is_feeder
-    from screener.report.inspection import facts_of
-    from screener.study.study import load_bare_feeder, load_study
-
-    return facts_of((load_bare_feeder if is_feeder(Path(path)) else load_study)(Path(path)))
-
-
-def summary(table: _Paths, *, scheduler: Any = None) -> pd.DataFrame:
-    """A row for each contingency, the worst first.
-
-    Several tables, or a directory of them, are read through Dask, on `scheduler` if one is given, and the rows get a
-    column `table`.
-    """
-    from screener.report.frames import summary_of
-
-    if isinstance(table, str | PathLike) and not Path(table).is_dir() and scheduler is None:
-        return summary_of(Path(table))
-    from screener.report.many import summary_of_many
-
-    return summary_of_many(_paths(table), scheduler)
-
-
-def assess(
-    table: str | PathLike[str],
-    states: str | PathLike[str] | Mapping[str, Any] | pd.DataFrame,
-    *,
-    contingency: str | None = None,
-) -> pd.DataFrame:
-    """Whether each measured state lies in each contingency's proved region.
-
-    `states` is a CSV file, a DataFrame or a mapping, with columns such as `MG1.angle_rad`.
-    """
-    from screener.report.frames import assessment_frame
-    from screener.results.table import TableFile
-
-    with TableFile(Path(table)) as file:
-        return assessment_frame(file, Path(states) if isinstance(states, str | PathLike) else states, contingency)
+    merge_outputs(paths(tables), Path(output), overwrite=overwrite)
 
 
 def verify(
@@ -199,13 +128,13 @@ def verify(
             return None
         from screener.batch.check import Check
         from screener.batch.verify import verify_table
-        from screener.report.frames import frame_of
+        from screener.frames.tables import frame_of
 
-        return frame_of(Check, verify_table(engine, Path(table), _texts(only), prover, proof_time_limit_s))
+        return frame_of(Check, verify_table(engine, Path(table), texts(only), prover, proof_time_limit_s))
 
 
 def export(table: str | PathLike[str], directory: str | PathLike[str], *, only: str | Sequence[str] = ()) -> list[Path]:
     """Write the certificates' obligations as `.smt2` files, each of which must be unsat, into a new directory."""
     from screener.batch.export import export_obligations
 
-    return export_obligations(Path(table), Path(directory), _texts(only))
+    return export_obligations(Path(table), Path(directory), texts(only))

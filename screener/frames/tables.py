@@ -1,4 +1,4 @@
-"""Results as pandas tables."""
+"""Summaries and assessments."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from screener.errors import InputError
-from screener.report.measurements import read_measurements, take_measurements
-from screener.results.lookup import columns_needed, margins
+from screener.frames.measurements import read_measurements, take_measurements
+from screener.results.bank import Bank
+from screener.results.lookup import gauges_of
 from screener.results.table import TableFile
 from screener.screening.record import Row, Verdict
 
@@ -26,10 +27,14 @@ def frame_of(kind: Any, items: Iterable[Any]) -> pd.DataFrame:
     return pd.DataFrame([[getattr(item, name) for name in types] for item in items], columns=list(types)).astype(types)
 
 
-def summary_frame(rows: Iterable[Row]) -> pd.DataFrame:
-    """The worst verdict first, and within a verdict the lowest margin."""
-    frame = frame_of(Row, rows).astype({"verdict": VERDICTS})
+def worst_first(frame: pd.DataFrame) -> pd.DataFrame:
+    """By verdict, and within a verdict by margin."""
     return frame.sort_values(["verdict", "margin"], ascending=[False, True], na_position="first", ignore_index=True)
+
+
+def summary_frame(rows: Iterable[Row]) -> pd.DataFrame:
+    """A typed row for each, the worst first."""
+    return worst_first(frame_of(Row, rows).astype({"verdict": VERDICTS}))
 
 
 def summary_of(path: Path) -> pd.DataFrame:
@@ -45,24 +50,26 @@ def assessment_frame(
     table: TableFile, states: Path | Mapping[str, Any] | pd.DataFrame, contingency: str | None
 ) -> pd.DataFrame:
     """A row for each measurement and contingency, in the order of the measurements."""
-    indices = range(len(table.rows)) if contingency is None else [table.index(contingency)]
-    entries = [(table.rows[index], table.islands(index)) for index in indices]
-    needs = [columns_needed(islands) for _, islands in entries]
-    wanted = list(dict.fromkeys(name for names in needs for name in names))
+    indices = table.indices([] if contingency is None else [contingency])
+    entries = [gauges_of(table.rows[index], table.islands(index)) for index in indices]
+    bank = Bank(entries)
+    wanted = list(bank.columns)
     columns, count = (
         read_measurements(states, wanted) if isinstance(states, Path) else take_measurements(states, wanted)
     )
     if absent := [name for name in wanted if name not in columns]:
         origin = states if isinstance(states, Path) else "the measurements"
         problem = f"{origin}: there is no column {', '.join(absent[:5])}" + ", …" * (len(absent) > 5)
-        if not any(names and all(name in columns for name in names) for names in needs):
+        needs = ({name for g in gauges or () for name in (*g.names, *g.references) if name} for gauges in entries)
+        if not any(names and names <= columns.keys() for names in needs):
             raise InputError(problem)
         _log.warning("%s; a contingency that needs one is not certified", problem)
-    margin = np.array([margins(row, islands, columns, count) for row, islands in entries]).T.ravel()
+    measured = np.array([columns.get(name, np.full(count, np.nan)) for name in wanted]).reshape(len(wanted), count)
+    margin = bank.margins(measured).ravel()
     return pd.DataFrame(
         {
             "row": np.repeat(np.arange(count) + 1, len(entries)),
-            "contingency": pd.Series([row.id for row, _ in entries] * count, dtype=str),
+            "contingency": pd.Series([table.rows[index].id for index in indices] * count, dtype=str),
             "certified": margin > 0,
             "margin": margin,
         }

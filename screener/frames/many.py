@@ -10,7 +10,7 @@ import pandas as pd
 
 from screener.engines.dask import connect
 from screener.errors import InputError
-from screener.report.frames import summary_of
+from screener.frames.tables import summary_of
 
 
 def _labelled(path: Path, label: str) -> pd.DataFrame:

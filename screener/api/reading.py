@@ -1,0 +1,72 @@
+"""Reading tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from screener.api.arguments import (
+    TOLERANCE,
+    Paths,
+    paths,
+    texts,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from screener.results.lookup import Lookup
+
+
+def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None) -> pd.DataFrame:
+    """A row for each contingency, the worst first; or counts `by` kind, microgrid, scenario or table.
+
+    Several tables, or a directory of them, are read through Dask, on `scheduler` if one is given, and the rows get a
+    column `table`.
+    """
+    from screener.frames.rollups import rolled_up
+    from screener.frames.tables import summary_of
+
+    if isinstance(table, str | PathLike) and not Path(table).is_dir() and scheduler is None:
+        frame = summary_of(Path(table))
+    else:
+        from screener.frames.many import summary_of_many
+
+        frame = summary_of_many(paths(table), scheduler)
+    return rolled_up(frame, texts(by)) if by else frame
+
+
+def compare(old: str | PathLike[str], new: str | PathLike[str], *, tolerance: float = TOLERANCE) -> pd.DataFrame:
+    """A row for each contingency that is worse, removed, added, better, or changed by more than `tolerance`."""
+    from screener.frames.comparison import changes
+    from screener.frames.tables import summary_of
+
+    return changes(summary_of(Path(old)), summary_of(Path(new)), tolerance)
+
+
+def assess(
+    table: str | PathLike[str],
+    states: str | PathLike[str] | Mapping[str, Any] | pd.DataFrame,
+    *,
+    contingency: str | None = None,
+) -> pd.DataFrame:
+    """Whether each measured state lies in each contingency's proved region.
+
+    `states` is a CSV file, a DataFrame or a mapping, with columns such as `MG1.angle_rad`.
+    """
+    from screener.frames.tables import assessment_frame
+    from screener.results.table import TableFile
+
+    with TableFile(Path(table)) as file:
+        return assessment_frame(file, Path(states) if isinstance(states, str | PathLike) else states, contingency)
+
+
+def open_table(table: str | PathLike[str], *, only: str | Sequence[str] = ()) -> Lookup:
+    """Load a table's certificates for fast look-ups. The file is not needed afterwards."""
+    from screener.results.lookup import Lookup
+    from screener.results.table import TableFile
+
+    with TableFile(Path(table)) as file:
+        return Lookup(file, texts(only))

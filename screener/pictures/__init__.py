@@ -1,0 +1,1 @@
+"""Plots of proved regions and of time responses. Nothing here certifies."""
