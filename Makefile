@@ -17,7 +17,7 @@ demo: install
 
 test: install
 	-$(BIN)/python tests/fetch_dreal.py
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .

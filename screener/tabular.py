@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -33,6 +33,15 @@ class Sheet:
     header: list[str]
     rows: list[tuple[int, list[str]]]
     delimiter: str
+    gaps: list[int]  # the lines of empty cells above the last row
+    units: list[tuple[int, list[str]]]
+
+    def check_units(self, columns: Iterable[int]) -> None:
+        """Refuse a row of units that these columns' headings contradict."""
+        for column in columns:
+            for line, cells in self.units:
+                if (unit := key_of(cells[column])) and not key_of(self.header[column]).endswith(f"_{unit}"):
+                    raise InputError(f"{self.path}: line {line}: {self.header[column]} cannot be in {cells[column]}")
 
     def decimal_comma(self, columns: list[int]) -> bool:
         """Whether these columns of numbers use a decimal comma. Mixed or unclear marks are refused."""
@@ -64,10 +73,13 @@ def _records(text: str, delimiter: str, path: Path) -> "list[tuple[int, list[str
         raise InputError(f"{path}: line {reader.line_num}: {error}") from error
 
 
+def _is_units(cells: list[str]) -> bool:
+    return any(cells) and all(_UNIT.fullmatch(cell) for cell in cells if cell)
+
+
 def _is_furniture(cells: list[str], header: list[str]) -> bool:
     """Whether a row holds no data: it is empty, a comment, a code fence, the header again, or a row of units."""
-    units = all(_UNIT.fullmatch(cell) for cell in cells if cell)
-    return units or cells[0].startswith(("# ", "```")) or cells == header
+    return not any(cells) or _is_units(cells) or cells[0].startswith(("# ", "```")) or cells == header
 
 
 def read_sheet(path: Path, content: bytes, is_heading: Callable[[str], bool], example: str) -> Sheet:
@@ -91,4 +103,8 @@ def read_sheet(path: Path, content: bytes, is_heading: Callable[[str], bool], ex
     for line, cells in rows:
         if any(cells[width:]):
             raise InputError(f"{path}: line {line} has more cells than the header; is a decimal comma not in quotes?")
-    return Sheet(path, header[:width], [(line, (cells + [""] * width)[:width]) for line, cells in rows], delimiter)
+    last = rows[-1][0] if rows else 0
+    gaps = [line for line, cells in body if line < last and len(cells) >= width and not any(cells)]
+    units = [(line, cells) for line, cells in body if _is_units(cells)]
+    rows, units = ([(line, (cells + [""] * width)[:width]) for line, cells in part] for part in (rows, units))
+    return Sheet(path, header[:width], rows, delimiter, gaps, units)

@@ -1,3 +1,4 @@
+import fcntl
 import os
 import shutil
 
@@ -5,7 +6,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")  # before numpy loads: tiny matric
 
 import pytest
 from fetch_dreal import EXECUTABLE
-from support import BIN, JOBS, ROOT, ring, screener, unavailable, untimed
+from support import BIN, JOBS, ROOT, microgrid, radial, ring, screener, unavailable, untimed, write_study
 
 
 @pytest.fixture(scope="session")
@@ -36,16 +37,30 @@ def three_ranks():
 
 @pytest.fixture(scope="session")
 def table_of(tmp_path_factory):
-    """The table of a shipped study at standard effort, made once. Tests must not change it."""
-    directory = tmp_path_factory.mktemp("tables")
+    """The table of a shipped study at standard effort, made once for all test processes. Tests must not change it."""
+    directory = tmp_path_factory.getbasetemp()
+    directory = directory.parent if "PYTEST_XDIST_WORKER" in os.environ else directory
 
     def table(name):
         path = directory / f"{name}.h5"
-        if not path.exists():
-            screener("run", JOBS / f"{name}.toml", "-o", path)
+        with (directory / f"{name}.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not path.exists():
+                screener("run", JOBS / f"{name}.toml", "-o", path)
         return path
 
     return table
+
+
+@pytest.fixture(scope="session")
+def varied(tmp_path_factory):
+    """A table with islands of several kinds, and verdicts other than secure."""
+    directory = tmp_path_factory.mktemp("varied")
+    grids = [microgrid("=Süd", "a", "frequency"), microgrid("MG 2", "b", "frequency", m_f=0.02)]
+    event = {"name": "=1+1", "setpoints": {"MG 2": {"p_pu": 99.0}}}
+    study = write_study(directory, **radial(microgrid=grids, contingency=[event]))
+    screener("run", study, "-o", directory / "t.h5", "--effort", "quick")
+    return directory / "t.h5"
 
 
 @pytest.fixture(scope="session")

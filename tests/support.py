@@ -43,7 +43,7 @@ def _value(value):
     return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
-def write_study(directory, name="study.toml", **tables):
+def write_study(directory, name="study.toml", /, **tables):
     path = directory / name
     path.write_text("".join(f"{key} = {_value(value)}\n" for key, value in tables.items()), encoding="utf-8")
     return path

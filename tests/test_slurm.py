@@ -51,6 +51,7 @@ def test_an_mpi_study_with_awkward_names(slurm, ring_study, ring_results, tmp_pa
     slurm.drain()
     assert "2 MPI workers" in logs(table)
     assert untimed(table) == ring_results
+    assert "of 17 contingencies" in table.with_suffix(".html").read_text()
     assert not any(tmp_path.rglob("ran"))
     assert "finished\n17 done, 0 failed" in screener("status", table, launcher=slurm.inside).stdout
 
@@ -81,6 +82,7 @@ def test_an_array_names_the_shard_that_ran_out_of_requeues(slurm, ring_study, ri
     slurm.drain()
     assert "shard 2/2 has only 6 of 8" in logs(table)
     assert "requeueing" not in logs(table)
+    assert "This table is partial" in table.with_suffix(".html").read_text()
     assert "stopped\n" in screener("status", table, launcher=slurm.inside).stdout
     screener(*arguments, launcher=slurm.inside)
     slurm.drain()

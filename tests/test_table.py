@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 import read_table
-from support import ROOT, csv_of, microgrid, radial, screener, write_study
+from support import ROOT, csv_of
 
 from screener import InputError, assess, summary
 
@@ -41,23 +41,6 @@ def validate(group, rule, outer_sizes):
                 assert sizes.setdefault(dimension, size) == size, name
         else:
             validate(group[name], member, sizes)
-
-
-@pytest.fixture(scope="module")
-def varied(tmp_path_factory):
-    """A table with islands of several kinds, and verdicts other than secure."""
-    directory = tmp_path_factory.mktemp("varied")
-    grids = [microgrid("=Süd", "a", "frequency"), microgrid("MG 2", "b", "frequency", m_f=0.02)]
-    event = {"name": "=1+1", "setpoints": {"MG 2": {"p_pu": 99.0}}}
-    screener(
-        "run",
-        write_study(directory, **radial(microgrid=grids, contingency=[event])),
-        "-o",
-        directory / "t.h5",
-        "--effort",
-        "quick",
-    )
-    return directory / "t.h5"
 
 
 def test_tables_follow_the_schema(table_of, varied):

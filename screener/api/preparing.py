@@ -1,15 +1,10 @@
 """Before a run."""
 
-from __future__ import annotations
-
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from screener.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 
 def examples(directory: str | PathLike[str] = "examples") -> Path:

@@ -7,12 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from screener.api.arguments import (
-    TOLERANCE,
-    Paths,
-    paths,
-    texts,
-)
+from screener.api.arguments import TOLERANCE, Paths, paths, texts
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,13 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from screener.api.arguments import (
-    CONTINGENCY_TIME_LIMIT_S,
-    PROOF_TIME_LIMIT_S,
-    Paths,
-    paths,
-    texts,
-)
+from screener.api.arguments import CONTINGENCY_TIME_LIMIT_S, PROOF_TIME_LIMIT_S, Paths, paths, texts
 from screener.api.reading import summary
 
 if TYPE_CHECKING:

@@ -7,10 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from screener.api.arguments import (
-    WORST_DRAWN,
-    texts,
-)
+from screener.api.arguments import WORST_DRAWN, texts
 
 if TYPE_CHECKING:
     import pandas as pd

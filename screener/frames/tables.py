@@ -37,13 +37,17 @@ def summary_frame(rows: Iterable[Row]) -> pd.DataFrame:
     return worst_first(frame_of(Row, rows).astype({"verdict": VERDICTS}))
 
 
+def _warn_if_partial(table: TableFile) -> None:
+    if (held := len(table.rows)) < (total := len(table.provenance.ids)):
+        _log.warning("%s is partial: it has %d of %d contingencies", table.path, held, total)
+
+
 def summary_of(path: Path) -> pd.DataFrame:
     """A table's summary. A partial table comes with a warning, unless it is a shard."""
     with TableFile(path) as table:
-        rows, provenance = table.rows, table.provenance
-    if len(rows) < len(provenance.ids) and not provenance.shard:
-        _log.warning("%s is partial: it has %d of %d contingencies", path, len(rows), len(provenance.ids))
-    return summary_frame(rows)
+        if not table.provenance.shard:
+            _warn_if_partial(table)
+        return summary_frame(table.rows)
 
 
 def assessment_frame(
@@ -53,10 +57,13 @@ def assessment_frame(
     indices = table.indices([] if contingency is None else [contingency])
     entries = [gauges_of(table.rows[index], table.islands(index)) for index in indices]
     bank = Bank(entries)
-    wanted = list(bank.columns)
-    columns, count = (
-        read_measurements(states, wanted) if isinstance(states, Path) else take_measurements(states, wanted)
-    )
+    wanted, microgrids = list(bank.columns), table.provenance.atlas.microgrids
+    if isinstance(states, Path):
+        columns, count = read_measurements(states, wanted, microgrids)
+    else:
+        columns, count = take_measurements(states, wanted, microgrids)
+    if contingency is None:
+        _warn_if_partial(table)
     if absent := [name for name in wanted if name not in columns]:
         origin = states if isinstance(states, Path) else "the measurements"
         problem = f"{origin}: there is no column {', '.join(absent[:5])}" + ", …" * (len(absent) > 5)

@@ -64,7 +64,9 @@ class Growth:
         extent = np.linalg.norm(basis, axis=1)
         angles = extent[self.model.layout.quantity == ANGLE]
         stretch = max(_SHAPES[self.model.states].stretch, _LEAST_ANGLE_RAD / angles.max() if len(angles) else 0.0)
-        return domain(self.model, np.vstack([stretch * extent, 1.3 * np.abs(self.targets)]).max(axis=0))
+        return domain(
+            self.model, np.vstack([self.effort.room * stretch * extent, 1.3 * np.abs(self.targets)]).max(axis=0)
+        )
 
     def grow(self, rng: np.random.Generator, start: Certificate | None = None) -> Certificate | None:
         """The best proved network from one start: `start`, or else the quadratic with random units."""

@@ -14,18 +14,20 @@ class Advice(NamedTuple):
 def _violation(row: Any, limits: Mapping[str, float]) -> Advice:
     found = []
     if row.loading > limits["loading"]:
-        who = row.microgrid if f"{row.microgrid} carries" in row.detail else "a microgrid"
-        found.append((f"{who} is overloaded", f"shed load, give other microgrids more of it, or uprate {who}"))
+        several = row.detail.count("% of its rating") > 1 or f"{row.microgrid} carries" not in row.detail
+        who, verb = ("several microgrids", "are") if several else (row.microgrid, "is")
+        action = "shed load, re-dispatch, close a tie that brings supply, or "
+        found.append((f"{who} {verb} overloaded", action + ("add generation" if several else f"uprate {who}")))
     if row.voltage_min_pu < limits["voltage_min_pu"]:
-        found.append(("the voltage is too low", "raise voltage set-points, add reactive support, or shed load"))
+        found.append(("the voltage is too low", "for low voltage, raise set-points or add reactive support"))
     if row.voltage_max_pu > limits["voltage_max_pu"]:
-        found.append(("the voltage is too high", "lower voltage set-points or export, or switch capacitors out"))
+        found.append(("the voltage is too high", "for high voltage, lower set-points or switch capacitors out"))
     if abs(row.frequency_offset_hz) > limits["frequency_offset_hz"]:
         side, action = ("low", "shed load") if row.frequency_offset_hz < 0 else ("high", "curtail generation")
-        found.append((f"the frequency is too {side}", f"{action} in the island, or stiffen its droop (a larger d_f)"))
+        found.append((f"the frequency is too {side}", f"for the frequency, {action} or stiffen the droop"))
     causes, actions = zip(*found or [("a limit is broken", "re-dispatch, shed load or add rating")], strict=True)
-    action = "; and ".join(actions)
-    return Advice("It settles, but " + " and ".join(causes), f"{action[0].upper()}{action[1:]}.")
+    cause = " and ".join(filter(None, [", ".join(causes[:-1]), causes[-1]]))
+    return Advice(f"It settles, but {cause}", " ".join(f"{action[0].upper()}{action[1:]}." for action in actions))
 
 
 def _sooner(row: Any) -> str:

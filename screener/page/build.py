@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+import logging
 import math
 from collections import defaultdict
 from dataclasses import replace
@@ -13,7 +14,7 @@ import jinja2
 import pandas as pd
 
 from screener.errors import InputError
-from screener.feeders.coordinates import read_coordinates
+from screener.feeders.coordinates import read_coordinate_table
 from screener.frames.rollups import rolled_up
 from screener.frames.tables import summary_frame
 from screener.page.advice import Advice, advice_for
@@ -27,16 +28,22 @@ from screener.version import VERSION
 
 _ASSETS = Path(__file__).parent / "assets"
 
+_log = logging.getLogger(__name__)
+
 
 def _number(value: float, pattern: str = ".3f") -> str:
     return "" if math.isnan(value) else format(value, pattern).replace("-", "−")
 
 
 def _placed(atlas: Atlas, path: Path) -> Atlas:
-    found = read_coordinates(path)
+    found = read_coordinate_table(path)
     x, y = zip(*(found.get(bus.lower(), (math.nan, math.nan)) for bus in atlas.buses), strict=True)
     if all(map(math.isnan, x)):
         raise InputError(f"{path}: places no bus of the feeder; it needs lines such as `{atlas.buses[0]}, 100, 250`")
+    if unplaced := [bus for bus in atlas.buses if bus.lower() not in found]:
+        _log.warning(
+            "%s lacks %d of the buses, such as %s; each is drawn at a neighbour", path, len(unplaced), unplaced[0]
+        )
     return replace(atlas, bus_x=x, bus_y=y)
 
 

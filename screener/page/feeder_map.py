@@ -11,6 +11,7 @@ from screener.results.atlas import NOWHERE, Atlas
 _WIDTH, _HEIGHT, _BORDER = 1000.0, 640.0, 45.0
 _NAMED_BUSES = 40
 _SPARSE_BUSES = 16  # fewer are drawn smaller
+_LETTER = 9.0  # a label's width, for each
 _MARK_STEP = 20.0  # between the marks at one bus
 
 
@@ -24,6 +25,7 @@ class Shape(NamedTuple):
     y2: float
     label: str
     worst: Any  # a row of the summary, or None
+    label_at: tuple[float, float] = (0, 0)  # from a mark to its label's left end
 
 
 class FeederMap(NamedTuple):
@@ -52,6 +54,21 @@ def _worst_by_place(summary: pd.DataFrame, atlas: Atlas, position: dict[str, int
     return worst
 
 
+def _labelled(marks: list[Shape]) -> list[Shape]:
+    """Each label goes to the first place around its mark that covers the fewest marks and earlier labels."""
+    taken = np.array([(mark.x, mark.y + mark.y2, 9.0) for mark in marks]).reshape(-1, 3)  # centre and half width
+    placed = []
+    for mark in marks:
+        half = _LETTER * len(mark.label) / 2
+        shifts = np.array([(side * (half + 11), dy) for dy in (0, 15, -15, 30, -30) for side in (1, -1)])
+        centres = shifts + np.array([mark.x, mark.y + mark.y2])
+        apart = np.abs(centres[:, None] - taken[:, :2])
+        best = int(((apart[..., 0] < half + taken[:, 2]) & (apart[..., 1] < 14)).sum(axis=1).argmin())
+        taken = np.vstack([taken, [*centres[best], half]])
+        placed.append(mark._replace(label_at=(float(shifts[best, 0] - half), float(shifts[best, 1] + 4))))
+    return placed
+
+
 def feeder_map(summary: pd.DataFrame, atlas: Atlas, position: dict[str, int]) -> FeederMap:
     """`position` gives each contingency's place in the study."""
     places, is_geographic = bus_positions(atlas)
@@ -78,4 +95,4 @@ def feeder_map(summary: pd.DataFrame, atlas: Atlas, position: dict[str, int]) ->
     lines.sort(key=lambda line: order[line.worst.verdict] if line.worst else -1)
     named = zip(atlas.buses, points, strict=True) if len(points) <= _NAMED_BUSES else ()
     buses = [Shape("bus", x, y, x, y, name, None) for name, (x, y) in named]
-    return FeederMap(round(height), lines, marks, buses, is_geographic)
+    return FeederMap(round(height), lines, _labelled(marks), buses, is_geographic)

@@ -77,7 +77,14 @@ class Plane:
 
     @property
     def caption(self) -> str:
-        """What the other states do."""
+        """What the other states do, and whether only a funnel holds the post-event state."""
+        holding = [each for each in self.island.certificates if each.margin(self.island.event_state) > 0]
+        if holding and all(isinstance(each, FunnelCertificate) for each in holding):
+            return f"{self._slice}\nThe post-event state is in a small region, proved to flow into the large one."
+        return self._slice
+
+    @property
+    def _slice(self) -> str:
         others = self.island.model.states - len(self.axes)
         if not others:
             return "Deviations from the new equilibrium."

@@ -12,6 +12,7 @@ from screener.certificate.lyapunov import Certificate
 from screener.certificate.stack import stacked
 
 _SHARED_FROM = 20_000  # numbers saved by evaluating one function for many regions, from which that pays
+_LARGEST = 1e9  # beyond this a measurement is a sentinel, or has lost the digits that tell two angles apart
 _CHUNK = 2**17  # numbers in an intermediate array, so that it stays in the cache
 
 
@@ -79,6 +80,7 @@ class Bank:
         self._rows = max(_CHUNK // widest, 1)
 
     def _margins(self, measured: Floats) -> Floats:
+        measured = np.where(np.abs(measured) < _LARGEST, measured, np.nan)
         measured = np.vstack([measured, np.zeros(measured.shape[1])])  # for the states that have no reference
         margins = np.repeat(self._blanks[:, None], measured.shape[1], axis=1)
         for group in self._groups:

@@ -3,19 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from screener.arrays import Bools, Floats
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.errors import InputError, suggestion
 from screener.results.bank import Bank, Gauge
+from screener.results.readings import readings
 from screener.results.table import TableFile
-from screener.screening.record import IslandRecord, Row
+from screener.screening.record import IslandRecord, Row, Verdict
 
 
 def gauges_of(row: Row, islands: Sequence[IslandRecord]) -> list[Gauge] | None:
-    """None if an island is missing or has no sound model."""
-    if len(islands) != row.islands or not (islands or row.verdict.is_proved):
+    """None if the contingency failed, or an island is missing or has no sound model."""
+    if row.verdict is Verdict.ERROR or len(islands) != row.islands or not (islands or row.verdict.is_proved):
         return None
     gauges = []
     for island in islands:
@@ -26,29 +25,14 @@ def gauges_of(row: Row, islands: Sequence[IslandRecord]) -> list[Gauge] | None:
     return gauges
 
 
-def _measured(measurements: Mapping[str, Any], columns: Sequence[str]) -> Floats:
-    """An array (columns,) or (columns, k), with NaN for what is missing or masked."""
-    if not hasattr(measurements, "keys"):
-        raise InputError("the measurements must be a mapping or a DataFrame, with names such as MG1.angle_rad")
-    values = [measurements.get(name, np.nan) for name in columns or list(measurements.keys())[:1]]
-    try:
-        if all(isinstance(value, float) for value in values):
-            return np.array(values, float)[: len(columns)]
-        arrays: list[Floats] = [np.ma.filled(np.ma.array(value, float), np.nan) for value in values]
-    except (TypeError, ValueError) as error:
-        raise InputError(f"the measurements are not all numbers: {error}") from error
-    shapes = {array.shape for array in arrays} - {()}
-    if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
-        raise InputError("the measurements must be one number, or equally many, in each column")
-    return np.array(np.broadcast_arrays(*arrays))[: len(columns)]
-
-
 class Lookup:
     """A table's certificates in memory. `screener.open_table` makes one, which threads may share."""
 
     def __init__(self, table: TableFile, only: Sequence[str] = ()) -> None:
         rows = {index: table.rows[index] for index in table.indices(only)}
         self._gauges = {row.id: gauges_of(row, table.islands(index)) for index, row in rows.items()}
+        if not only:  # or else all of a partial table could be certified
+            self._gauges = {name: self._gauges.get(name) for name in table.provenance.ids}
         self._banks: dict[str | None, Bank] = {None: Bank(list(self._gauges.values()))}
         self.contingencies: tuple[str, ...] = tuple(self._gauges)
         self.columns: tuple[str, ...] = self._banks[None].columns
@@ -68,7 +52,7 @@ class Lookup:
         NaN where nothing is proved, or where a measurement that it needs is missing or not finite.
         """
         bank = self._bank(contingency)
-        measured = _measured(measurements, bank.columns)
+        measured = readings(measurements, bank.columns)
         margins = bank.margins(measured) if measured.ndim > 1 else bank.margins(measured[:, None])[0]
         return margins if contingency is None else margins[..., 0]
 
