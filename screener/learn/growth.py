@@ -20,6 +20,7 @@ _GOOD_LEVEL = 0.92  # of the 1 that was trained for
 _CROWD = 3000
 _PENALTIES = (300.0, 3000.0)
 _LEAST_ANGLE_RAD = 3.6  # the domain reaches past the saddles that lie half a turn away
+_ROOMY_STATES = 4  # with more, a larger domain costs too many boxes
 _LOWEST_VOLTAGE = 0.02  # of the equilibrium's
 
 
@@ -64,9 +65,8 @@ class Growth:
         extent = np.linalg.norm(basis, axis=1)
         angles = extent[self.model.layout.quantity == ANGLE]
         stretch = max(_SHAPES[self.model.states].stretch, _LEAST_ANGLE_RAD / angles.max() if len(angles) else 0.0)
-        return domain(
-            self.model, np.vstack([self.effort.room * stretch * extent, 1.3 * np.abs(self.targets)]).max(axis=0)
-        )
+        stretch *= self.effort.room if self.model.states <= _ROOMY_STATES else 1.0
+        return domain(self.model, np.vstack([stretch * extent, 1.3 * np.abs(self.targets)]).max(axis=0))
 
     def grow(self, rng: np.random.Generator, start: Certificate | None = None) -> Certificate | None:
         """The best proved network from one start: `start`, or else the quadratic with random units."""
