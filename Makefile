@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint clean
+.PHONY: install demo test lint bench clean
 
 install: .venv/installed
 
@@ -18,6 +18,10 @@ demo: install
 test: install
 	-$(BIN)/python tests/fetch_dreal.py
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+bench: install
+	-$(BIN)/python tests/fetch_dreal.py
+	DREAL="$${DREAL:-$$(command -v dreal || echo .venv/tools/dReal)}" $(BIN)/python benchmarks/bench.py $(PARTS)
 
 lint: install
 	$(BIN)/ruff check .

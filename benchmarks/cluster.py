@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import psutil
+from common import JOBS
 
 from screener.batch.job import Assignment, Job
 from screener.batch.order import Options, read_order
@@ -21,7 +22,7 @@ from screener.screening.record import Record
 
 MPIEXEC = [str(Path(sys.executable).with_name("mpiexec")), "-n", "3"]
 SCREENER = [sys.executable, "-m", "screener"]
-FIVE = Path(__file__).parent.parent / "jobs" / "five_microgrids.toml"
+FIVE = JOBS / "five_microgrids.toml"
 
 _records: list[Record] = []
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from common import header, row, spread
 
 import screener
 from screener.certificate.lyapunov import Certificate, FunnelCertificate, held_on_end
@@ -38,7 +39,7 @@ def certified_times(study: Study, event: Contingency, islands: tuple[IslandRecor
 
 def main(paths: list[str]) -> None:
     """Print each study's medians, with the worst in brackets, and then the medians of all."""
-    print(f"| study | faults | states | largest island | {' | '.join(KINDS)} | core s | worst |\n" + "|---" * 9 + "|")
+    header("study", "faults", "states", "largest island", *KINDS, "core s")
     everything = []
     for path in map(Path, paths):
         study = load_study(path)
@@ -48,18 +49,12 @@ def main(paths: list[str]) -> None:
             with TableFile(Path(directory) / "t.h5") as table:
                 rows, islands = table.rows[1:], [table.islands(table.index(event.id)) for event in events]
         ratios = np.array([certified_times(study, *pair) for pair in zip(events, islands, strict=True)])
-        ratios /= np.array([[row.simulated_cct_s] for row in rows])
+        ratios /= np.array([[each.simulated_cct_s] for each in rows])
         everything.append(ratios)
-        largest, seconds = max(i.model.states for i in islands[0] if i.model), [row.seconds for row in rows]
-        cells = " | ".join(f"{np.median(column):.2f} ({column.min():.2f})" for column in ratios.T)
-        print(
-            f"| `{path.stem}` | {len(rows)} | {rows[0].states} | {largest} | {cells} "
-            f"| {np.median(seconds):.1f} | {max(seconds):.1f} |",
-            flush=True,
-        )
-    print(
-        "| all | | | | " + " | ".join(f"{median:.2f}" for median in np.median(np.vstack(everything), axis=0)) + " | | |"
-    )
+        largest, seconds = max(i.model.states for i in islands[0] if i.model), [each.seconds for each in rows]
+        cells = (f"{np.median(column):.2f} ({column.min():.2f})" for column in ratios.T)
+        row(f"`{path.stem}`", len(rows), rows[0].states, largest, *cells, spread(seconds, max))
+    row("all", "", "", "", *(f"{median:.2f}" for median in np.median(np.vstack(everything), axis=0)), "")
 
 
 if __name__ == "__main__":

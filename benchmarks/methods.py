@@ -1,66 +1,98 @@
-"""The three methods on the paper's three cases: `python benchmarks/methods.py [SEEDS]`."""
+"""The default against the paper's method and the quadratics, and each against the simulated region."""
 
-import sys
 import time
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from common import JOBS, SEEDS, figure, header, model_of, row, spread
+from scipy.stats import qmc
 
-from screener.certificate.lyapunov import best_margin
+from screener.arrays import Floats
+from screener.certificate.lyapunov import Certificate, best_margin
 from screener.certificate.volume import union_volume
+from screener.dynamics.model import Model
+from screener.dynamics.simulation import reaches_equilibrium
 from screener.learn.baselines import certifier_for
-from screener.learn.effort import EFFORTS
-from screener.screening.contingency import screen
-from screener.screening.warmup import warm_up
+from screener.learn.effort import EFFORTS, Effort
 from screener.study.method import Method
 from screener.study.study import load_study
 
-JOBS = Path(__file__).parent.parent / "jobs"
-CASES = {
-    "one_microgrid": ("base", [[-0.5, 1.0]]),
-    "three_mixed": ("base", [[0.1, -0.1, 0, 0]]),
-    "five_microgrids": ("MG5-redispatched", [[0, 0.2, -0.05, 0.07], [-0.6, 0.2, 0, 0]]),
-}
+SIMULATED = 2**14
+DRAWN = 400_000
 
 
-def main(seeds: int = 3) -> None:
-    """Print a row for each case and method, with an entry for each seed."""
-    warm_up()
-    print("| case | method | proved volume | core s | the paper's states certified |\n|---|---|---|---|---|")
-    for name, (contingency, states) in CASES.items():
-        study = load_study(JOBS / f"paper_{name}.toml")
-        model = (
-            screen(replace(study, method=Method("quadratic")), study.select([contingency])[0], EFFORTS["quick"])
-            .islands[0]
-            .model
-        )
-        assert model is not None
-        with_adam = replace(study.method, paper=replace(study.method.paper, adam=True))
-        methods = {
-            "paper": study.method,
-            "paper, Adam": with_adam,
-            "quadratic": Method("quadratic"),
-            "default": Method(),
-        }
-        for label, method in methods.items():
-            cells = []
-            for seed in range(1 if label == "quadratic" else seeds):
+class Case(NamedTuple):
+    """A true region may be unbounded, so shares are taken within a window of deviations."""
+
+    study: str
+    contingency: str
+    low: Sequence[float]
+    high: Sequence[float]
+    papers_states: Sequence[Sequence[float]] = ()
+
+
+CASES = (
+    Case("two_machine", "base", [-2, -3], [3, 1.5]),
+    Case("paper_one_microgrid", "base", [-np.pi, -1], [np.pi, 1], [[-0.5, 1.0]]),
+    Case("paper_three_mixed", "base", [-np.pi] * 3 + [-10], [np.pi] * 3 + [10], [[0.1, -0.1, 0, 0]]),
+    Case(
+        "paper_five_microgrids",
+        "MG5-redispatched",
+        [-np.pi] * 4,
+        [np.pi] * 4,
+        [[0, 0.2, -0.05, 0.07], [-0.6, 0.2, 0, 0]],
+    ),
+)
+
+
+def _methods(own: Method) -> Iterator[tuple[str, Method, Effort, int]]:
+    standard = EFFORTS["standard"]
+    if own.name == "paper":
+        yield "paper", own, standard, SEEDS
+        yield "paper, Adam", replace(own, paper=replace(own.paper, adam=True)), standard, SEEDS
+    else:
+        yield "paper", Method("paper"), standard, SEEDS
+    yield "textbook quadratic", Method("quadratic"), standard, 1
+    yield "best quadratic", Method(), replace(standard, network_states=0), 1
+    yield "default", Method(), standard, SEEDS
+    yield "default, thorough", Method(), EFFORTS["thorough"], SEEDS
+
+
+def _volume_within(case: Case, certificates: Sequence[Certificate]) -> float:
+    cut = [replace(c, lower=np.maximum(c.lower, case.low), upper=np.minimum(c.upper, case.high)) for c in certificates]
+    return union_volume(cut, DRAWN)
+
+
+def _simulated(case: Case, model: Model) -> tuple[float, Floats]:
+    """The true region's volume within the window, and samples that lie outside it."""
+    states = qmc.scale(qmc.Sobol(model.states, seed=0).random(SIMULATED), case.low, case.high)
+    returns = np.array([reaches_equilibrium(model, state) for state in states])
+    return float(returns.mean() * np.prod(np.subtract(case.high, case.low))), states[~returns]
+
+
+def main() -> None:
+    """Print a row for each case and method. It stops if a proved region holds a state that does not return."""
+    header("case", "method", "core s", "proved volume", "in the window", "of the true region", "paper's states")
+    for case in CASES:
+        model, name = model_of(case.study, case.contingency), f"`{case.study.removeprefix('paper_')}`"
+        truth, lost = _simulated(case, model)
+        row(name, "simulation", "", "", figure(truth), "", "")
+        for label, method, effort, seeds in _methods(load_study(JOBS / f"{case.study}.toml").method):
+            seconds, volumes, within, held = [], [], [], []
+            for seed in range(seeds):
                 started = time.process_time()
-                certifier = certifier_for(method, model, EFFORTS["standard"], np.random.default_rng(seed), None)
+                certifier = certifier_for(method, model, effort, np.random.default_rng(seed), None)
                 certifier.cover_equilibrium()
+                seconds.append(time.process_time() - started)
+                assert not (best_margin(certifier.certificates, lost) > 0).any()
                 # The paper's network is judged without the ellipsoid that closes its hole.
                 own = certifier.certificates[-1:] if method.name == "paper" else certifier.certificates
-                seconds, volume = time.process_time() - started, union_volume(own, 200_000)
-                held = (best_margin(own, np.array(states)) > 0).sum()
-                cells.append(
-                    (f"{float(f'{volume:.3g}'):g}" if volume else "failed", f"{seconds:.1f}", f"{held}/{len(states)}")
-                )
-                print(*certifier.notes, file=sys.stderr, end="\n" * bool(certifier.notes))
-            print(f"| `{name}` | {label} | " + " | ".join(map(", ".join, zip(*cells, strict=True))) + " |", flush=True)
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        main(*map(int, sys.argv[1:]))
+                volumes.append(union_volume(own, DRAWN))
+                within.append(_volume_within(case, own))
+                held += [bool(best_margin(own, np.array(state)) > 0) for state in case.papers_states]
+            failed = f"; {volumes.count(0)} failed" * (0 in volumes)
+            shares = spread([100 * volume / truth for volume in within], min, " %")
+            certified = f"{sum(held)} of {len(held)}" * bool(held)
+            row("", label, spread(seconds, max), spread(volumes, min) + failed, spread(within, min), shares, certified)

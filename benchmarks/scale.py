@@ -11,7 +11,7 @@ import tracemalloc
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
+from common import header, row, spread
 from threadpoolctl import threadpool_limits
 
 import screener
@@ -28,7 +28,7 @@ EFFORT = replace(EFFORTS["standard"], box_states=0)  # so that only the feeder's
 def main(feeders: list[str]) -> None:
     """Print a row for each feeder."""
     warm_up()
-    print("| feeder | nodes | states | ms a contingency | MiB a contingency |\n|---|---|---|---|---|")
+    header("feeder", "nodes", "states", "ms a contingency", "MiB allocated")
     for feeder in feeders:
         with tempfile.TemporaryDirectory() as directory:
             study = load_study(screener.init(feeder, Path(directory) / "study.toml"))
@@ -45,8 +45,8 @@ def main(feeders: list[str]) -> None:
         screen(study, events[-1], EFFORT, borrowed)
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
-        cells = f"{study.point.network.size} | {intact.row.states} | {1e3 * np.median(seconds):.1f} | {peak:.2f}"
-        print(f"| `{Path(feeder).parent.name}` | {cells} |", flush=True)
+        cells = study.point.network.size, intact.row.states, spread([1e3 * each for each in seconds], max)
+        row(f"`{Path(feeder).parent.name}`", *cells, f"{peak:.2f}")
 
 
 if __name__ == "__main__":

@@ -3,8 +3,8 @@
 import sys
 import time
 from dataclasses import replace
-from pathlib import Path
 
+from common import JOBS
 from threadpoolctl import threadpool_limits
 
 from screener.batch.splits import finish
@@ -16,7 +16,7 @@ from screener.screening.contingency import screen
 from screener.study.method import Method
 from screener.study.study import load_study
 
-STUDY = Path(__file__).parent.parent / "jobs" / "five_microgrids.toml"
+STUDY = JOBS / "five_microgrids.toml"
 
 
 def main(share: float = 0.976) -> None:

@@ -1,43 +1,75 @@
-"""Time and memory of whole studies: `python benchmarks/studies.py STUDY... [options of screener run]`."""
+"""Whole studies, proved and then only simulated: `python benchmarks/studies.py STUDY...`."""
 
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from unittest.mock import patch
+
+import pandas as pd
+from common import figure, header, row, spread
+from threadpoolctl import threadpool_limits
 
 import screener
+from screener.certificate.lyapunov import Certificate
+from screener.learn.certify import Certifier
+from screener.learn.effort import EFFORTS
+from screener.screening import contingency
+from screener.screening.warmup import warm_up
+from screener.study.study import load_study
+
+# A child's peak memory starts at that of the process that it is forked from, so a small one starts the run.
+_LAUNCHER = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
-def timed_run(study: Path, table: Path, options: list[str]) -> tuple[float, float]:
-    """The wall time in seconds, and the largest process's peak memory in MiB."""
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "screener", "run", str(study), "-o", str(table), *options]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"{' '.join(command)} failed")
-    return time.perf_counter() - started, usage.ru_maxrss / 1024
+class NoProof(Certifier):
+    """With it, screening is a plain time-domain study, and `unproven` means that the simulation settles."""
+
+    def cover_equilibrium(self, borrowed: Sequence[Certificate] = ()) -> None:
+        """Learn nothing."""
 
 
-def main(arguments: list[str]) -> None:
-    """Print a row for each study."""
-    studies = [Path(argument) for argument in arguments if argument.endswith(".toml")]
-    print("| study | contingencies | verdicts | with hidden units | wall s | core s each | peak MiB | table MB |")
-    print("|---|---|---|---|---|---|---|---|")
-    for study in studies:
-        with tempfile.TemporaryDirectory() as directory:
-            table = Path(directory) / "table.h5"
-            seconds, memory = timed_run(study, table, [a for a in arguments if not a.endswith(".toml")])
-            frame, size = screener.summary(table), table.stat().st_size / 1e6
-        verdicts = ", ".join(f"{count} {name}" for name, count in frame["verdict"].value_counts().items() if count)
-        print(
-            f"| `{study.stem}` | {len(frame)} | {verdicts} | {(frame['hidden_units'] > 0).sum()} | {seconds:.0f} "
-            f"| {frame['seconds'].mean():.2f} | {memory:.0f} | {size:.1f} |",
-            flush=True,
-        )
+def proved(study: Path) -> pd.DataFrame:
+    """Run the command, print its row, and return its summary."""
+    with tempfile.TemporaryDirectory() as directory:
+        table, started = Path(directory) / "table.h5", time.perf_counter()
+        command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "screener", "run", study, "-o", table]
+        memory, seconds = int(subprocess.check_output(list(map(str, command)))) >> 10, time.perf_counter() - started
+        frame, size = screener.summary(table), table.stat().st_size / 1e6
+    verdicts = ", ".join(f"{count:,} {name}" for name, count in frame["verdict"].value_counts().items() if count)
+    pace, networks = 3600 * len(frame) / seconds / len(os.sched_getaffinity(0)), (frame["hidden_units"] > 0).sum()
+    row(f"`{study.stem}`", verdicts, networks, f"{seconds:.0f}", figure(pace), memory, f"{size:.1f}")
+    return frame
+
+
+def simulated(path: Path, frame: pd.DataFrame) -> None:
+    """Print the cost of the same contingencies without proofs, and where the two disagree."""
+    study = load_study(path)
+    with patch.object(contingency, "certifier_for", lambda _, model, effort, rng, __: NoProof(model, effort, rng)):
+        rows = [contingency.screen(study, event, EFFORTS["standard"]).row for event in study.contingencies]
+    settles = {each.id for each in rows if each.verdict in ("secure", "violation", "unproven")}
+    certified = set(frame["id"][frame["verdict"].isin(["secure", "violation"])])
+    ours, theirs = (1e3 * frame["seconds"]).tolist(), [1e3 * each.seconds for each in rows]
+    cells = spread(ours, max), spread(theirs, max), f"{sum(ours) / sum(theirs):.1f}"
+    row(f"`{path.stem}`", *cells, len(settles - certified), len(certified - settles))
+
+
+def main(paths: list[str]) -> None:
+    """Print two tables, each with a row for each study."""
+    header("study", "verdicts", "with a network", "wall s", "contingencies a core-hour", "peak MiB", "table MB")
+    frames = {path: proved(path) for path in map(Path, paths)}
+    header("study", "proof, ms", "simulation, ms", "ratio of totals", "settles, unproven", "proved, does not settle")
+    for path, frame in frames.items():
+        simulated(path, frame)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    with threadpool_limits(1):
+        warm_up()
+        main(sys.argv[1:])

@@ -4,7 +4,9 @@ import shutil
 import subprocess
 
 import pytest
-from support import BIN, JOBS, csv_of, screener
+from support import BIN, JOBS, csv_of, screener, untimed
+
+from screener import run
 
 STUDY = JOBS / "three_mixed.toml"
 
@@ -49,3 +51,10 @@ def test_other_inputs_are_never_mixed_in(table_of, tmp_path, edit, options, caus
     assert table.read_bytes() == before
     screener(*arguments, "--overwrite")
     assert list(results(table)) == ["islanding:MG1"]
+
+
+def test_workers_find_the_same_founders_as_the_master(ring_study, ring_results, tmp_path, monkeypatch):
+    monkeypatch.setattr("screener.batch.run._SURVEYED_AT_ONCE", 4)
+    monkeypatch.setattr("screener.batch.run.families_of_each", None)  # so that the master cannot do it
+    run(ring_study, tmp_path / "t.h5")
+    assert untimed(tmp_path / "t.h5") == ring_results

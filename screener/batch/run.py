@@ -17,9 +17,12 @@ from screener.results.line import decode_islands, encode
 from screener.results.store import Store, open_store
 from screener.results.strikes import Strikes, open_strikes
 from screener.results.tree import islands_from
-from screener.screening.families import Borrowed, Family, founders, lendable
+from screener.screening.families import Borrowed, Family, families_of_each, founders, lendable
 from screener.screening.record import Record, Row, Verdict
+from screener.study.study import Study
 
+_SURVEY = "screener.screening.families:families_of_each"
+_SURVEYED_AT_ONCE = 200
 _ALONE_AFTER = 2  # deaths of the whole run while a contingency was under way
 _SET_ASIDE_AFTER = 4
 _GRACE_S = 5.0  # for publishing after a signal; the journal has everything in any case
@@ -83,6 +86,16 @@ class Master:
                     self._progress.finished(row)
             yield event, line
 
+    def _survey(self, study: Study, positions: Sequence[int]) -> list[list[Family]]:
+        """The workers share a large study's topologies, which would otherwise keep them all waiting."""
+        parts = [tuple(positions[k : k + _SURVEYED_AT_ONCE]) for k in range(0, len(positions), _SURVEYED_AT_ONCE)]
+        done = dict(self._engine.map(_SURVEY, study, parts)) if len(parts) > 1 else {}
+        with self._engine.halt.at_once():
+            found = [
+                done[part] if isinstance(done.get(part), list) else families_of_each(study, part) for part in parts
+            ]
+        return [families for part in found for families in part]
+
     def _found(self, job: Job, founders: Mapping[Family, Contingency]) -> Borrowed:
         events, held = {event.id: event for event in founders.values()}, self._store.held
         trees = {name: held.islands(name) for name in events if held.has(name)}
@@ -99,8 +112,7 @@ class Master:
         if self._progress:
             self._progress.started(order.study.name, len(order.wanted), len(order.wanted) - to_do, self._engine)
         job = Job(order.study, order.options.effort, order.solver, {}, {})
-        with self._engine.halt.at_once():
-            first = founders(job.study, self._missing.values())
+        first = founders(job.study, self._missing.values(), self._survey)
         intact = {family: event for family, event in first.items() if event.kind == "base"}
         job = replace(job, from_intact=self._found(job, intact))
         job = replace(job, from_founders=self._found(job, {f: event for f, event in first.items() if f not in intact}))

@@ -11,6 +11,7 @@ from torch import Tensor
 from screener.arrays import Floats
 from screener.learn.descent import minimise
 from screener.learn.inequality import Inequality
+from screener.learn.volume_barrier import CAP_WEIGHT, VolumeBarrier
 
 # A loss, from the Cholesky factor of the shape and the inequality's whole decay matrix.
 Goal: TypeAlias = Callable[[Tensor, Tensor], Tensor]
@@ -18,7 +19,6 @@ Goal: TypeAlias = Callable[[Tensor, Tensor], Tensor]
 WEIGHTS = (0.5, 0.1, 0.02)  # of the barrier, in turn
 
 _RESTARTS = 3  # for each weight, with fresh coordinates
-_CAP_WEIGHT = 0.1
 
 
 def _root(matrix: Tensor) -> Tensor | None:
@@ -29,6 +29,11 @@ def _root(matrix: Tensor) -> Tensor | None:
 def log_determinant(root: Tensor) -> Tensor:
     """That of the matrix with this Cholesky factor."""
     return 2 * root.diagonal().log().sum()
+
+
+def most_volume(root: Tensor, _decay: Tensor) -> Tensor:
+    """The goal of the largest ellipsoid."""
+    return -log_determinant(root)
 
 
 def linear_shape(jacobian: Floats) -> Floats:
@@ -46,6 +51,7 @@ class Iterate:
     def __init__(self, inequality: Inequality, caps: Floats, goal: Goal) -> None:
         self._inequality, self._caps, self._goal = inequality, torch.tensor(caps), goal
         self.shape, self.multipliers = torch.eye(len(caps)), torch.ones(inequality.channels)
+        self._by_hand = VolumeBarrier(inequality, caps) if goal is most_volume and inequality.is_plain else None
 
     def _value(self, shape: Tensor, decay: Tensor, weight: float) -> Tensor | None:
         """The goal plus the weighted barrier, or None outside it."""
@@ -54,7 +60,7 @@ class Iterate:
         if root is None or slack is None or not (room > 0).all():
             return None
         # The barrier is taken relative to the shape, or else it would reward size on its own.
-        barrier = log_determinant(root) - log_determinant(slack) - _CAP_WEIGHT * room.log().sum()
+        barrier = log_determinant(root) - log_determinant(slack) - CAP_WEIGHT * room.log().sum()
         return self._goal(root, decay) + weight * barrier
 
     def _value_with(self, multipliers: Tensor, weight: float = 1.0) -> float:
@@ -119,26 +125,41 @@ class Iterate:
         curvature = weight * (rates[:, None] + rates.conj()).abs().square() * tight.outer(tight) + wide.outer(wide)
         return modes, curvature.rsqrt()
 
-    def _descend_once(self, weight: float, steps: int) -> None:
-        size, scale = len(self.shape), (self._rebalance(weight) + 1e-4).rsqrt()
-        (modes, stretch), start, start_multipliers = self._preconditioner(weight), self.shape, self.multipliers
-        left, right = modes * (1 + 1j) / 2, modes.mH
+    def evaluate(self, shape: Floats, multipliers: Floats, weight: float) -> tuple[float, Floats, Floats] | None:
+        """The value, and its gradients in the shape and in the multipliers' logarithms; None outside the barrier."""
+        if self._by_hand:
+            return self._by_hand(shape, multipliers, weight)
+        leaves = torch.tensor(shape, requires_grad=True), torch.tensor(multipliers, requires_grad=True)
+        if (value := self._value(leaves[0], self._inequality.decay(*leaves), weight)) is None:
+            return None
+        by_shape, by_multipliers = torch.autograd.grad(value, leaves)
+        return value.item(), by_shape.numpy(), by_multipliers.numpy() * multipliers
 
-        def unpack(vector: Tensor) -> tuple[Tensor, Tensor]:
-            change = (left @ (vector[1 : 1 + size**2].view(size, size) * stretch).to(modes.dtype) @ right).real
-            growth = vector[0] / size**0.5
-            multipliers = start_multipliers * (scale * vector[1 + size**2 :] - growth).exp()
-            return (start + change + change.T) * growth.exp(), multipliers
+    @np.errstate(all="ignore")
+    def _descend_once(self, weight: float, steps: int) -> None:
+        size, scale = len(self.shape), (self._rebalance(weight) + 1e-4).rsqrt().numpy()
+        modes, stretch = (part.numpy() for part in self._preconditioner(weight))
+        start, start_multipliers = self.shape.numpy(), self.multipliers.numpy()
+        left, right = modes * (1 + 1j) / 2, modes.conj().T
+
+        def unpack(point: Floats) -> tuple[Floats, Floats]:
+            change = (left @ (point[1 : 1 + size**2].reshape(size, size) * stretch) @ right).real
+            growth = point[0] / size**0.5
+            multipliers = start_multipliers * np.exp(scale * point[1 + size**2 :] - growth)
+            return (start + change + change.T) * np.exp(growth), multipliers
 
         def objective(point: Floats) -> tuple[float, Floats] | None:
-            vector = torch.tensor(point, requires_grad=True)
-            shape, multipliers = unpack(vector)
-            value = self._value(shape, self._inequality.decay(shape, multipliers), weight)
-            return None if value is None else (value.item(), torch.autograd.grad(value, vector)[0].numpy())
+            shape, multipliers = unpack(point)
+            if (found := self.evaluate(shape, multipliers, weight)) is None:
+                return None
+            value, by_shape, by_logs = found
+            by_growth = ((by_shape * shape).sum() - by_logs.sum()) / size**0.5
+            by_change = (left.T @ (by_shape + by_shape.T) @ right.T).real * stretch * np.exp(point[0] / size**0.5)
+            return value, np.concatenate([[by_growth], by_change.ravel(), scale * by_logs])
 
         best = minimise(objective, np.zeros(1 + size**2 + len(scale)), steps, 1e-2 * weight * size)
         if best.any():
-            self.shape, self.multipliers = unpack(torch.tensor(best))
+            self.shape, self.multipliers = map(torch.tensor, unpack(best))
 
     def descend(self, weight: float, steps: int) -> None:
         """Minimise the goal plus the weighted barrier, in coordinates in which its curvature is roughly even."""

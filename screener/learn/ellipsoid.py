@@ -8,7 +8,7 @@ from screener.arrays import Floats
 from screener.certificate.lyapunov import Lyapunov, SectorCertificate
 from screener.dynamics.equations import jacobian
 from screener.dynamics.model import VOLTAGE, Model
-from screener.learn.barrier import WEIGHTS, Goal, Iterate, log_determinant
+from screener.learn.barrier import WEIGHTS, Goal, Iterate, log_determinant, most_volume
 from screener.learn.inequality import Inequality
 from screener.prove.field import Field
 
@@ -38,7 +38,7 @@ def aimed(root: Tensor, log_level: Tensor) -> Tensor:
 
 def _goal(targets: Floats) -> Goal:
     aims = torch.tensor(targets)
-    return lambda root, _: aimed(root, log_highest_level(root, aims)) if len(aims) else -log_determinant(root)
+    return (lambda root, _: aimed(root, log_highest_level(root, aims))) if len(aims) else most_volume
 
 
 def _certificate(iterate: Iterate) -> SectorCertificate:

@@ -25,32 +25,33 @@ class Inequality:
         stride, tensor = field.states + 1, torch.tensor
         ends, signs = np.column_stack([channels.plus, channels.minus]), np.array([1.0, -1.0])
         rows, column = channels.rows, channels.column.mid
-        self._linear = tensor(field.linear.mid + decay_per_s / 2 * np.eye(field.states))
+        self.linear = tensor(field.linear.mid + decay_per_s / 2 * np.eye(field.states))
         self._spread = torch.eye(field.states, dtype=torch.float64)[:, self.rest] if critical else None
         # For each of b cᵀ, c cᵀ and b bᵀ: the flat positions and the values of every channel's entries.
         pairs = [(rows, column, ends, signs), (ends, signs, ends, signs), (rows, column, rows, column)]
-        self._positions, self._values = [], []
+        self.positions, self.values = [], []
         for left, left_values, right, right_values in pairs:
             positions = left[:, :, None] * stride + right[:, None, :]
             values = np.broadcast_to(left_values[..., :, None] * right_values[..., None, :], positions.shape)
             shape = (self.channels, left.shape[1] * right.shape[1])
-            self._positions.append(tensor(positions.reshape(shape)))
-            self._values.append(tensor(values.reshape(shape)))
+            self.positions.append(tensor(positions.reshape(shape)))
+            self.values.append(tensor(values.reshape(shape)))
         self._turning = len(channels.turning)
         self._magnitudes = tensor(field.voltages[channels.turning].T)
         self._partner, self._exposed = tensor(channels.partner), tensor(channels.exposed)
         self._per_unit = tensor(np.append(field.is_voltage / field.nominal[:-1], 0.0))
         self._has_voltages = bool(field.is_voltage.any())
+        self.is_plain = not (critical or self._has_voltages)  # it has sine and cosine channels alone
 
     def _sum(self, kind: int, weights: Tensor) -> Tensor:
         stride = self.states + 1
-        terms = (weights[:, None] * self._values[kind]).ravel()
-        total = torch.zeros(stride**2, dtype=terms.dtype).index_add(0, self._positions[kind].ravel(), terms)
+        terms = (weights[:, None] * self.values[kind]).ravel()
+        total = torch.zeros(stride**2, dtype=terms.dtype).index_add(0, self.positions[kind].ravel(), terms)
         return total.view(stride, stride)[:-1, :-1]
 
     def _forms(self, kind: int, matrix: Tensor) -> Tensor:
         padded = torch.nn.functional.pad(matrix, (0, 1, 0, 1)).ravel()
-        return (padded[self._positions[kind]] * self._values[kind]).sum(dim=1)
+        return (padded[self.positions[kind]] * self.values[kind]).sum(dim=1)
 
     def input_forms(self, matrix: Tensor) -> Tensor:
         """cᵀ matrix c of each channel."""
@@ -92,7 +93,7 @@ class Inequality:
         """The whole matrix, of which the rest's part must be positive definite."""
         shape = self.whole(shape)
         centre, radius = self.slopes(shape)
-        drift = (self._linear + self._sum(0, centre)) @ shape
+        drift = (self.linear + self._sum(0, centre)) @ shape
         inputs, outputs = self._sum(1, radius * multipliers), self._sum(2, radius / multipliers)
         return -(drift + drift.T + shape @ inputs @ shape + outputs)
 
@@ -100,4 +101,4 @@ class Inequality:
         """The matrix M with which a small change Δ of the shape lowers `decay` by MΔ + ΔMᵀ, at fixed slopes."""
         shape = self.whole(shape)
         centre, radius = self.slopes(shape)
-        return self.part(self._linear + self._sum(0, centre) + shape @ self._sum(1, radius * multipliers))
+        return self.part(self.linear + self._sum(0, centre) + shape @ self._sum(1, radius * multipliers))

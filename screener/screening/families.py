@@ -4,7 +4,7 @@ The first contingency of the study in which a family occurs is its *founder*. Th
 try its weights. Who founds what depends on the study alone, so no result depends on the order of work.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple, Self, TypeAlias
 
@@ -41,21 +41,30 @@ def families_of(study: Study, event: Contingency) -> list[Family]:
     return [family for family in families if family.microgrids]
 
 
-def founders(study: Study, wanted: Iterable[Contingency]) -> dict[Family, Contingency]:
+def families_of_each(study: Study, positions: Sequence[int]) -> list[list[Family]]:
+    """Those of the contingencies at these places in the study."""
+    return [families_of(study, study.contingencies[position]) for position in positions]
+
+
+def founders(
+    study: Study, wanted: Iterable[Contingency], survey: Callable[[Study, Sequence[int]], list[list[Family]]]
+) -> dict[Family, Contingency]:
     """The founder of each family that the wanted contingencies have, or that those founders have.
 
     A study's own contingencies may be far from the others, so they borrow only from the intact system.
+    `survey` does what `families_of_each` does.
     """
     first: dict[Family, Contingency] = {}
     ids, needed = {event.id for event in wanted}, set[Family]()
     last = max(
         (k for k, event in enumerate(study.contingencies) if event.id in ids and event.kind != "study"), default=-1
     )
-    for position, event in enumerate(study.contingencies):
-        if event.kind == "base" or (position <= last and event.kind != "study"):
-            for family in families_of(study, event):
-                first.setdefault(family, event)
-                needed |= {family} if event.id in ids else set()
+    events = study.contingencies
+    positions = [k for k, event in enumerate(events) if event.kind == "base" or (k <= last and event.kind != "study")]
+    for position, families in zip(positions, survey(study, positions), strict=True):
+        for family in families:
+            first.setdefault(family, events[position])
+            needed |= {family} if events[position].id in ids else set()
     intact = {family: event for family, event in first.items() if event.kind == "base"}
     others = [event for event in study.contingencies if event.id in ids and event.kind == "study"]
     for event in {event.id: event for event in (*others, *(first[family] for family in needed))}.values():
