@@ -17,7 +17,7 @@ def _cell(value: object) -> object:
 
 def _readable(value: object) -> str:
     if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.3f}" if abs(value) < 100 else f"{value:.0f}"
+        return "" if math.isnan(value) else f"{value:z.3f}" if abs(value) < 100 else f"{value:.0f}"
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
