@@ -11,7 +11,7 @@ import subprocess
 import sys
 
 import pytest
-from private_slurm import private_slurm
+from private_slurm import PATH, private_slurm
 from support import BIN, ROOT
 
 import screener
@@ -64,7 +64,7 @@ def test_the_examples_run(walked, page, three_ranks):
 def test_the_submitted_example_leaves_a_report(walked):
     (text,) = (text for _, use, text in blocks(ROOT / "docs/cluster.md") if use == "cluster")
     with private_slurm() as slurm:
-        printed(walked, *slurm.inside, "bash", "-ec", text)
+        printed(walked, *slurm.inside, f"PATH={BIN}:{PATH}", "bash", "-ec", text)
         slurm.drain()
     assert screener.compare(walked / "tuesday.h5", walked / "night.h5", tolerance=0).empty
     assert "Town feeder" in (walked / "night.html").read_text()
