@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -43,9 +44,10 @@ class Slurm:
         """Wait for every job, without the two minutes for which a requeued one is held."""
 
         def is_empty():
-            jobs = [line.split() for line in self("squeue", "--noheader", "--array", "--format=%i %r").splitlines()]
-            for job, reason in jobs:
-                if reason == "BeginTime":
+            jobs = [line.split() for line in self("squeue", "--noheader", "--array", "--format=%i %t %r").splitlines()]
+            for job, *state in jobs:
+                if state == ["PD", "BeginTime"]:
+                    time.sleep(1.1)  # slurmd kills a job that starts again within the second in which it ended
                     self("scontrol", "update", f"JobId={job}", "StartTime=now")
             return not jobs
 
