@@ -11,14 +11,14 @@ from pathlib import Path
 import psutil
 from common import JOBS
 
-from screener.batch.job import Assignment, Job
-from screener.batch.order import Options, read_order
+from screener.batch.request import RunOptions, read_request
 from screener.batch.run import Master
+from screener.batch.screening_inputs import ContingencyToScreen, ScreeningInputs
 from screener.engines.choice import open_engine
-from screener.results.line import encode
+from screener.results.journal.crash_counts import open_crash_counts
+from screener.results.journal.line import encode
+from screener.results.record import Record
 from screener.results.store import open_store
-from screener.results.strikes import open_strikes
-from screener.screening.record import Record
 
 MPIEXEC = [str(Path(sys.executable).with_name("mpiexec")), "-n", "3"]
 SCREENER = [sys.executable, "-m", "screener"]
@@ -56,7 +56,7 @@ def idle(scratch: Path) -> None:
         process.communicate()
 
 
-def short_task(job: Job, assignment: Assignment) -> bytes:
+def short_task(job: ScreeningInputs, assignment: ContingencyToScreen) -> bytes:
     """One real record with a network, over and over, under each contingency's id."""
     if not _records:
         from screener.learn.effort import EFFORTS
@@ -71,7 +71,7 @@ def master(scratch: Path, tasks: str = "50000") -> None:
     with open_engine() as engine:
         if engine is None:
             return
-        order = read_order(FIVE, scratch / "t.h5", Options((), "standard", False, "builtin", 600, 3600))
+        order = read_request(FIVE, scratch / "t.h5", RunOptions((), "standard", False, "builtin", 600, 3600))
         base, outage = order.study.select(["base", "line:97-197"])
         events = (base, *(replace(outage, id=f"line:{k}") for k in range(1, int(tasks))))
         provenance = replace(order.provenance, ids=[event.id for event in events])
@@ -79,7 +79,7 @@ def master(scratch: Path, tasks: str = "50000") -> None:
         Master.task = "cluster:short_task"
         with (
             open_store(scratch / "t.h5", provenance) as store,
-            open_strikes(store.directory, record=engine.dies_with_a_worker) as strikes,
+            open_crash_counts(store.directory, record=engine.dies_with_a_worker) as strikes,
         ):
             for phase, work in (
                 ("screening", Master(engine, store, strikes, order, None).run),

@@ -9,11 +9,11 @@ import numpy as np
 from common import header, row, spread
 
 import screener
-from screener.certificate.lyapunov import Certificate, FunnelCertificate, held_on_end
+from screener.certificate.lyapunov import Certificate, FunnelCertificate, count_held_from_start
 from screener.grid.contingencies import Contingency
+from screener.results.record import StoredIsland
 from screener.results.table import TableFile
 from screener.screening.faults import clearing_times, fault_on
-from screener.screening.record import IslandRecord
 from screener.study.study import Study, load_study
 
 KINDS: dict[str, Callable[[Certificate], bool]] = {
@@ -23,7 +23,7 @@ KINDS: dict[str, Callable[[Certificate], bool]] = {
 }
 
 
-def certified_times(study: Study, event: Contingency, islands: tuple[IslandRecord, ...]) -> list[float]:
+def certified_times(study: Study, event: Contingency, islands: tuple[StoredIsland, ...]) -> list[float]:
     """The certified clearing time with each set of kinds."""
     assert event.fault is not None
     times, names = clearing_times(event.fault), [microgrid.name for microgrid in study.point.microgrids]
@@ -33,7 +33,7 @@ def certified_times(study: Study, event: Contingency, islands: tuple[IslandRecor
         states = island.model.deviation(
             path[:, :, [names.index(name) for name in island.microgrids]].reshape(len(times), -1)
         )
-        held.append([held_on_end(filter(keep, island.certificates), states) for keep in KINDS.values()])
+        held.append([count_held_from_start(filter(keep, island.certificates), states) for keep in KINDS.values()])
     return [float(times[max(count - 1, 0)]) for count in np.min(held, axis=0)]
 
 

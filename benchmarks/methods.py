@@ -14,8 +14,8 @@ from screener.certificate.lyapunov import Certificate, best_margin
 from screener.certificate.volume import union_volume
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
-from screener.learn.baselines import certifier_for
 from screener.learn.effort import EFFORTS, Effort
+from screener.screening.baselines import certifier_for
 from screener.study.method import Method
 from screener.study.study import load_study
 

@@ -9,13 +9,13 @@ from common import SEEDS, figure, header, model_of, row, spread
 
 from screener.certificate.lyapunov import Certificate
 from screener.dynamics.model import Model
-from screener.learn.baselines import QuadraticCertifier
-from screener.learn.certify import Certifier
 from screener.learn.effort import EFFORTS
 from screener.prove.builtin import prove_on
 from screener.prove.field import field_of
 from screener.prove.smt.obligations import obligations_of
 from screener.prove.smt.solver import Solver, Status, find_solver
+from screener.screening.baselines import QuadraticCertifier
+from screener.screening.certifier import Certifier
 
 LIMIT_S = 90.0
 DELTA = 1e-5

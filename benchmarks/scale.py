@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import screener
 from screener.learn.effort import EFFORTS
 from screener.screening.contingency import screen
-from screener.screening.families import families_of, lendable
+from screener.screening.families import families_of, reusable_certificates
 from screener.screening.warmup import warm_up
 from screener.study.study import load_study
 
@@ -34,7 +34,7 @@ def main(feeders: list[str]) -> None:
             study = load_study(screener.init(feeder, Path(directory) / "study.toml"))
         base, *others = study.contingencies
         intact, families = screen(study, base, EFFORT), families_of(study, base)
-        borrowed = {family: lendable(family, intact.islands) for family in families}
+        borrowed = {family: reusable_certificates(family, intact.islands) for family in families}
         events = [e for e in others[:: max(len(others) // SAMPLES, 1)] if families_of(study, e) == families]
         seconds = []
         for event in events:

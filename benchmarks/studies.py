@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_limits
 
 import screener
 from screener.certificate.lyapunov import Certificate
-from screener.learn.certify import Certifier
 from screener.learn.effort import EFFORTS
 from screener.screening import contingency
+from screener.screening.certifier import Certifier
 from screener.screening.warmup import warm_up
 from screener.study.study import load_study
 

@@ -39,7 +39,7 @@ def _cache_directory() -> str | None:
     that filled one directory at once could load each other's code.
     """
     package = Path(__file__).parent
-    sources = [Path(__file__), *package.glob("dynamics/*.py"), *package.glob("prove/*.py")]
+    sources = [Path(__file__), *package.glob("dynamics/*.py"), *package.glob("prove/**/*.py")]
     cpu = binding.get_host_cpu_name() + binding.get_host_cpu_features().flatten()
     target = f"{package}{sys.version}{numba.__version__}{cpu}"
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(sources)) + os.fsencode(target)).hexdigest()

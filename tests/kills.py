@@ -14,7 +14,7 @@ from pathlib import Path
 import psutil
 from support import BIN, ring, screener, until, untimed
 
-from screener.results.holdings import Holdings, latest_provenance
+from screener.results.stored import StoredResults, latest_provenance
 from screener.results.table import TableFile
 
 
@@ -25,7 +25,7 @@ def finished_in(table):
             assert all(len(file.islands(k)) == row.islands for k, row in enumerate(file.rows))
     if not (provenance := latest_provenance(table)):
         return {}
-    with Holdings(provenance) as held:
+    with StoredResults(provenance) as held:
         held.read(table)
         return {name: repr(row) for name, row in held.rows.items() if held.has(name)}
 

@@ -132,3 +132,15 @@ def all_converge(model, states):
     horizon = 25 / -eigenvalues(model)[0].real
     end = solve_ivp(rates, (0, horizon), states.ravel(), t_eval=[horizon], rtol=1e-7, atol=1e-8).y
     return np.abs(end).max() < 1e-3
+
+
+precise = np.vectorize(mpmath.mpf, otypes=[object])
+tanh = np.vectorize(mpmath.tanh, otypes=[object])
+
+
+def value_and_rate(model, function, state):
+    x, weights, bias, output = map(precise, (state, function.weights, function.bias, function.output))
+    hidden, half = tanh(weights @ x + bias), precise(function.quadratic) @ x
+    value = (half + function.linear) @ x + output @ (hidden - tanh(bias))
+    gradient = 2 * half + function.linear + (output * (1 - hidden**2)) @ weights
+    return value, gradient @ np.array(paper_rates(model, x, exact=True))

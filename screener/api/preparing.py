@@ -37,7 +37,7 @@ def init(feeder: str | PathLike[str], output: str | PathLike[str] = "study.toml"
 def inspect(path: str | PathLike[str]) -> dict[str, Any]:
     """The size, operating point and contingencies of a study, or of a bare feeder."""
     from screener.feeders.formats import is_feeder
-    from screener.frames.inspection import facts_of
+    from screener.reports.tables.inspection import facts_of
     from screener.study.study import load_bare_feeder, load_study
 
     return facts_of((load_bare_feeder if is_feeder(Path(path)) else load_study)(Path(path)))

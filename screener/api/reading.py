@@ -12,7 +12,7 @@ from screener.api.arguments import TOLERANCE, Paths, paths, texts
 if TYPE_CHECKING:
     import pandas as pd
 
-    from screener.results.lookup import Lookup
+    from screener.lookup.table import Lookup
 
 
 def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None) -> pd.DataFrame:
@@ -21,22 +21,29 @@ def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None
     Several tables, or a directory of them, are read through Dask, on `scheduler` if one is given, and the rows get a
     column `table`.
     """
-    from screener.frames.rollups import rolled_up
-    from screener.frames.tables import summary_of
+    from screener.reports.tables.rollups import rolled_up
+    from screener.reports.tables.tables import summary_of
 
     if isinstance(table, str | PathLike) and not Path(table).is_dir() and scheduler is None:
         frame = summary_of(Path(table))
     else:
-        from screener.frames.many import summary_of_many
+        from screener.reports.tables.many import summary_of_many, tables_in
 
-        frame = summary_of_many(paths(table), scheduler)
+        tables = tables_in(paths(table))
+        if scheduler:
+            from screener.engines.dask import connect
+
+            with connect(scheduler) as client:
+                frame = summary_of_many(tables, client)
+        else:
+            frame = summary_of_many(tables)
     return rolled_up(frame, texts(by)) if by else frame
 
 
 def compare(old: str | PathLike[str], new: str | PathLike[str], *, tolerance: float = TOLERANCE) -> pd.DataFrame:
     """A row for each contingency that is worse, removed, added, better, or changed by more than `tolerance`."""
-    from screener.frames.comparison import changes
-    from screener.frames.tables import summary_of
+    from screener.reports.tables.comparison import changes
+    from screener.reports.tables.tables import summary_of
 
     return changes(summary_of(Path(old)), summary_of(Path(new)), tolerance)
 
@@ -51,7 +58,7 @@ def assess(
 
     `states` is a CSV file, a DataFrame or a mapping, with columns such as `MG1.angle_rad`.
     """
-    from screener.frames.tables import assessment_frame
+    from screener.reports.tables.tables import assessment_frame
     from screener.results.table import TableFile
 
     with TableFile(Path(table)) as file:
@@ -60,7 +67,7 @@ def assess(
 
 def open_table(table: str | PathLike[str], *, only: str | Sequence[str] = ()) -> Lookup:
     """Load a table's certificates for fast look-ups. The file is not needed afterwards."""
-    from screener.results.lookup import Lookup
+    from screener.lookup.table import Lookup
     from screener.results.table import TableFile
 
     with TableFile(Path(table)) as file:

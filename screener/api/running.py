@@ -43,10 +43,12 @@ def run(
     with open_engine(workers, engine, scheduler, interface) as opened:
         if opened is None:
             return None
-        from screener.batch.order import Options
+        from screener.batch.request import RunOptions
         from screener.batch.run import run_study
 
-        options = Options(texts(only), effort, overwrite, prover, proof_time_limit_s, contingency_time_limit_s, shard)
+        options = RunOptions(
+            texts(only), effort, overwrite, prover, proof_time_limit_s, contingency_time_limit_s, shard
+        )
         run_study(opened, Path(study), Path(output), options, _progress)
     return summary(output)
 
@@ -76,14 +78,14 @@ def submit(
     dry_run: bool = False,
 ) -> dict[str, str]:
     """Queue a study on Slurm. For each batch script's name, return its job's id, or with `dry_run` its text."""
-    from screener.batch.order import Options
+    from screener.batch.request import RunOptions
     from screener.cluster.resources import Resources
     from screener.cluster.submit import submit_study
 
     return submit_study(
         Path(study),
         Path(output or f"{Path(study).stem}.h5"),
-        Options(texts(only), effort, overwrite, prover, proof_time_limit_s, contingency_time_limit_s),
+        RunOptions(texts(only), effort, overwrite, prover, proof_time_limit_s, contingency_time_limit_s),
         Resources(account, partition, str(time), nodes, ranks, memory, shards, requeues, texts(sbatch_options)),
         modules=texts(modules),
         setup=texts(setup),
@@ -122,7 +124,7 @@ def verify(
             return None
         from screener.batch.check import Check
         from screener.batch.verify import verify_table
-        from screener.frames.tables import frame_of
+        from screener.reports.tables.tables import frame_of
 
         return frame_of(Check, verify_table(engine, Path(table), texts(only), prover, proof_time_limit_s))
 

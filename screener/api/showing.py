@@ -21,7 +21,7 @@ def report(
     coordinates: str | PathLike[str] | None = None,
 ) -> Path:
     """Write one self-contained HTML page, by default beside the table. `coordinates` is a file of bus, x and y."""
-    from screener.page.build import write_report
+    from screener.reports.html.build import write_report
 
     path = Path(output or f"{Path(table).parent / Path(table).stem}.html")
     write_report(Path(table), path, worst, None if coordinates is None else Path(coordinates))
@@ -40,10 +40,10 @@ def plot(
 
     The other states rest, or with `through_event` vary so that the picture holds the post-event state.
     """
-    from screener.pictures.canvas import SUFFIXES
-    from screener.pictures.case import read_case
-    from screener.pictures.function import plot_function
-    from screener.pictures.plane import Plane
+    from screener.reports.plots.canvas import SUFFIXES
+    from screener.reports.plots.case import read_case
+    from screener.reports.plots.function import plot_function
+    from screener.reports.plots.plane import Plane
     from screener.results.durable import check_output
 
     check_output(Path(output), SUFFIXES, Path(table))
@@ -65,9 +65,9 @@ def simulate(
 
     It starts from the post-event state, or from the equilibrium plus `deviation`. `state` then replaces measurements.
     """
-    from screener.pictures.canvas import SUFFIXES
-    from screener.pictures.case import read_case
-    from screener.pictures.response import plot_response, response, starts_of
+    from screener.reports.plots.canvas import SUFFIXES
+    from screener.reports.plots.case import read_case
+    from screener.reports.plots.response import plot_response, response, starts_of
     from screener.results.durable import check_output
 
     case = read_case(Path(table), contingency)

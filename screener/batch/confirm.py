@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from screener.batch.job import Assignment
+from screener.batch.screening_inputs import ContingencyToScreen
 from screener.batch.splits import Started, finish
 from screener.certificate.lyapunov import digest
-from screener.engines.seam import Engine
+from screener.engines.engine import Engine
 from screener.engines.worker import Failure
 from screener.grid.contingencies import Contingency
 from screener.prove.outcome import Result
 from screener.prove.smt.solver import Solver
-from screener.results.line import decode_islands, decode_row
+from screener.results.journal.line import decode_islands, decode_row
 from screener.results.tree import islands_from
 
 _START = "screener.batch.verifying_task:start_line"
 _ROUNDS = 6
 
 
-_Screen = Callable[[Sequence[Assignment]], Iterator[tuple[Assignment, bytes | Failure]]]
+_Screen = Callable[[Sequence[ContingencyToScreen]], Iterator[tuple[ContingencyToScreen, bytes | Failure]]]
 _Proof = tuple[int, str]  # an island and a certificate's digest
 
 
@@ -46,7 +46,7 @@ def screen_confirmed(
 ) -> Iterator[tuple[Contingency, bytes | Failure]]:
     """Screen a few at a time, spread their proofs over all workers, and screen again without what fails."""
     for first in range(0, len(events), engine.workers):
-        waiting = [Assignment(event) for event in events[first : first + engine.workers]]
+        waiting = [ContingencyToScreen(event) for event in events[first : first + engine.workers]]
         confirmed: dict[str, set[_Proof]] = {each.event.id: set() for each in waiting}
         for _ in range(_ROUNDS):
             replies, waiting = list(screen(waiting)), []
@@ -55,7 +55,7 @@ def screen_confirmed(
             )
             for (event, refused), line in replies:
                 if failing.get(event.id):
-                    waiting.append(Assignment(event, refused | failing[event.id]))
+                    waiting.append(ContingencyToScreen(event, refused | failing[event.id]))
                 else:
                     yield event, line
         yield from ((event, Failure("dReal did not confirm its certificates")) for event, _ in waiting)

@@ -6,13 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from screener.errors import InputError, ScreenerError
-from screener.results.holdings import Holdings, latest_provenance
-from screener.results.journal import journal_directory
+from screener.results.journal.log import journal_directory
 from screener.results.shards import Shard, outputs_in
 from screener.results.store import open_store
+from screener.results.stored import StoredResults, latest_provenance
 
 
-def _gaps(held: Holdings, ids: Sequence[str]) -> list[str]:
+def _gaps(held: StoredResults, ids: Sequence[str]) -> list[str]:
     """In words, each shard that lacks results."""
     gaps = []
     for count in sorted({Shard.parse(text).of for text in held.shards}):

@@ -7,18 +7,24 @@ from pathlib import Path
 from typing import Protocol
 
 from screener.batch.confirm import screen_confirmed
-from screener.batch.job import SCREEN, Assignment, Job
-from screener.batch.order import Options, Order, read_order
+from screener.batch.request import RunOptions, RunRequest, read_request
+from screener.batch.screening_inputs import SCREEN, ContingencyToScreen, ScreeningInputs
+from screener.engines.engine import Engine
 from screener.engines.halt import Stopped
-from screener.engines.seam import Engine
 from screener.engines.worker import Failure
 from screener.grid.contingencies import Contingency
-from screener.results.line import decode_islands, encode
+from screener.results.journal.crash_counts import CrashCounts, open_crash_counts
+from screener.results.journal.line import decode_islands, encode
+from screener.results.record import Record, Row, Verdict
 from screener.results.store import Store, open_store
-from screener.results.strikes import Strikes, open_strikes
 from screener.results.tree import islands_from
-from screener.screening.families import Borrowed, Family, families_of_each, founders, lendable
-from screener.screening.record import Record, Row, Verdict
+from screener.screening.families import (
+    Family,
+    ReusableCertificates,
+    families_of_each,
+    first_contingencies,
+    reusable_certificates,
+)
 from screener.study.study import Study
 
 _SURVEY = "screener.screening.families:families_of_each"
@@ -45,24 +51,26 @@ class Master:
 
     task = SCREEN
 
-    def __init__(self, engine: Engine, store: Store, strikes: Strikes, order: Order, progress: Progress | None) -> None:
+    def __init__(
+        self, engine: Engine, store: Store, strikes: CrashCounts, order: RunRequest, progress: Progress | None
+    ) -> None:
         self._engine, self._store, self._strikes, self._order, self._progress = engine, store, strikes, order, progress
         self._missing = {event.id: event for event in order.wanted if not store.held.has(event.id)}
 
-    def _started(self, assignment: Assignment) -> None:
+    def _started(self, assignment: ContingencyToScreen) -> None:
         self._strikes.mark(assignment.event.id, started=True)
 
-    def _together(self, job: Job, events: Sequence[Contingency]) -> Lines:
+    def _together(self, job: ScreeningInputs, events: Sequence[Contingency]) -> Lines:
         options = self._order.options
 
-        def screen(assignments: Sequence[Assignment]) -> Iterator[tuple[Assignment, bytes | Failure]]:
+        def screen(assignments: Sequence[ContingencyToScreen]) -> Iterator[tuple[ContingencyToScreen, bytes | Failure]]:
             return self._engine.map(self.task, job, assignments, options.contingency_time_limit_s, self._started)
 
         if job.solver is not None:
             return screen_confirmed(self._engine, job.solver, screen, events, options.proof_time_limit_s)
-        return ((each.event, line) for each, line in screen([Assignment(event) for event in events]))
+        return ((each.event, line) for each, line in screen([ContingencyToScreen(event) for event in events]))
 
-    def _lines(self, job: Job, events: Sequence[Contingency]) -> Lines:
+    def _lines(self, job: ScreeningInputs, events: Sequence[Contingency]) -> Lines:
         """Suspects go last and alone, so that the next death shows whose doing it is."""
         counts = self._strikes.counts
         yield from self._together(job, [event for event in events if counts[event.id] < _ALONE_AFTER])
@@ -72,7 +80,7 @@ class Master:
             elif counts[event.id] >= _ALONE_AFTER:
                 yield from self._together(job, [event])
 
-    def _screen(self, job: Job, events: Sequence[Contingency]) -> Iterator[tuple[Contingency, bytes]]:
+    def _screen(self, job: ScreeningInputs, events: Sequence[Contingency]) -> Iterator[tuple[Contingency, bytes]]:
         """Screen these, and store those that were asked for."""
         for event, line in self._lines(job, events):
             if isinstance(line, Failure):
@@ -96,12 +104,14 @@ class Master:
             ]
         return [families for part in found for families in part]
 
-    def _found(self, job: Job, founders: Mapping[Family, Contingency]) -> Borrowed:
+    def _found(self, job: ScreeningInputs, founders: Mapping[Family, Contingency]) -> ReusableCertificates:
         events, held = {event.id: event for event in founders.values()}, self._store.held
         trees = {name: held.islands(name) for name in events if held.has(name)}
         for event, line in self._screen(job, [event for name, event in events.items() if name not in trees]):
             trees[event.id] = decode_islands(line)
-        return {family: lendable(family, islands_from(trees[event.id])) for family, event in founders.items()}
+        return {
+            family: reusable_certificates(family, islands_from(trees[event.id])) for family, event in founders.items()
+        }
 
     def run(self) -> None:
         """Screen what is missing."""
@@ -111,21 +121,21 @@ class Master:
             self._engine.warm(self.task, to_do)
         if self._progress:
             self._progress.started(order.study.name, len(order.wanted), len(order.wanted) - to_do, self._engine)
-        job = Job(order.study, order.options.effort, order.solver, {}, {})
-        first = founders(job.study, self._missing.values(), self._survey)
+        job = ScreeningInputs(order.study, order.options.effort, order.solver, {}, {})
+        first = first_contingencies(job.study, self._missing.values(), self._survey)
         intact = {family: event for family, event in first.items() if event.kind == "base"}
         job = replace(job, from_intact=self._found(job, intact))
         job = replace(job, from_founders=self._found(job, {f: event for f, event in first.items() if f not in intact}))
         deque(self._screen(job, list(self._missing.values())), maxlen=0)
 
 
-def run_study(engine: Engine, path: Path, output: Path, options: Options, progress: Progress | None = None) -> None:
+def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, progress: Progress | None = None) -> None:
     """Screen the study's contingencies, or only some, into the table `output`. A halt leaves a partial table."""
     with engine.halt.at_once():
-        order = read_order(path, output, options)
+        order = read_request(path, output, options)
     with (
         open_store(output, order.provenance, overwrite=options.overwrite) as store,
-        open_strikes(store.directory, record=engine.dies_with_a_worker) as strikes,
+        open_crash_counts(store.directory, record=engine.dies_with_a_worker) as strikes,
     ):
         try:
             Master(engine, store, strikes, order, progress).run()

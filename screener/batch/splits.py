@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from screener.batch.check import Check
-from screener.engines.seam import Engine
+from screener.engines.engine import Engine
 from screener.engines.worker import Failure
 from screener.prove.outcome import Outcome, Result
 

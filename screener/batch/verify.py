@@ -5,7 +5,7 @@ from pathlib import Path
 
 from screener.batch.check import Check
 from screener.batch.splits import Started, finish
-from screener.engines.seam import Engine
+from screener.engines.engine import Engine
 from screener.engines.worker import Failure
 from screener.errors import InputError
 from screener.prove.outcome import Result

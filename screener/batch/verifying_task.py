@@ -9,20 +9,20 @@ import numpy as np
 
 from screener.batch.check import Check
 from screener.batch.splits import Started, packed
-from screener.certificate.lyapunov import Tributary, best_margin
+from screener.certificate.lyapunov import CertificateWithCore, best_margin
 from screener.prove.outcome import Outcome, Result
 from screener.prove.plan import plan
 from screener.prove.smt.solver import Solver
-from screener.results.line import decode_islands, decode_row
+from screener.results.journal.line import decode_islands, decode_row
+from screener.results.record import Row, StoredIsland
 from screener.results.table import TableFile
 from screener.results.tree import Tree, islands_from, proof_of, states_tree
-from screener.screening.record import IslandRecord, Row
 from screener.screening.warmup import warm_up
 
 _open = lru_cache(maxsize=1)(TableFile)
 
 
-def _contradictions(row: Row, islands: tuple[IslandRecord, ...], tree: Tree) -> Iterator[str]:
+def _contradictions(row: Row, islands: tuple[StoredIsland, ...], tree: Tree) -> Iterator[str]:
     """Where the verdicts, or what outside readers go by, do not follow from the models and certificates."""
     if row.islands != len(islands):
         yield f"it should have {row.islands} islands"
@@ -37,7 +37,7 @@ def _contradictions(row: Row, islands: tuple[IslandRecord, ...], tree: Tree) -> 
                 yield f"island {number}'s {name} does not follow from its model"
 
 
-def start_islands(name: str, islands: Sequence[IslandRecord], solver: Solver | None) -> list[Started]:
+def start_islands(name: str, islands: Sequence[StoredIsland], solver: Solver | None) -> list[Started]:
     """Start the proof of each certificate."""
     warm_up()
     started = []
@@ -50,7 +50,7 @@ def start_islands(name: str, islands: Sequence[IslandRecord], solver: Solver | N
             check = Check(
                 name, number, position, proof_of(certificate), *sizes, Result.PROVED, not_checked_by_dreal=unchecked
             )
-            core = island.certificates.index(certificate.core) if isinstance(certificate, Tributary) else None
+            core = island.certificates.index(certificate.core) if isinstance(certificate, CertificateWithCore) else None
             started.append(Started(check.after(outcome, seconds), packed(pieces), core))
     return started
 

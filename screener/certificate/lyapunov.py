@@ -78,19 +78,19 @@ class SectorCertificate(Certificate):
 
 
 @dataclass(frozen=True, eq=False)
-class Tributary(Certificate):
+class CertificateWithCore(Certificate):
     """A region that is proved to flow into the ellipsoid `core`."""
 
     core: SectorCertificate
 
 
 @dataclass(frozen=True, eq=False)
-class BoxCertificate(Tributary):
+class BoxCertificate(CertificateWithCore):
     """A level set, proved by branch and bound over all states."""
 
 
 @dataclass(frozen=True, eq=False)
-class CriticalCertificate(Tributary):
+class CriticalCertificate(CertificateWithCore):
     """V = N(c) + yᵀPy: a network on one microgrid's states c, and a quadratic on all the others, y."""
 
     critical: Ints  # the microgrid's angle, then its ω if it has one
@@ -100,7 +100,7 @@ class CriticalCertificate(Tributary):
 
 
 @dataclass(frozen=True, eq=False)
-class FunnelCertificate(Tributary):
+class FunnelCertificate(CertificateWithCore):
     """A small ellipsoid away from the equilibrium, proved by enclosing its flow."""
 
 
@@ -112,7 +112,7 @@ def best_margin(certificates: Iterable[Certificate], states: Floats) -> Floats:
     return best
 
 
-def held_on_end(certificates: Iterable[Certificate], path: Floats) -> int:
+def count_held_from_start(certificates: Iterable[Certificate], path: Floats) -> int:
     """How many of the states `path` (k, n) lie in the union of the regions before the first that does not."""
     held = best_margin(certificates, path) > 0
     return len(held) if held.all() else int(held.argmin())

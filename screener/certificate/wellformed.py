@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from screener.certificate.lyapunov import (
     Certificate,
+    CertificateWithCore,
     CriticalCertificate,
     FunnelCertificate,
     SectorCertificate,
-    Tributary,
 )
 from screener.dynamics.model import Model
 
@@ -78,7 +78,7 @@ def certificate_flaw(certificate: Certificate, states: int) -> str | None:
         return "an ellipsoid has neither hidden units nor a linear term"
     if isinstance(certificate, CriticalCertificate) and (reason := _partition_flaw(certificate, states)):
         return reason
-    if isinstance(certificate, Tributary):
+    if isinstance(certificate, CertificateWithCore):
         is_ellipsoid = isinstance(certificate.core, SectorCertificate)
         if reason := certificate_flaw(certificate.core, states) if is_ellipsoid else "it is no ellipsoid":
             return f"its core: {reason}"

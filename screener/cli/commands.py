@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> int:
 
     frame = api.run(**_given(arguments), _progress=Reporter())
     if frame is not None:
-        from screener.frames.formats import as_text
+        from screener.reports.tables.formats import as_text
 
         counts = frame["verdict"].value_counts(sort=False)
         print(f"{arguments.output}: " + ", ".join(f"{count} {verdict}" for verdict, count in counts.items() if count))
@@ -90,7 +90,7 @@ def init(arguments: Namespace) -> int:
 
 def inspect(arguments: Namespace) -> int:
     """Describe a study or a feeder."""
-    from screener.frames.inspection import describe
+    from screener.reports.tables.inspection import describe
 
     _print_facts(api.inspect(arguments.study), describe, arguments.format)
     return 0
@@ -98,7 +98,7 @@ def inspect(arguments: Namespace) -> int:
 
 def summary(arguments: Namespace) -> int:
     """List a table's contingencies."""
-    from screener.frames.formats import render
+    from screener.reports.tables.formats import render
 
     tables = arguments.table if arguments.table[1:] else arguments.table[0]
     frame = api.summary(tables, by=arguments.by, scheduler=arguments.scheduler)
@@ -109,7 +109,7 @@ def summary(arguments: Namespace) -> int:
 
 def compare(arguments: Namespace) -> int:
     """List what changed between two tables."""
-    from screener.frames.formats import render
+    from screener.reports.tables.formats import render
 
     frame = api.compare(**_given(arguments))
     if len(frame) or arguments.format != "text":
@@ -133,7 +133,7 @@ def plot(arguments: Namespace) -> int:
 
 def simulate(arguments: Namespace) -> int:
     """Draw a time response, or print it."""
-    from screener.frames.formats import render
+    from screener.reports.tables.formats import render
 
     frame = api.simulate(**_given(arguments))
     if arguments.output and arguments.format == "text":
@@ -152,7 +152,7 @@ def examples(arguments: Namespace) -> int:
 
 def assess(arguments: Namespace) -> int:
     """Look measured states up."""
-    from screener.frames.formats import render
+    from screener.reports.tables.formats import render
 
     print(
         render(api.assess(arguments.table, arguments.states, contingency=arguments.contingency), arguments.format),
@@ -166,7 +166,7 @@ def verify(arguments: Namespace) -> int:
     frame = api.verify(**_given(arguments))
     if frame is None:
         return 0
-    from screener.frames.formats import render
+    from screener.reports.tables.formats import render
 
     print(render(frame, arguments.format), end="")
     proved = int((frame["result"] == "proved").sum())

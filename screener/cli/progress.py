@@ -5,8 +5,8 @@ import time
 
 from tqdm import tqdm
 
-from screener.engines.seam import Engine
-from screener.screening.record import Row
+from screener.engines.engine import Engine
+from screener.results.record import Row
 
 
 class Reporter:

@@ -8,16 +8,16 @@ from typing import Any
 
 from screener.cluster.queue import job_directory, jobs_of
 from screener.errors import InputError
-from screener.results.holdings import Holdings, Stint, latest_provenance
-from screener.results.journal import journal_directory
-from screener.results.lock import is_locked
+from screener.results.journal.lock import is_locked
+from screener.results.journal.log import journal_directory
+from screener.results.record import Verdict
 from screener.results.shards import Shard, outputs_in, shard_directory
-from screener.screening.record import Verdict
+from screener.results.stored import LoggedRun, StoredResults, latest_provenance
 
 _QUIET_S = 600  # where locks do not reach between machines, a log that is younger than this counts as being written
 
 
-def _is_live(stint: Stint, *, has_jobs: bool) -> bool:
+def _is_live(stint: LoggedRun, *, has_jobs: bool) -> bool:
     locked = is_locked(stint.log.path.parent)
     with suppress(OSError):
         return bool(
@@ -38,10 +38,10 @@ def status_of(table: Path) -> dict[str, Any]:
         if not (running or job_directory(table).exists()):
             raise InputError(f"{table}: there is no such table, and no run or job for it")
         return facts | {"state": "running" if running else "queued" if jobs else "stopped"}
-    with Holdings(provenance) as held:
+    with StoredResults(provenance) as held:
         for path in paths:
             held.read(path, skip_others=True)
-        latest = {stint.log.path.parent: stint for stint in held.stints}.values()
+        latest = {stint.log.path.parent: stint for stint in held.logged_runs}.values()
         live = [stint for stint in latest if _is_live(stint, has_jobs=running)]
     own_shard = provenance.shard and paths == [table]
     total = len(Shard.parse(provenance.shard).share(provenance.ids) if own_shard else provenance.ids)

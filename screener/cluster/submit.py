@@ -7,16 +7,16 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from screener.batch.order import Options, read_order
+from screener.batch.request import RunOptions, read_request
 from screener.cluster.queue import job_directory, jobs_of, sbatch
 from screener.cluster.resources import Resources
 from screener.cluster.scripts import filled, quoted
 from screener.errors import InputError, ScreenerError
-from screener.results.holdings import OVERWRITE_REMEDY, Holdings, latest_provenance
-from screener.results.journal import journal_directory
-from screener.results.lock import is_locked
+from screener.results.journal.lock import is_locked
+from screener.results.journal.log import journal_directory
 from screener.results.provenance import Provenance
 from screener.results.shards import outputs_in, shard_directory
+from screener.results.stored import OVERWRITE_REMEDY, StoredResults, latest_provenance
 
 
 def _launcher(text: str | None) -> list[str]:
@@ -30,7 +30,7 @@ def _launcher(text: str | None) -> list[str]:
     raise InputError(f"--launcher must be a command such as 'srun --mpi=pmix', not {text!r}")
 
 
-def _flags(options: Options) -> list[str]:
+def _flags(options: RunOptions) -> list[str]:
     return [
         f"--effort={options.effort}",
         f"--prover={options.prover}",
@@ -50,7 +50,7 @@ def _check_output(table: Path, provenance: Provenance, *, overwrite: bool) -> No
     for path in [table, *outputs_in(shard_directory(table))]:
         if is_locked(journal_directory(path)):
             raise InputError(f"{path}: another run is writing it; wait for that, or choose another output")
-        with Holdings(provenance) as held:
+        with StoredResults(provenance) as held:
             try:
                 held.read(path, skip_others=overwrite)
             except InputError as error:
@@ -67,7 +67,7 @@ def _drop_other_shards(table: Path, provenance: Provenance) -> None:
 def submit_study(
     study: Path,
     table: Path,
-    options: Options,
+    options: RunOptions,
     resources: Resources,
     *,
     modules: Sequence[str],
@@ -78,7 +78,7 @@ def submit_study(
     """Queue the jobs and return their ids, by script. A dry run returns the scripts' text, and changes nothing."""
     if resources.shards and options.only:
         raise InputError("shards divide a whole study, so they cannot be combined with --only")
-    provenance, table = read_order(study, table, options).provenance, table.absolute()
+    provenance, table = read_request(study, table, options).provenance, table.absolute()
     name = "screener-" + re.sub(r"[^A-Za-z0-9_.-]", "_", study.stem)[:40]
     lines = [*(f"module load {quoted(module)}" for module in modules), *setup]
     common: dict[str, Sequence[str]] = {"screener": [sys.executable, "-P", "-m", "screener"], "table": str(table)}

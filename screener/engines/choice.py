@@ -3,9 +3,9 @@
 from contextlib import AbstractContextManager
 from typing import Any
 
+from screener.engines.engine import Engine
 from screener.engines.local import local_engine
 from screener.engines.mpi import launched_ranks, mpi_engine
-from screener.engines.seam import Engine
 from screener.errors import InputError
 
 ENGINES = ("auto", "local", "mpi", "dask")

@@ -12,10 +12,10 @@ from typing import Any
 import dask
 from distributed import Client, KilledWorker, Scheduler, SpecCluster, Worker
 
+from screener.engines.engine import Engine
 from screener.engines.halt import Halt
 from screener.engines.local import available_cores
-from screener.engines.seam import Engine
-from screener.engines.worker import Crew, Failure, Reply, Task
+from screener.engines.worker import Failure, Reply, Task, WorkerPool
 from screener.errors import InputError, ScreenerError
 
 SLURM = "slurm"
@@ -24,15 +24,15 @@ _LOOPBACK = "127.0.0.1"
 _NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}  # its HTTP server cannot be turned off
 _CONNECT_S = 20
 
-_crews: dict[str, Crew] = {}  # on a Dask worker, by run
+_crews: dict[str, WorkerPool] = {}  # on a Dask worker, by run
 
 
 def _run(run: str, task: Task) -> Reply:
-    return _crews.setdefault(run, Crew()).run(task)
+    return _crews.setdefault(run, WorkerPool()).run(task)
 
 
 def _dismiss(run: str) -> None:
-    _crews.setdefault(run, Crew()).dismiss()  # it stays, to turn away tasks that are still on their way
+    _crews.setdefault(run, WorkerPool()).dismiss()  # it stays, to turn away tasks that are still on their way
 
 
 def _local_cluster(workers: int) -> Any:

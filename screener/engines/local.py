@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from screener.engines.seam import Engine
-from screener.engines.worker import Crew
+from screener.engines.engine import Engine
+from screener.engines.worker import WorkerPool
 
 
 def available_cores() -> int:
@@ -17,7 +17,7 @@ def available_cores() -> int:
 @contextmanager
 def local_engine(count: int | None = None) -> Iterator[Engine]:
     """So many processes, by default one a core. Each starts only when it is needed."""
-    crew, count = Crew(), count or available_cores()
+    crew, count = WorkerPool(), count or available_cores()
     threads = ThreadPoolExecutor(count)
     engine = Engine("local", count, lambda task: threads.submit(crew.run, task))
     with engine.halt.on_signals():

@@ -6,9 +6,9 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from typing import cast
 
+from screener.engines.engine import Engine
 from screener.engines.halt import Halt
-from screener.engines.pulse import Pulse, silence_limit_s
-from screener.engines.seam import Engine
+from screener.engines.heartbeat import Heartbeat, silence_limit_s
 from screener.engines.worker import Reply, Task, Worker
 from screener.errors import InputError
 
@@ -57,7 +57,7 @@ def mpi_engine() -> Iterator[Engine | None]:
     with halt.on_signals(), ExitStack() as stack:
         stack.callback(_worker.close)
         threaded = MPI.Query_thread() == MPI.THREAD_MULTIPLE
-        pulse = Pulse(MPI.COMM_WORLD, halt, limit_s) if threaded else None
+        pulse = Heartbeat(MPI.COMM_WORLD, halt, limit_s) if threaded else None
         if pulse:
             stack.callback(pulse.close)
             stack.callback(pulse.stop)

@@ -138,7 +138,7 @@ class Worker:
             self._child = None
 
 
-class Crew:
+class WorkerPool:
     """A worker for each thread that asks for one."""
 
     def __init__(self) -> None:

@@ -16,9 +16,9 @@ from screener.learn.effort import Effort
 from screener.learn.ellipsoid import aimed, caps_of, log_highest_level
 from screener.learn.growth import CEILING, Growth
 from screener.learn.inequality import Inequality
-from screener.prove.boxes import Highest
+from screener.prove.boxes.critical import Rest, burden_of, forcing
+from screener.prove.boxes.proof import Highest
 from screener.prove.builtin import prove_highest
-from screener.prove.critical import Rest, burden_of, forcing
 from screener.prove.field import Field
 from screener.prove.outcome import Outcome
 

@@ -6,7 +6,7 @@ from screener.arrays import Floats
 from screener.certificate.lyapunov import FunnelCertificate, Lyapunov, SectorCertificate
 from screener.prove.builtin import prove_on
 from screener.prove.field import Field
-from screener.prove.funnel import natural_scale
+from screener.prove.funnel.proof import natural_scale
 
 # A funnel is thin whatever its level, so a state in one must not rank as safer than one deep in a large region.
 _OFFSET = 0.99

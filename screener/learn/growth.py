@@ -13,7 +13,7 @@ from screener.learn.effort import Effort
 from screener.learn.network import Network
 from screener.learn.samples import Sampler
 from screener.learn.training import Loss, descend
-from screener.prove.boxes import Highest
+from screener.prove.boxes.proof import Highest
 
 CEILING = 1.08
 _GOOD_LEVEL = 0.92  # of the 1 that was trained for

@@ -10,7 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from screener.prove.channels import COSINE_REACH, SINE_REACH, channels_of, greatest_cosine_slope, least_sine_slope
+from screener.prove.ellipsoid.channels import (
+    COSINE_REACH,
+    SINE_REACH,
+    channels_of,
+    greatest_cosine_slope,
+    least_sine_slope,
+)
 from screener.prove.field import Field
 
 

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 
 from screener.arrays import Floats
 from screener.learn.inequality import Inequality
-from screener.prove.channels import COSINE_REACH, SINE_REACH, greatest_cosine_slope, least_sine_slope
+from screener.prove.ellipsoid.channels import COSINE_REACH, SINE_REACH, greatest_cosine_slope, least_sine_slope
 
 CAP_WEIGHT = 0.1
 

@@ -9,20 +9,20 @@ from screener.certificate.lyapunov import (
     HEADROOM,
     BoxCertificate,
     Certificate,
+    CertificateWithCore,
     CriticalCertificate,
     FunnelCertificate,
     SectorCertificate,
-    Tributary,
 )
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.dynamics.model import Model
-from screener.prove.boxes import Highest, highest_level, prove_boxes, whole_problem
-from screener.prove.critical import critical_problem
+from screener.prove.boxes.critical import critical_problem
+from screener.prove.boxes.problem import Problem
+from screener.prove.boxes.proof import Highest, highest_level, prove_boxes, whole_problem
+from screener.prove.ellipsoid.proof import prove_sector
 from screener.prove.field import Field, field_of
-from screener.prove.funnel import prove_funnel
+from screener.prove.funnel.proof import prove_funnel
 from screener.prove.outcome import Outcome, Result
-from screener.prove.problem import Problem
-from screener.prove.sector import prove_sector
 
 Boxed = TypeVar("Boxed", BoxCertificate, CriticalCertificate)
 
@@ -50,7 +50,7 @@ def objection(field: Field, certificate: Certificate) -> Outcome | None:
         return Outcome(Result.REFUTED, reason)
     if not evaluates_safely(field, certificate):
         return Outcome(Result.UNDECIDED, "rounding in V could exceed the headroom of d*")
-    if isinstance(certificate, Tributary) and not (core := prove_on(field, certificate.core)).proved:
+    if isinstance(certificate, CertificateWithCore) and not (core := prove_on(field, certificate.core)).proved:
         return Outcome(core.result, f"its core: {core.detail}")
     return None
 

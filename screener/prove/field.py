@@ -18,15 +18,15 @@ from screener.certificate.wellformed import model_flaw
 from screener.dynamics.equations import driven_states, linear_part
 from screener.dynamics.model import ANGLE, OMEGA, VOLTAGE, Model
 from screener.errors import ScreenerError
-from screener.prove.ball import Ball
-from screener.prove.elementary import enclose
+from screener.prove.arithmetic.elementary import enclose
+from screener.prove.arithmetic.interval import Interval
 
 
 @dataclass(frozen=True, eq=False)
 class Field:
     """The rates of one model."""
 
-    linear: Ball  # (n, n)
+    linear: Interval  # (n, n)
     angles: Ints  # (e, 2): z = x[first] − x[second]
     voltages: Ints  # (e, 2): the states that a and b depend on
     nominal: Floats  # (n + 1,): a = 1 + x[i]/nominal[i]; one for a state that is no magnitude
@@ -35,8 +35,8 @@ class Field:
     terminals: int
     subtracted: Floats  # (n,): the size of the relative angle that a reader subtracts, rounded, to get the state
     rows: Ints  # (e, r): the rates that the coupling enters
-    sine: Ball  # (e, r)
-    cosine: Ball  # (e, r)
+    sine: Interval  # (e, r)
+    cosine: Interval  # (e, r)
 
     @property
     def states(self) -> int:
@@ -44,11 +44,11 @@ class Field:
         return len(self.linear.mid)
 
 
-def _strength(model: Model, own: Ints, other: Ints) -> tuple[Ball, Ball]:
+def _strength(model: Model, own: Ints, other: Ints) -> tuple[Interval, Interval]:
     """The real and imaginary parts of K."""
-    sine, cosine, _ = enclose(Ball.of(model.angle_rad[own]) - model.angle_rad[other])
+    sine, cosine, _ = enclose(Interval.of(model.angle_rad[own]) - model.angle_rad[other])
     admittance = model.admittance[own, other]
-    scale = Ball.of(model.voltage_pu[own]) * model.voltage_pu[other]
+    scale = Interval.of(model.voltage_pu[own]) * model.voltage_pu[other]
     return (
         scale * (cosine * admittance.real + sine * admittance.imag),
         scale * (sine * admittance.real - cosine * admittance.imag),
@@ -72,14 +72,14 @@ def field_of(model: Model) -> Field:
         real, imaginary = _strength(model, own, other)
         parts = [(imaginary, real), (-real, imaginary)][: 1 + model.controls.voltage_droop.any()]
         for power, (of_sine, of_cosine) in enumerate(parts):
-            gain = Ball.rounded(gains[power, own])
+            gain = Interval.rounded(gains[power, own])
             rows.append(np.where(sign != 0, driven[power, own], states))
             sines.append((gain * of_sine * sign)[:, None])
             cosines.append((gain * of_cosine * np.abs(sign))[:, None])
     pairs = np.column_stack([first, second])
     is_voltage = model.layout.quantity == VOLTAGE
     return Field(
-        linear=Ball.rounded(linear),
+        linear=Interval.rounded(linear),
         angles=np.where(distinct[:, None], index[ANGLE][pairs], states),
         voltages=index[VOLTAGE][pairs],
         nominal=np.append(np.where(is_voltage, model.voltage_pu[model.layout.owner], 1.0), 1.0),
@@ -88,8 +88,8 @@ def field_of(model: Model) -> Field:
         terminals=len(model.admittance),
         subtracted=np.abs(model.project(model.at_rest)) * [bool(name) for name in model.reference_names],
         rows=np.column_stack(rows),
-        sine=Ball.join(sines, axis=1),
-        cosine=Ball.join(cosines, axis=1),
+        sine=Interval.join(sines, axis=1),
+        cosine=Interval.join(cosines, axis=1),
     )
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from screener.arrays import Floats
-from screener.prove.boxes import outcome_of
+from screener.prove.boxes.problem import Problem
+from screener.prove.boxes.proof import outcome_of
+from screener.prove.boxes.search import Boxes, Search
 from screener.prove.outcome import Outcome, Result
-from screener.prove.problem import Problem
-from screener.prove.search import Boxes, Search
 from screener.prove.smt.query import Query
 from screener.prove.smt.solver import Solver, Status
 

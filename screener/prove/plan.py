@@ -8,12 +8,12 @@ import numpy as np
 from screener.certificate.lyapunov import BoxCertificate, Certificate, CriticalCertificate, SectorCertificate
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.dynamics.model import Model
-from screener.prove.boxes import level_for
+from screener.prove.boxes.proof import level_for
+from screener.prove.boxes.search import whole_domain
 from screener.prove.builtin import box_problem, evaluates_safely, objection, prove_on
 from screener.prove.field import Field, field_of
 from screener.prove.outcome import Outcome, Result
 from screener.prove.pieces import BoxPiece, Progress, query_pieces
-from screener.prove.search import whole_domain
 from screener.prove.smt.obligations import obligations_of
 from screener.prove.smt.solver import Solver
 

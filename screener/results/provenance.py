@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 
-from screener.results.atlas import Atlas
+from screener.results.description import FeederDescription
 from screener.version import VERSION
 
 _LIBRARIES = ("h5py", "numba", "numpy", "opendssdirect.py", "scipy", "torch")
@@ -22,7 +22,7 @@ class Provenance:
     effort: str
     prover: str
     ids: Sequence[str]  # of the whole study's contingencies, in order
-    atlas: Atlas
+    atlas: FeederDescription
     shard: str = ""  # such as 3/8
 
     @property

@@ -5,13 +5,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from screener.errors import InputError, ScreenerError
-from screener.results.holdings import OVERWRITE_REMEDY, Holdings, latest_provenance
-from screener.results.journal import Header, Log, journal_directory
-from screener.results.lock import BusyError, locked
+from screener.results.journal.lock import BusyError, locked
+from screener.results.journal.log import Header, Log, journal_directory
 from screener.results.provenance import Provenance
+from screener.results.record import Row
+from screener.results.stored import OVERWRITE_REMEDY, StoredResults, latest_provenance
 from screener.results.table import publish
 from screener.results.tree import Tree
-from screener.screening.record import Row
 
 
 class Store:
@@ -26,7 +26,7 @@ class Store:
         self._provenance, self._stack, self._overwrite, self._alone = provenance, stack, overwrite, alone
         self._log: Log | None = None
         self._to_do = 0
-        self.held = stack.enter_context(Holdings(provenance))
+        self.held = stack.enter_context(StoredResults(provenance))
         self._read()
 
     def _read(self) -> None:
@@ -70,7 +70,7 @@ class Store:
         if not self.held.rows or not self.held.all_in(self.path):
             self.directory.mkdir(exist_ok=True)
             publish(self.path, self.directory, self._provenance, entries())
-        for log in filter(None, [self._log, *(stint.log for stint in self.held.stints)]):
+        for log in filter(None, [self._log, *(stint.log for stint in self.held.logged_runs)]):
             with suppress(FileNotFoundError):
                 if log.path.parent == self.directory and (self._alone or log.path.stat().st_size == log.size):
                     log.stream.close()

@@ -13,13 +13,13 @@ import h5py
 import numpy as np
 
 from screener.errors import InputError, suggestion
-from screener.results.atlas import Atlas
+from screener.results.description import FeederDescription
 from screener.results.durable import sync
 from screener.results.hdf import TreeWriter, read_tree
-from screener.results.journal import journal_directory, logs
+from screener.results.journal.log import journal_directory, logs
 from screener.results.provenance import Provenance, versions
+from screener.results.record import Row, StoredIsland
 from screener.results.tree import Tree, islands_from, row_from, row_tree
-from screener.screening.record import IslandRecord, Row
 
 FORMAT = "screener-table"
 FORMAT_VERSION = 1
@@ -124,7 +124,7 @@ class TableFile:
             return Provenance(
                 text=file["study"].asstr()[()],
                 hashes=hashes,
-                atlas=Atlas.of_tree(read_tree(file["atlas"])),
+                atlas=FeederDescription.of_tree(read_tree(file["atlas"])),
                 ids=file["study_ids"].asstr()[()].tolist(),
                 **{name: file.attrs[name] for name in ("name", "effort", "prover", "shard")},
             )
@@ -155,7 +155,7 @@ class TableFile:
         with self._reading():
             return read_tree(self._file[_group_name(index)]["islands"])
 
-    def islands(self, index: int) -> tuple[IslandRecord, ...]:
+    def islands(self, index: int) -> tuple[StoredIsland, ...]:
         """A contingency's islands."""
         with self._reading():
             return islands_from(self.tree(index))

@@ -15,7 +15,7 @@ from screener.certificate.lyapunov import (
 )
 from screener.dynamics.controls import Controls
 from screener.dynamics.model import UNITS, Model
-from screener.screening.record import IslandRecord, Row, Verdict
+from screener.results.record import Row, StoredIsland, Verdict
 
 # Values are text, numbers, arrays, lists of text, or further trees. A sequence is a tree keyed "0", "1", …
 Tree: TypeAlias = dict[str, Any]
@@ -109,7 +109,7 @@ def states_tree(model: Model) -> Tree:
     }
 
 
-def _island_tree(island: IslandRecord) -> Tree:
+def _island_tree(island: StoredIsland) -> Tree:
     tree = {
         "verdict": str(island.verdict),
         "detail": island.detail,
@@ -124,24 +124,24 @@ def _island_tree(island: IslandRecord) -> Tree:
     )
 
 
-def _island(tree: Tree) -> IslandRecord:
+def _island(tree: Tree) -> StoredIsland:
     microgrids, certificates = tuple(tree["microgrids"]), list[Certificate]()
     for branch in _in_order(tree["certificates"]):
         certificates.append(_certificate(branch, certificates))
     model, state = (
         (_model(microgrids, tree["model"]), _floats(tree["initial_state"])) if "model" in tree else (None, None)
     )
-    return IslandRecord(
+    return StoredIsland(
         microgrids, Verdict(tree["verdict"]), tree["detail"], float(tree["margin"]), model, state, tuple(certificates)
     )
 
 
-def islands_tree(islands: tuple[IslandRecord, ...]) -> Tree:
+def islands_tree(islands: tuple[StoredIsland, ...]) -> Tree:
     """A contingency's islands."""
     return _numbered([_island_tree(island) for island in islands])
 
 
-def islands_from(tree: Tree) -> tuple[IslandRecord, ...]:
+def islands_from(tree: Tree) -> tuple[StoredIsland, ...]:
     """The inverse of `islands_tree`."""
     return tuple(_island(branch) for branch in _in_order(tree))
 

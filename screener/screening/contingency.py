@@ -16,13 +16,13 @@ from screener.grid.contingencies import Contingency
 from screener.grid.microgrid import Setpoint
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.topology import unsupplied_kw
-from screener.learn.baselines import certifier_for
 from screener.learn.effort import Effort
 from screener.prove.smt.solver import Solver
-from screener.screening.families import NOTHING, Borrowed, Family
+from screener.results.record import IslandRecord, Record, Row, Verdict
+from screener.screening.baselines import certifier_for
+from screener.screening.families import NOTHING, Family, ReusableCertificates
 from screener.screening.faults import clearing_times, fault_on
 from screener.screening.island import Findings, screen_island
-from screener.screening.record import IslandRecord, Record, Row, Verdict
 from screener.screening.steady import Steady, steady_state
 from screener.study.study import Study
 
@@ -100,7 +100,7 @@ def screen(
     study: Study,
     event: Contingency,
     effort: Effort,
-    borrowed: Borrowed = NOTHING,
+    borrowed: ReusableCertificates = NOTHING,
     solver: Solver | None = None,
     refused: Collection[str] = (),
 ) -> Record:

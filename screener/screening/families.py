@@ -11,7 +11,7 @@ from typing import NamedTuple, Self, TypeAlias
 from screener.certificate.lyapunov import Certificate, CriticalCertificate, FunnelCertificate
 from screener.grid.contingencies import Contingency
 from screener.grid.operating_point import OperatingPoint
-from screener.screening.record import IslandRecord
+from screener.results.record import StoredIsland
 from screener.study.study import Study
 
 
@@ -29,9 +29,9 @@ class Family(NamedTuple):
         return cls(event.scenario, names, len(names) < len(terminals))
 
 
-Borrowed: TypeAlias = Mapping[Family, Sequence[Certificate]]
+ReusableCertificates: TypeAlias = Mapping[Family, Sequence[Certificate]]
 
-NOTHING: Borrowed = MappingProxyType({})
+NOTHING: ReusableCertificates = MappingProxyType({})
 
 
 def families_of(study: Study, event: Contingency) -> list[Family]:
@@ -46,7 +46,7 @@ def families_of_each(study: Study, positions: Sequence[int]) -> list[list[Family
     return [families_of(study, study.contingencies[position]) for position in positions]
 
 
-def founders(
+def first_contingencies(
     study: Study, wanted: Iterable[Contingency], survey: Callable[[Study, Sequence[int]], list[list[Family]]]
 ) -> dict[Family, Contingency]:
     """The founder of each family that the wanted contingencies have, or that those founders have.
@@ -72,7 +72,7 @@ def founders(
     return {family: event for family, event in first.items() if family in needed}
 
 
-def lendable(family: Family, islands: Sequence[IslandRecord]) -> Sequence[Certificate]:
+def reusable_certificates(family: Family, islands: Sequence[StoredIsland]) -> Sequence[Certificate]:
     """The certificates around the equilibrium of a founder's island."""
     own = next((island.certificates for island in islands if island.microgrids == family.microgrids), ())
     return [certificate for certificate in own if not isinstance(certificate, CriticalCertificate | FunnelCertificate)]

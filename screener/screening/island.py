@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import Certificate, best_margin, held_on_end
+from screener.certificate.lyapunov import Certificate, best_margin, count_held_from_start
 from screener.dynamics.equations import eigenvalues
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
-from screener.learn.certify import Certifier
+from screener.results.record import IslandRecord, Verdict
+from screener.screening.certifier import Certifier
 from screener.screening.faults import leading_by_search
-from screener.screening.record import IslandRecord, Verdict
 
 _LEAST_DECAY = 1e-9  # of the fastest mode; slower than this, rounding decides the sign
 
@@ -70,4 +70,4 @@ def screen_island(
     record = IslandRecord(
         model.microgrids, verdict, detail, float(best_margin(certificates, state)), model, state, certificates
     )
-    return Findings(record, held_on_end(certificates, states), simulated)
+    return Findings(record, count_held_from_start(certificates, states), simulated)

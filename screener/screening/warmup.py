@@ -13,7 +13,7 @@ from screener.dynamics.simulation import reaches_equilibrium
 from screener.jit import compiling
 from screener.prove.builtin import prove_highest
 from screener.prove.field import field_of
-from screener.prove.funnel import prove_funnel
+from screener.prove.funnel.proof import prove_funnel
 
 
 @cache

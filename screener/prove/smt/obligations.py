@@ -10,8 +10,8 @@ import numpy as np
 from screener.arrays import Floats
 from screener.certificate.lyapunov import HEADROOM, BoxCertificate, Certificate, CriticalCertificate, SectorCertificate
 from screener.dynamics.model import ANGLE, VOLTAGE, Model
-from screener.prove.channels import COSINE_REACH, SINE_REACH, greatest_cosine_slope, least_sine_slope
-from screener.prove.critical import critical_problem
+from screener.prove.boxes.critical import critical_problem
+from screener.prove.ellipsoid.channels import COSINE_REACH, SINE_REACH, greatest_cosine_slope, least_sine_slope
 from screener.prove.field import field_of
 from screener.prove.outcome import Outcome
 from screener.prove.smt import formulas

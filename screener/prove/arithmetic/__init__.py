@@ -1,0 +1,1 @@
+"""Arithmetic that bounds its own rounding: intervals, sin, cos and tanh, and positive definiteness."""
