@@ -1,42 +1,58 @@
-"""A Lyapunov function with its level: the weights and d* of the table."""
+"""Lyapunov functions and certificates: the weights and the level d* that the table stores.
+
+A state x is an island's deviation from its equilibrium, in n angles, frequencies and voltage magnitudes. A
+certificate *claims* that a region of states returns to the equilibrium. Anyone can make one; it counts only once
+`screener.prove` has proved it. There are four kinds, one for each kind of proof.
+"""
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
 
 from screener.arrays import Floats, Ints
 
-# The provers establish the region for d*·HEADROOM, and check that rounding in evaluating V cannot bridge
+# The provers establish the region for the level d*·HEADROOM, and check that rounding in evaluating V cannot bridge
 # the gap. So a state whose computed margin is positive truly lies in a proved region.
 HEADROOM = 1 + 2.0**-20
 
 
 @dataclass(frozen=True, eq=False)
 class Lyapunov:
-    """V(x) = offset + uᵀ quadratic u + linear·u + output·[tanh(weights u + bias) − tanh bias], with u = x − centre."""
+    """A quadratic plus a network with one hidden layer of tanh units. With u = x − centre,
+
+    V(x) = offset + uᵀ quadratic u + linear·u + output·[tanh(weights u + bias) − tanh bias].
+    """
 
     quadratic: Floats  # (n, n), symmetric
     linear: Floats  # (n,)
     weights: Floats  # (units, n)
     bias: Floats  # (units,)
     output: Floats  # (units,)
-    centre: Floats  # (n,); zero, like the offset, except in a funnel
-    offset: float
+    centre: Floats  # (n,); zero except in a funnel
+    offset: float  # V at the centre; zero except in a funnel
 
     @classmethod
     def of_network(cls, quadratic: Floats, linear: Floats, weights: Floats, bias: Floats, output: Floats) -> Self:
-        """A function that is zero at the equilibrium."""
-        return cls((quadratic + quadratic.T) / 2, linear, weights, bias, output, np.zeros(len(linear)), 0.0)
+        """A function with hidden units that is zero at the equilibrium. The quadratic is made symmetric."""
+        symmetric = (quadratic + quadratic.T) / 2
+        return cls(symmetric, linear, weights, bias, output, centre=np.zeros(len(linear)), offset=0.0)
 
     @classmethod
     def of_quadratic(cls, matrix: Floats, centre: Floats | None = None, offset: float = 0.0) -> Self:
-        """A function with no hidden units."""
-        zeros, none = np.zeros(len(matrix)), np.zeros(0)
-        centre = zeros if centre is None else centre
-        return cls((matrix + matrix.T) / 2, zeros, np.zeros((0, len(matrix))), none, none, centre, offset)
+        """A function with no hidden units and no linear term, centred at the equilibrium unless `centre` is given."""
+        states = len(matrix)
+        return cls(
+            quadratic=(matrix + matrix.T) / 2,
+            linear=np.zeros(states),
+            weights=np.zeros((0, states)),
+            bias=np.zeros(0),
+            output=np.zeros(0),
+            centre=np.zeros(states) if centre is None else centre,
+            offset=offset,
+        )
 
     @property
     def units(self) -> int:
@@ -45,14 +61,18 @@ class Lyapunov:
 
     def __call__(self, states: Floats) -> Floats:
         """V at states of shape (..., n)."""
-        moved = states - self.centre
-        hidden = np.tanh(moved @ self.weights.T + self.bias) - np.tanh(self.bias)
-        return np.asarray(((moved @ self.quadratic + self.linear) * moved).sum(-1) + hidden @ self.output + self.offset)
+        from_centre = states - self.centre
+        polynomial = ((from_centre @ self.quadratic + self.linear) * from_centre).sum(-1)
+        hidden = np.tanh(from_centre @ self.weights.T + self.bias) - np.tanh(self.bias)
+        return np.asarray(polynomial + hidden @ self.output + self.offset)
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """The claim that every state in {x : lower < x < upper, V(x) < d*} returns to the equilibrium."""
+    """The claim that every state in the region {x : lower < x < upper, V(x) < d*} returns to the equilibrium.
+
+    The box from `lower` to `upper` is the certificate's *domain*.
+    """
 
     function: Lyapunov
     d_star: float
@@ -60,52 +80,83 @@ class Certificate:
     upper: Floats  # (n,)
 
     def margin(self, states: Floats) -> Floats:
-        """1 − V/d* at states (..., n): positive only inside the region, and NaN if a state is not finite."""
+        """1 − V/d* at states (..., n). It is positive only inside the region, and NaN if a state is not finite.
+
+        Outside the domain V proves nothing, however low it is, so there the margin is at most zero.
+        """
         with np.errstate(all="ignore"):
-            margin = 1 - self.function(states) / self.d_star
-            centre = self.function.centre
-            excess = ((states - centre) / (np.where(states < centre, self.lower, self.upper) - centre)).max(axis=-1)
-            inside = ((self.lower < states) & (states < self.upper)).all(axis=-1)
-            margin = np.where(inside, np.minimum(margin, 1.0), np.fmin(np.fmin(margin, 1 - excess**2), 0))
+            level_margin = 1 - self.function(states) / self.d_star
+            in_domain = ((self.lower < states) & (states < self.upper)).all(axis=-1)
+            inside = np.minimum(level_margin, 1.0)
+            outside = np.fmin(np.fmin(level_margin, self._domain_margin(states)), 0)
+            margin = np.where(in_domain, inside, outside)
         return np.where(np.isfinite(states).all(axis=-1), margin, np.nan)
+
+    def _domain_margin(self, states: Floats) -> Floats:
+        """1 − r², where r is 1 on the domain's boundary and grows outwards. It ranks the states beyond the domain."""
+        centre = self.function.centre
+        nearer_bound = np.where(states < centre, self.lower, self.upper)
+        relative_distance = ((states - centre) / (nearer_bound - centre)).max(axis=-1)
+        return np.asarray(1 - relative_distance**2)
 
 
 @dataclass(frozen=True, eq=False)
 class SectorCertificate(Certificate):
-    """An ellipsoid, proved by one matrix inequality."""
+    """An ellipsoid around the equilibrium, to be proved by one matrix inequality (`prove.ellipsoid`)."""
 
-    multipliers: Floats  # (channels,)
+    multipliers: Floats  # (channels,): the inequality's positive weight for each nonlinear term
 
 
 @dataclass(frozen=True, eq=False)
 class CertificateWithCore(Certificate):
-    """A region that is proved to flow into the ellipsoid `core`."""
+    """A region whose states flow into a smaller ellipsoid around the equilibrium, the *core*, and so return."""
 
     core: SectorCertificate
 
 
 @dataclass(frozen=True, eq=False)
 class BoxCertificate(CertificateWithCore):
-    """A level set, proved by branch and bound over all states."""
+    """A level set of any V on few states, to be proved by branch and bound (`prove.boxes`)."""
+
+
+@dataclass(frozen=True, eq=False)
+class RestQuadratic:
+    """The part of a `CriticalCertificate` that does not depend on its network. Its fields are described there."""
+
+    critical: Ints
+    quadratic: Floats  # P, for the rest of the states alone
+    multipliers: Floats
+    level: float
+    decay: float
 
 
 @dataclass(frozen=True, eq=False)
 class CriticalCertificate(CertificateWithCore):
-    """V = N(c) + yᵀPy: a network on one microgrid's states c, and a quadratic on all the others, y."""
+    """A network on the *critical* microgrid, which an event drives farthest (`prove.boxes.elimination`).
 
-    critical: Ints  # the microgrid's angle, then its ω if it has one
-    multipliers: Floats  # (channels,)
-    rest_level: float  # the matrix inequality for y holds up to this level of yᵀPy
+    V = N(c) + yᵀPy, with the network N on that microgrid's states c, and a quadratic on the rest of the states, y.
+    """
+
+    critical: Ints  # the positions of c among the states: the microgrid's angle, then its ω if it has one
+    multipliers: Floats  # (channels,): the weight of each nonlinear term in the matrix inequality for y
+    rest_level: float  # that inequality holds up to this level of yᵀPy
     rest_decay: float  # and makes yᵀPy decay at this rate, per second, to spare
+
+    @property
+    def rest(self) -> RestQuadratic:
+        """The quadratic on y, with the numbers that its matrix inequality needs."""
+        rest_states = np.setdiff1d(np.arange(len(self.lower)), self.critical)
+        quadratic = self.function.quadratic[np.ix_(rest_states, rest_states)]
+        return RestQuadratic(self.critical, quadratic, self.multipliers, self.rest_level, self.rest_decay)
 
 
 @dataclass(frozen=True, eq=False)
 class FunnelCertificate(CertificateWithCore):
-    """A small ellipsoid away from the equilibrium, proved by enclosing its flow."""
+    """A small ellipsoid away from the equilibrium, to be proved by enclosing its flow (`prove.funnel`)."""
 
 
 def best_margin(certificates: Iterable[Certificate], states: Floats) -> Floats:
-    """The margin in the union of the regions; NaN if there are none."""
+    """The margin of states (..., n) in the union of the certificates' regions; NaN if there is no certificate."""
     best = np.full(states.shape[:-1], np.nan)
     for certificate in certificates:
         best = np.fmax(best, certificate.margin(states))
@@ -115,11 +166,18 @@ def best_margin(certificates: Iterable[Certificate], states: Floats) -> Floats:
 def count_held_from_start(certificates: Iterable[Certificate], path: Floats) -> int:
     """How many of the states `path` (k, n) lie in the union of the regions before the first that does not."""
     held = best_margin(certificates, path) > 0
-    return len(held) if held.all() else int(held.argmin())
+    if held.all():
+        return len(held)
+    return int(held.argmin())
 
 
-def digest(certificate: Certificate) -> str:
-    """A hash of all that it holds."""
-    values = [*vars(certificate.function).values(), *list(vars(certificate).values())[1:]]
-    parts = (digest(v).encode() if isinstance(v, Certificate) else np.asarray(v, float).tobytes() for v in values)
-    return hashlib.sha256(b"".join(parts)).hexdigest()
+def digest(certificate: Certificate | Lyapunov) -> str:
+    """A hash of every number in a certificate, its function and its core. It identifies one across processes."""
+    hashed = hashlib.sha256()
+    for field in fields(certificate):
+        value = getattr(certificate, field.name)
+        if isinstance(value, Certificate | Lyapunov):
+            hashed.update(digest(value).encode())
+        else:
+            hashed.update(np.asarray(value, float).tobytes())
+    return hashed.hexdigest()

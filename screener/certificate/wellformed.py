@@ -1,7 +1,11 @@
-"""What stored models and certificates must satisfy before anything is proved of them or looked up in them."""
+"""The checks of form that a model and a certificate must pass before anything is proved of them or looked up in them.
+
+A table may be damaged or edited, and the learner may produce nonsense, so shapes, finiteness and signs are checked
+here once. The proofs take them for granted. Each function returns the first flaw in words, or None if there is none.
+"""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,71 +19,125 @@ from screener.certificate.lyapunov import (
 )
 from screener.dynamics.model import Model
 
+# Levels and rates between these neither overflow nor underflow in the proofs.
+_SMALLEST = 2.0**-100
+_LARGEST = 2.0**100
 
-def _array_flaw(*groups: tuple[Sequence[NDArray[Any]], tuple[int, ...]]) -> str | None:
-    if any(array.shape != shape for arrays, shape in groups for array in arrays):
+
+class _Expected(NamedTuple):
+    """An array, and the shape that it must have."""
+
+    array: NDArray[Any]
+    shape: tuple[int, ...]
+
+
+def _array_flaw(expected: Sequence[_Expected]) -> str | None:
+    """Check that arrays have their shapes and are finite. The flaw is the end of a sentence."""
+    if any(array.shape != shape for array, shape in expected):
         return "has arrays that do not fit together"
-    if not all(np.isfinite(array).all() for arrays, _ in groups for array in arrays):
+    if not all(np.isfinite(array).all() for array, _ in expected):
         return "holds a number that is not finite"
     return None
 
 
 def model_flaw(model: Model) -> str | None:
-    """Why this is no model with an equilibrium at the origin, if it is not."""
-    count, terminals, controls = len(model.microgrids), model.angle_rad.size, model.controls
-    sources = [model.angle_rad, model.voltage_pu]
-    if reason := _array_flaw(([model.admittance], (terminals,) * 2), (sources, (terminals,)), (controls, (count,))):
-        return f"the model {reason}"
-    if not 0 < count <= terminals:
+    """Why this is not a model with an equilibrium at the origin."""
+    microgrids = len(model.microgrids)
+    terminals = model.angle_rad.size
+    expected = [
+        _Expected(model.admittance, (terminals, terminals)),
+        _Expected(model.angle_rad, (terminals,)),
+        _Expected(model.voltage_pu, (terminals,)),
+        *(_Expected(gain, (microgrids,)) for gain in model.controls),
+    ]
+    if flaw := _array_flaw(expected):
+        return f"the model {flaw}"
+    if not 0 < microgrids <= terminals:
         return "the model has no microgrid, or fewer terminals than microgrids"
-    if not all((array > 0).all() for array in (model.voltage_pu, controls.m_active, controls.m_voltage)):
-        return "the model holds a voltage or time constant that is not positive"
-    if not np.isfinite(model.omega_rad_s) or (model.omega_rad_s and model.layout.reference < 0):
+    for values in (model.voltage_pu, model.controls.m_active, model.controls.m_voltage):
+        if not (values > 0).all():
+            return "the model holds a voltage or time constant that is not positive"
+    # Only an island whose angles may all turn together, and so have a reference, can rest off the nominal frequency.
+    has_absolute_angles = model.layout.reference < 0
+    if not np.isfinite(model.omega_rad_s) or (has_absolute_angles and model.omega_rad_s != 0):
         return "the model is not at rest at its frequency"
     return None
 
 
-def _partition_flaw(certificate: CriticalCertificate, states: int) -> str | None:
-    critical, function = np.asarray(certificate.critical), certificate.function
-    rest = ~np.isin(np.arange(states), critical)
-    if critical.dtype.kind != "i" or critical.shape != (states - rest.sum(),) or rest.all() or not rest.any():
+def _numbers_flaw(certificate: Certificate, states: int) -> str | None:
+    """Check the shape, finiteness and precision of the arrays that every kind of certificate has."""
+    function = certificate.function
+    units = function.bias.size
+    expected = [
+        _Expected(function.quadratic, (states, states)),
+        _Expected(function.linear, (states,)),
+        _Expected(function.weights, (units, states)),
+        _Expected(function.bias, (units,)),
+        _Expected(function.output, (units,)),
+        _Expected(function.centre, (states,)),
+        _Expected(certificate.lower, (states,)),
+        _Expected(certificate.upper, (states,)),
+    ]
+    if flaw := _array_flaw(expected):
+        return f"it {flaw}"
+    if any(array.dtype != np.float64 for array, _ in expected):
+        return "it is not in double precision"
+    return None
+
+
+def _region_flaw(certificate: Certificate) -> str | None:
+    """Check that the level, the function and the domain describe a region of the certificate's kind."""
+    function = certificate.function
+    if not _SMALLEST < certificate.d_star < _LARGEST:
+        return "its d* is not a positive number of ordinary size"
+    if not np.array_equal(function.quadratic, function.quadratic.T):
+        return "its quadratic is not symmetric"
+    if not ((certificate.lower < function.centre) & (function.centre < certificate.upper)).all():
+        return "its domain does not hold its centre"
+    if not 0 <= function.offset < certificate.d_star:
+        return "its offset is not between 0 and d*"
+    is_off_centre = function.offset != 0 or function.centre.any()
+    if is_off_centre and not isinstance(certificate, FunnelCertificate):
+        return "only a funnel may be centred away from the equilibrium"
+    is_more_than_quadratic = function.units > 0 or function.linear.any()
+    if is_more_than_quadratic and isinstance(certificate, SectorCertificate | FunnelCertificate):
+        return "an ellipsoid has neither hidden units nor a linear term"
+    return None
+
+
+def _critical_flaw(certificate: CriticalCertificate, states: int) -> str | None:
+    """Check that V is a network on the critical states plus a separate quadratic on the rest."""
+    critical = np.asarray(certificate.critical)
+    is_rest = ~np.isin(np.arange(states), critical)
+    distinct_states_named = states - is_rest.sum()
+    names_each_once = critical.dtype.kind == "i" and critical.shape == (distinct_states_named,)
+    if not (names_each_once and 0 < distinct_states_named < states):
         return "its critical states are not some of the model's"
-    if function.weights[:, rest].any() or function.linear[rest].any() or function.quadratic[rest][:, critical].any():
+    function = certificate.function
+    cross_terms = function.quadratic[is_rest][:, critical]
+    if function.weights[:, is_rest].any() or function.linear[is_rest].any() or cross_terms.any():
         return "its network is not confined to the critical states"
-    if not (0 < certificate.rest_level < 2.0**100 and 0 < certificate.rest_decay < 2.0**100):
+    if not (0 < certificate.rest_level < _LARGEST and 0 < certificate.rest_decay < _LARGEST):
         return "its rest level or rest decay is not a positive number of ordinary size"
     return None
 
 
-def certificate_flaw(certificate: Certificate, states: int) -> str | None:
-    """Why this is no certificate for a model of so many states, whatever its dynamics."""
-    function, units = certificate.function, certificate.function.bias.size
-    groups = (
-        ([function.quadratic], (states, states)),
-        ([function.weights], (units, states)),
-        ([function.bias, function.output], (units,)),
-        ([function.linear, function.centre, certificate.lower, certificate.upper], (states,)),
-    )
-    if reason := _array_flaw(*groups):
-        return f"it {reason}"
-    if any(array.dtype != np.float64 for arrays, _ in groups for array in arrays):
-        return "it is not in double precision"
-    if not 2.0**-100 < certificate.d_star < 2.0**100:
-        return "its d* is not a positive number of ordinary size"
-    if not np.array_equal(function.quadratic, function.quadratic.T):
-        return "its quadratic is not symmetric"
-    if not ((certificate.lower < function.centre) & (certificate.upper > function.centre)).all():
-        return "its domain does not hold its centre"
-    if not 0 <= function.offset < certificate.d_star:
-        return "its offset is not between 0 and d*"
-    if not isinstance(certificate, FunnelCertificate) and (function.offset or function.centre.any()):
-        return "only a funnel may be centred away from the equilibrium"
-    if isinstance(certificate, SectorCertificate | FunnelCertificate) and (units or function.linear.any()):
-        return "an ellipsoid has neither hidden units nor a linear term"
-    if isinstance(certificate, CriticalCertificate) and (reason := _partition_flaw(certificate, states)):
-        return reason
-    if isinstance(certificate, CertificateWithCore):
-        is_ellipsoid = isinstance(certificate.core, SectorCertificate)
-        if reason := certificate_flaw(certificate.core, states) if is_ellipsoid else "it is no ellipsoid":
-            return f"its core: {reason}"
+def _core_flaw(core: Certificate, states: int) -> str | None:
+    """Check the ellipsoid around the equilibrium into which a certificate's region is claimed to flow."""
+    if not isinstance(core, SectorCertificate):
+        return "its core: it is no ellipsoid"
+    if flaw := certificate_flaw(core, states):
+        return f"its core: {flaw}"
     return None
+
+
+def certificate_flaw(certificate: Certificate, states: int) -> str | None:
+    """Why this is not a certificate for a model of so many states, whatever that model's dynamics are."""
+    flaw = _numbers_flaw(certificate, states)
+    if flaw is None:
+        flaw = _region_flaw(certificate)
+    if flaw is None and isinstance(certificate, CriticalCertificate):
+        flaw = _critical_flaw(certificate, states)
+    if flaw is None and isinstance(certificate, CertificateWithCore):
+        flaw = _core_flaw(certificate.core, states)
+    return flaw

@@ -1,4 +1,8 @@
-"""The droop controls of a group of microgrids."""
+"""The droop controls of an island's microgrids, and the island as a system that can be simulated.
+
+The network is reduced to its *terminals*: the microgrids' voltage sources first, then any stiff grids. The classes
+here are named tuples of arrays, because compiled kernels take them.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,16 +13,20 @@ from screener.arrays import Bools, Complexes, Floats
 from screener.grid.microgrid import Microgrid
 from screener.grid.operating_point import OperatingPoint
 
+_NO_VOLTAGE_DROOP = (1.0, 0.0)  # m_voltage and d_voltage of a microgrid whose magnitude is constant
+
 
 class Controls(NamedTuple):
-    """Gains, each of shape (microgrids,). With δ and E measured from their set-points:
+    """The droop gains of some microgrids, each of shape (microgrids,).
+
+    With the angle δ and the magnitude E measured from their set-points, and a prime for the rate of change:
 
     angle droop      m_active δ' + δ = d_active (P* − P)
     frequency droop  δ' = ω,  m_active ω' + d_active ω = P* − P
     voltage droop    m_voltage E' + E = d_voltage (Q* − Q);  without it, E is constant
     """
 
-    frequency_droop: Bools
+    frequency_droop: Bools  # false for angle droop
     m_active: Floats
     d_active: Floats
     voltage_droop: Bools
@@ -27,45 +35,54 @@ class Controls(NamedTuple):
 
 
 class Plant(NamedTuple):
-    """Sources on a reduced network, with the set-points of all terminals. Microgrids come first.
+    """An island's sources on its reduced network, with the set-points of all terminals.
 
-    Its state is a *measurement*, of shape (3 × microgrids,): all angles, then all ω, then all magnitudes.
+    Its state is a *measurement*, of shape (3 × microgrids,): all angles, then all ω, then all magnitudes. These are
+    the values themselves, not deviations from an equilibrium.
     """
 
-    admittance: Complexes  # (t, t)
+    admittance: Complexes  # (terminals, terminals), per unit
     controls: Controls
-    angle_rad: Floats  # (t,)
-    voltage_pu: Floats  # (t,)
-    power_pu: Complexes  # (t,): P* + jQ*
+    angle_rad: Floats  # (terminals,)
+    voltage_pu: Floats  # (terminals,)
+    power_pu: Complexes  # (terminals,): P* + jQ*
 
 
 def controls_of(microgrids: Sequence[Microgrid]) -> Controls:
-    """Gather the microgrids' gains."""
-    droops = [microgrid.voltage_droop or (1.0, 0.0) for microgrid in microgrids]
+    """Gather the microgrids' gains into arrays."""
+    voltage_gains = [
+        _NO_VOLTAGE_DROOP if microgrid.voltage_droop is None else microgrid.voltage_droop for microgrid in microgrids
+    ]
     return Controls(
-        np.array([microgrid.frequency_droop for microgrid in microgrids], bool),
-        np.array([microgrid.m_active for microgrid in microgrids], float),
-        np.array([microgrid.d_active for microgrid in microgrids], float),
-        np.array([microgrid.voltage_droop is not None for microgrid in microgrids], bool),
-        np.array([m for m, _ in droops], float),
-        np.array([d for _, d in droops], float),
+        frequency_droop=np.array([microgrid.frequency_droop for microgrid in microgrids], bool),
+        m_active=np.array([microgrid.m_active for microgrid in microgrids], float),
+        d_active=np.array([microgrid.d_active for microgrid in microgrids], float),
+        voltage_droop=np.array([microgrid.voltage_droop is not None for microgrid in microgrids], bool),
+        m_voltage=np.array([m_voltage for m_voltage, _ in voltage_gains], float),
+        d_voltage=np.array([d_voltage for _, d_voltage in voltage_gains], float),
     )
 
 
 def drifts(controls: Controls, terminals: int) -> bool:
-    """Whether nothing fixes the island's angles: it has no grid, and only frequency droop."""
-    return terminals == len(controls.m_active) and bool(controls.frequency_droop.all())
+    """Whether all the island's angles can turn together, because it has no grid and only frequency droop."""
+    has_grid = terminals != len(controls.m_active)
+    return not has_grid and bool(controls.frequency_droop.all())
 
 
 def held_plant(point: OperatingPoint, terminals: Sequence[int], admittance: Complexes) -> Plant:
-    """These terminals on a reduced network, with their pre-event set-points."""
-    held = list(terminals)
-    controls = controls_of([point.microgrids[index] for index in held if index < len(point.microgrids)])
-    angle, voltage = point.flow.angle_rad[held], point.flow.voltage_pu[held]
-    return Plant(np.ascontiguousarray(admittance), controls, angle, voltage, point.power_pu[held])
+    """The island of these terminals of the feeder, on a reduced network, holding their pre-event set-points."""
+    members = list(terminals)
+    microgrids = [point.microgrids[index] for index in members if index < len(point.microgrids)]
+    return Plant(
+        admittance=np.ascontiguousarray(admittance),
+        controls=controls_of(microgrids),
+        angle_rad=point.flow.angle_rad[members],
+        voltage_pu=point.flow.voltage_pu[members],
+        power_pu=point.power_pu[members],
+    )
 
 
 def at_setpoints(plant: Plant) -> Floats:
-    """The measurement with every microgrid at its set-points."""
-    count = len(plant.controls.m_active)
-    return np.concatenate([plant.angle_rad[:count], np.zeros(count), plant.voltage_pu[:count]])
+    """The measurement with every microgrid at its set-points, and at the nominal frequency."""
+    microgrids = len(plant.controls.m_active)
+    return np.concatenate([plant.angle_rad[:microgrids], np.zeros(microgrids), plant.voltage_pu[:microgrids]])

@@ -1,4 +1,9 @@
-"""The droop equations, as simulation and training evaluate them."""
+"""The droop equations ẋ = f(x) of an island, and their linearisation, in ordinary floating point.
+
+Simulation and training evaluate them here. `Controls` states the equations. A *measurement* (3m,) holds all m
+microgrids' angles, then their ω, then their magnitudes; a *state* x (n,) is the deviation from the equilibrium of
+those that vary. Index n stands for a state that does not exist, such as the angle of a stiff grid.
+"""
 
 import numpy as np
 
@@ -6,12 +11,15 @@ from screener.arrays import Complexes, Floats, Ints
 from screener.dynamics.controls import Plant
 from screener.dynamics.model import ANGLE, VOLTAGE, Model
 from screener.grid.powerflow import Flow, power_derivatives
-from screener.jit import compiled, helper
+from screener.jit import compiled, inlined
+
+# The rows of the arrays that have an entry for each terminal's active and reactive power.
+ACTIVE, REACTIVE = range(2)
 
 
-@helper
+@inlined
 def write_rates(plant: Plant, measurement: Floats, phasors: Complexes, rates: Floats) -> None:
-    """Put the rates of one measurement into `rates`. `phasors` (terminals,) is scratch space."""
+    """Put the rates of change of one measurement into `rates`. `phasors` (terminals,) is scratch space."""
     controls = plant.controls
     count = len(controls.m_active)
     for k in range(len(phasors)):
@@ -19,25 +27,32 @@ def write_rates(plant: Plant, measurement: Floats, phasors: Complexes, rates: Fl
         voltage = measurement[2 * count + k] if k < count else plant.voltage_pu[k]
         phasors[k] = complex(voltage * np.cos(angle), voltage * np.sin(angle))
     for k in range(count):
+        at_omega = count + k
+        at_voltage = 2 * count + k
         current = 0j
         for j in range(len(phasors)):
             current += plant.admittance[k, j] * phasors[j]
-        shortfall = plant.power_pu[k] - phasors[k] * current.conjugate()
-        omega, inertia, droop = measurement[count + k], controls.m_active[k], controls.d_active[k]
-        rates[count + k] = rates[2 * count + k] = 0.0
+        shortfall = plant.power_pu[k] - phasors[k] * current.conjugate()  # (P* − P) + j(Q* − Q)
         if controls.frequency_droop[k]:
-            rates[k], rates[count + k] = omega, (shortfall.real - droop * omega) / inertia
+            omega = measurement[at_omega]
+            rates[k] = omega
+            rates[at_omega] = (shortfall.real - controls.d_active[k] * omega) / controls.m_active[k]
         else:
-            rates[k] = (droop * shortfall.real - (measurement[k] - plant.angle_rad[k])) / inertia
+            angle_offset = measurement[k] - plant.angle_rad[k]
+            rates[k] = (controls.d_active[k] * shortfall.real - angle_offset) / controls.m_active[k]
+            rates[at_omega] = 0.0
         if controls.voltage_droop[k]:
-            sag = plant.voltage_pu[k] - measurement[2 * count + k]
-            rates[2 * count + k] = (controls.d_voltage[k] * shortfall.imag + sag) / controls.m_voltage[k]
+            sag = plant.voltage_pu[k] - measurement[at_voltage]
+            rates[at_voltage] = (controls.d_voltage[k] * shortfall.imag + sag) / controls.m_voltage[k]
+        else:
+            rates[at_voltage] = 0.0
 
 
 @compiled
 def many_rates(plant: Plant, measurements: Floats) -> Floats:
-    """The rates of measurements (k, 3m)."""
-    rates, phasors = np.empty_like(measurements), np.empty(len(plant.angle_rad), np.complex128)
+    """The rates of change (k, 3m) of measurements (k, 3m)."""
+    rates = np.empty_like(measurements)
+    phasors = np.empty(len(plant.angle_rad), np.complex128)
     for row in range(len(measurements)):
         write_rates(plant, measurements[row], phasors, rates[row])
     return rates
@@ -48,43 +63,59 @@ def state_rates(model: Model, states: Floats) -> Floats:
     return model.project(many_rates(model.plant, model.measurement(states)))
 
 
-def linear_part(model: Model) -> tuple[Floats, Floats]:
-    """L (n, n) and g (2, t) in f = Lx − g ΔS, where ΔS is a terminal's change of P (row 0) or Q (row 1).
-
-    Each entry is exact or the result of one division.
-    """
-    controls, (angle, omega, voltage), count = model.controls, model.layout.index, len(model.microgrids)
-    matrix, gains = np.zeros((model.states + 1,) * 2), np.zeros((2, len(model.admittance)))
-    swings = controls.frequency_droop
-    driven = driven_states(model)[0, :count]
-    matrix[driven, driven] = -np.where(swings, controls.d_active, 1.0) / controls.m_active
-    matrix[angle[:count][swings], omega[:count][swings]] = 1.0
-    if model.layout.reference >= 0:
-        matrix[angle, omega[model.layout.reference]] = -1.0
-    matrix[voltage[:count], voltage[:count]] = -1.0 / controls.m_voltage
-    gains[0, :count] = np.where(swings, 1.0, controls.d_active) / controls.m_active
-    gains[1, :count] = np.where(controls.voltage_droop, controls.d_voltage / controls.m_voltage, 0.0)
-    return matrix[:-1, :-1].copy(), gains
-
-
 def driven_states(model: Model) -> Ints:
-    """The state (2, t) whose rate each terminal's P (row 0) and Q (row 1) enter; n where there is none."""
+    """The state (2, terminals) whose rate each terminal's active and reactive power enter; n where there is none."""
     angle, omega, voltage = model.layout.index
-    return np.array([np.where(omega < model.states, omega, angle), voltage])
+    has_omega = omega < model.states
+    return np.array([np.where(has_omega, omega, angle), voltage])
+
+
+def linear_part(model: Model) -> Floats:
+    """The matrix L (n, n) in f = Lx − g·ΔS, where ΔS is the change of the terminals' powers from the equilibrium.
+
+    Each entry is exact or the result of one division, which the prover relies on.
+    """
+    controls = model.controls
+    count = len(model.microgrids)
+    angle, omega, voltage = model.layout.index[:, :count]
+    has_omega = controls.frequency_droop
+    driven = driven_states(model)[ACTIVE, :count]
+    matrix = np.zeros((model.states + 1, model.states + 1))  # what is written at index n is cut off below
+    matrix[driven, driven] = -np.where(has_omega, controls.d_active, 1.0) / controls.m_active
+    matrix[angle[has_omega], omega[has_omega]] = 1.0
+    if model.layout.reference >= 0:  # the angles are relative, so δ' = ω − ω of the reference
+        matrix[angle, omega[model.layout.reference]] = -1.0
+    matrix[voltage, voltage] = -1.0 / controls.m_voltage
+    return matrix[:-1, :-1].copy()
+
+
+def power_gains(model: Model) -> Floats:
+    """The gains g (2, terminals) in f = Lx − g·ΔS, with which each power enters the rate of its driven state.
+
+    Each entry is exact or the result of one division, which the prover relies on.
+    """
+    controls = model.controls
+    count = len(model.microgrids)
+    gains = np.zeros((2, len(model.admittance)))
+    gains[ACTIVE, :count] = np.where(controls.frequency_droop, 1.0, controls.d_active) / controls.m_active
+    gains[REACTIVE, :count] = np.where(controls.voltage_droop, controls.d_voltage / controls.m_voltage, 0.0)
+    return gains
 
 
 def jacobian(model: Model) -> Floats:
-    """The derivative of f at the equilibrium."""
-    linear, gains = linear_part(model)
-    matrix = np.pad(linear, (0, 1))
-    slopes = power_derivatives(model.admittance, Flow(model.angle_rad, model.voltage_pu))
-    for quantity, slope in zip((ANGLE, VOLTAGE), slopes, strict=True):
-        for rows, gain, part in zip(driven_states(model), gains, (slope.real, slope.imag), strict=True):
-            matrix[np.ix_(rows, model.layout.index[quantity])] -= gain[:, None] * part
+    """The derivative (n, n) of f at the equilibrium."""
+    matrix = np.pad(linear_part(model), (0, 1))
+    gains = power_gains(model)
+    driven = driven_states(model)
+    by_angle, by_voltage = power_derivatives(model.admittance, Flow(model.angle_rad, model.voltage_pu))
+    for quantity, derivative in ((ANGLE, by_angle), (VOLTAGE, by_voltage)):
+        columns = model.layout.index[quantity]
+        matrix[np.ix_(driven[ACTIVE], columns)] -= gains[ACTIVE, :, None] * derivative.real
+        matrix[np.ix_(driven[REACTIVE], columns)] -= gains[REACTIVE, :, None] * derivative.imag
     return matrix[:-1, :-1].copy()
 
 
 def eigenvalues(model: Model) -> Complexes:
-    """Those of the equilibrium, the slowest to decay first."""
+    """The eigenvalues of the linearisation at the equilibrium, per second, the slowest to decay first."""
     values = np.linalg.eigvals(jacobian(model)).astype(complex)
     return values[np.lexsort((values.imag, -values.real))]

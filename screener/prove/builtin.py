@@ -1,12 +1,13 @@
-"""The built-in prover: the one gate that every stored certificate has passed."""
+"""The built-in prover's decision on one certificate: the checks that every kind must pass, then its own kind's proof.
 
-from dataclasses import replace
-from typing import TypeVar
+A certificate claims that every state in its region converges to the equilibrium of an island's model. Most kinds rest
+on a *core*, an ellipsoid around the equilibrium, which is proved first. The functions here only answer; `prover` turns
+a positive answer into an object that a record accepts.
+"""
 
 import numpy as np
 
 from screener.certificate.lyapunov import (
-    HEADROOM,
     BoxCertificate,
     Certificate,
     CertificateWithCore,
@@ -16,80 +17,58 @@ from screener.certificate.lyapunov import (
 )
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.dynamics.model import Model
-from screener.prove.boxes.critical import critical_problem
-from screener.prove.boxes.problem import Problem
-from screener.prove.boxes.proof import Highest, highest_level, prove_boxes, whole_problem
-from screener.prove.ellipsoid.proof import prove_sector
-from screener.prove.field import Field, field_of
+from screener.prove.boxes.elimination import critical_problem
+from screener.prove.boxes.problem import BoxProblem
+from screener.prove.boxes.proof import level_set_problem, prove_level
+from screener.prove.ellipsoid.proof import prove_ellipsoid
+from screener.prove.field import VectorField, field_of
 from screener.prove.funnel.proof import prove_funnel
+from screener.prove.headroom import headroom_objection
 from screener.prove.outcome import Outcome, Result
 
-Boxed = TypeVar("Boxed", BoxCertificate, CriticalCertificate)
-
-VERIFY_BUDGET = 400_000_000  # boxes; several times what any effort spends on finding a level
+_BUDGET_BOXES = 400_000_000  # several times what any effort spends on finding a level
 
 
-def evaluates_safely(field: Field, certificate: Certificate) -> bool:
-    """Whether V, computed in double precision anywhere in the domain, errs by less than the headroom of d*.
-
-    The allowance takes the reader's tanh to be within 2⁻⁴⁰, and covers its subtractions in forming the state.
-    """
-    function, output = certificate.function, np.abs(certificate.function.output)
-    extent = np.maximum(function.centre - certificate.lower, certificate.upper - function.centre)
-    gradient = 2 * np.abs(function.quadratic) @ extent + np.abs(function.linear) + output @ np.abs(function.weights)
-    majorant = gradient @ extent + output @ (2 + np.abs(function.bias)) + function.offset
-    arithmetic = (2.0**-39 + 2.0**-51 * (2 * len(extent) + function.units)) * majorant
-    misplaced = 2.0**-49 * (extent + np.abs(function.centre) + field.subtracted)
-    within = arithmetic + 2 * gradient @ misplaced < (HEADROOM - 1) * certificate.d_star / 2
-    return bool(within and (misplaced < extent / 4).all())
-
-
-def objection(field: Field, certificate: Certificate) -> Outcome | None:
-    """What stands against a certificate before any box is examined."""
-    if reason := certificate_flaw(certificate, field.states):
-        return Outcome(Result.REFUTED, reason)
-    if not evaluates_safely(field, certificate):
-        return Outcome(Result.UNDECIDED, "rounding in V could exceed the headroom of d*")
-    if isinstance(certificate, CertificateWithCore) and not (core := prove_on(field, certificate.core)).proved:
-        return Outcome(core.result, f"its core: {core.detail}")
+def preliminary_objection(field: VectorField, certificate: Certificate) -> Outcome | None:
+    """Check a certificate's form, its headroom for a reader's rounding, and its core. None if all three pass."""
+    if flaw := certificate_flaw(certificate, field.states):
+        return Outcome(Result.REFUTED, flaw)
+    if objection := headroom_objection(field, certificate):
+        return objection
+    if isinstance(certificate, CertificateWithCore):
+        of_core = check_on_field(field, certificate.core)
+        if not of_core.proved:
+            return Outcome(of_core.result, f"its core: {of_core.detail}")
     return None
 
 
-def box_problem(field: Field, certificate: BoxCertificate | CriticalCertificate) -> Problem | Outcome:
-    """What is left for branch and bound."""
+def box_problem(field: VectorField, certificate: Certificate) -> BoxProblem | Outcome:
+    """What branch and bound has to show for a well-formed certificate, or why it cannot be proved that way."""
     if isinstance(certificate, CriticalCertificate):
         return critical_problem(field, certificate)
-    return whole_problem(field, certificate)
+    if isinstance(certificate, BoxCertificate):
+        return level_set_problem(field, certificate)
+    return Outcome(Result.REFUTED, "there is no such proof for its kind")
 
 
-@np.errstate(all="ignore")
-def prove_on(field: Field, certificate: Certificate) -> Outcome:
-    """Prove a certificate, and any other that it rests on."""
-    if outcome := objection(field, certificate):
-        return outcome
+@np.errstate(all="ignore")  # an overflow or a NaN fails a check, and needs no warning
+def check_on_field(field: VectorField, certificate: Certificate) -> Outcome:
+    """Try to prove a certificate, and its core if it has one, for a model whose dynamics are enclosed already."""
+    if objection := preliminary_objection(field, certificate):
+        return objection
     if isinstance(certificate, SectorCertificate):
-        return prove_sector(field, certificate)
+        return prove_ellipsoid(field, certificate)
     if isinstance(certificate, FunnelCertificate):
         return prove_funnel(field, certificate)
-    assert isinstance(certificate, BoxCertificate | CriticalCertificate)
     problem = box_problem(field, certificate)
-    return problem if isinstance(problem, Outcome) else prove_boxes(problem, certificate.d_star, VERIFY_BUDGET)
+    if isinstance(problem, Outcome):
+        return problem
+    return prove_level(problem, certificate.d_star, _BUDGET_BOXES)
 
 
 @np.errstate(all="ignore")
-def prove_highest(field: Field, candidate: Boxed, budget: int) -> tuple[Boxed | None, Highest]:
-    """The candidate with the highest d* up to its own that can be proved, if any, and how the search went."""
-    problem = None if certificate_flaw(candidate, field.states) else box_problem(field, candidate)
-    if not isinstance(problem, Problem):
-        return None, Highest(0.0, np.empty((0, 0)), 0)
-    search = highest_level(problem, candidate.d_star, budget)
-    certificate = replace(candidate, d_star=search.d_star)
-    return None if objection(field, certificate) else certificate, search
-
-
-@np.errstate(all="ignore")
-def prove(model: Model, certificate: Certificate) -> Outcome:
-    """Prove that every state in the certificate's region converges to the model's equilibrium."""
-    if reason := model_flaw(model):
-        return Outcome(Result.REFUTED, reason)
-    return prove_on(field_of(model), certificate)
+def check_certificate(model: Model, certificate: Certificate) -> Outcome:
+    """Try to prove that every state in the certificate's region converges to the model's equilibrium."""
+    if flaw := model_flaw(model):
+        return Outcome(Result.REFUTED, flaw)
+    return check_on_field(field_of(model), certificate)

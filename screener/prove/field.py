@@ -1,114 +1,131 @@
-"""The model's rates as a sum over couplings, with enclosed coefficients.
+"""An island's vector field, the right side of ẋ = f(x), with intervals that enclose its exact coefficients.
 
-For terminals k ≤ j, let z be the deviation of their angle difference, and a and b their magnitudes divided by
-those at the equilibrium. With K = conj(Y_kj) E_k E_j exp(i(δ_k − δ_j)), the power of terminal k changes by
-K(ab·exp(iz) − 1), and that of terminal j by the same expression with k and j exchanged. Hence
+Every built-in proof starts from this form. The state x (n,) is the deviation of the microgrids' angles, ω and
+magnitudes from the equilibrium. The *terminals* are the microgrids' sources and any stiff grids, and a *coupling* is
+a pair of terminals k ≤ j that the reduced admittance matrix Y links.
 
-    f(x) = Lx + Σ sine·(ab sin z) + cosine·(1 − ab cos z),
+For a coupling, let z be the deviation of the angle difference δ_k − δ_j, and let a and b be the two magnitudes divided
+by those at the equilibrium. With K = conj(Y_kj) E_k E_j exp(i(δ_k − δ_j)) taken at the equilibrium, the power of
+terminal k changes by K(ab·exp(iz) − 1). That of terminal j changes likewise, with k and j exchanged, which turns z
+into −z. Each change of power enters one rate, through a droop gain. Hence
 
-where each coupling's two vectors have at most four entries. Index n stands for a state that does not exist.
+    f(x) = Lx + Σ sine_gain·(ab sin z) + cosine_gain·(1 − ab cos z),
+
+summed over the couplings. A coupling enters at most four rates: those driven by P and by Q at each of its ends.
+Index n stands for a state that does not exist, such as a stiff grid's angle. Its deviation is always zero.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from screener.arrays import Bools, Floats, Ints
 from screener.certificate.wellformed import model_flaw
-from screener.dynamics.equations import driven_states, linear_part
+from screener.dynamics.equations import ACTIVE, REACTIVE, driven_states, linear_part, power_gains
 from screener.dynamics.model import ANGLE, OMEGA, VOLTAGE, Model
 from screener.errors import ScreenerError
-from screener.prove.arithmetic.elementary import enclose
+from screener.prove.arithmetic.elementary import enclose_functions
 from screener.prove.arithmetic.interval import Interval
 
 
 @dataclass(frozen=True, eq=False)
-class Field:
-    """The rates of one model."""
+class VectorField:
+    """The coefficients of f for one model."""
 
-    linear: Interval  # (n, n)
-    angles: Ints  # (e, 2): z = x[first] − x[second]
-    voltages: Ints  # (e, 2): the states that a and b depend on
-    nominal: Floats  # (n + 1,): a = 1 + x[i]/nominal[i]; one for a state that is no magnitude
+    linear: Interval  # (n, n): L
+    angle_states: Ints  # (couplings, 2): z is the first of these states minus the second
+    voltage_states: Ints  # (couplings, 2): the states that a and b depend on
+    rate_rows: Ints  # (couplings, 2 or 4): the states whose rates the coupling enters
+    sine_gain: Interval  # (couplings, 2 or 4): for each of those rates
+    cosine_gain: Interval  # (couplings, 2 or 4)
+    nominal: Floats  # (n + 1,): a magnitude at the equilibrium, so a = 1 + x[i]/nominal[i]; one for any other state
     is_voltage: Bools  # (n,)
     is_omega: Bools  # (n,)
     terminals: int
-    subtracted: Floats  # (n,): the size of the relative angle that a reader subtracts, rounded, to get the state
-    rows: Ints  # (e, r): the rates that the coupling enters
-    sine: Interval  # (e, r)
-    cosine: Interval  # (e, r)
+    # (n,): for an angle that is measured from a reference microgrid, the size of its equilibrium value; else zero
+    relative_angle_rad: Floats
 
     @property
     def states(self) -> int:
-        """The number of states."""
-        return len(self.linear.mid)
+        """The number of states, n."""
+        return len(self.linear.midpoint)
+
+    def voltages_positive_above(self, lower: Floats) -> bool:
+        """Whether every magnitude is positive at all states x ≥ `lower`."""
+        return bool((lower > -self.nominal[:-1])[self.is_voltage].all())
 
 
-def _strength(model: Model, own: Ints, other: Ints) -> tuple[Interval, Interval]:
-    """The real and imaginary parts of K."""
-    sine, cosine, _ = enclose(Interval.of(model.angle_rad[own]) - model.angle_rad[other])
-    admittance = model.admittance[own, other]
-    scale = Interval.of(model.voltage_pu[own]) * model.voltage_pu[other]
-    return (
-        scale * (cosine * admittance.real + sine * admittance.imag),
-        scale * (sine * admittance.real - cosine * admittance.imag),
-    )
+class _RateTerm(NamedTuple):
+    """How each coupling enters the rate that one power at one of its ends drives. All have the shape (couplings,)."""
+
+    row: Ints
+    sine_gain: Interval
+    cosine_gain: Interval
 
 
-def field_of(model: Model) -> Field:
-    """Enclose the coefficients of a well-formed model."""
-    if reason := model_flaw(model):
-        raise ScreenerError(reason)
-    states, index = model.states, model.layout.index
-    linear, gains = linear_part(model)
-    driven = driven_states(model)
+def _couplings(model: Model) -> tuple[Ints, Ints]:
+    """The terminals k and j of each coupling. k is a microgrid, because two stiff grids drive no state."""
     linked = (model.admittance != 0) | (model.admittance.T != 0)
-    np.fill_diagonal(linked, index[VOLTAGE] < states)  # a terminal's own term varies only with its magnitude
+    has_voltage_state = model.layout.index[VOLTAGE] < model.states
+    np.fill_diagonal(linked, has_voltage_state)  # a terminal's term with itself varies only with its magnitude
     first, second = np.nonzero(np.triu(linked)[: len(model.microgrids)])
-    distinct = first != second
-    ends = [(first, second, np.ones(len(first))), (second, first, -1.0 * distinct)]
-    rows, sines, cosines = [], [], []
-    for own, other, sign in ends:
-        real, imaginary = _strength(model, own, other)
-        parts = [(imaginary, real), (-real, imaginary)][: 1 + model.controls.voltage_droop.any()]
-        for power, (of_sine, of_cosine) in enumerate(parts):
-            gain = Interval.rounded(gains[power, own])
-            rows.append(np.where(sign != 0, driven[power, own], states))
-            sines.append((gain * of_sine * sign)[:, None])
-            cosines.append((gain * of_cosine * np.abs(sign))[:, None])
-    pairs = np.column_stack([first, second])
-    is_voltage = model.layout.quantity == VOLTAGE
-    return Field(
-        linear=Interval.rounded(linear),
-        angles=np.where(distinct[:, None], index[ANGLE][pairs], states),
-        voltages=index[VOLTAGE][pairs],
-        nominal=np.append(np.where(is_voltage, model.voltage_pu[model.layout.owner], 1.0), 1.0),
+    return first, second
+
+
+def _equilibrium_power(model: Model, own: Ints, other: Ints) -> tuple[Interval, Interval]:
+    """The real and imaginary parts of K: the term that each `other` terminal adds to the power of its `own`."""
+    angle = enclose_functions(Interval.of(model.angle_rad[own]) - model.angle_rad[other])
+    conductance = model.admittance[own, other].real
+    susceptance = model.admittance[own, other].imag
+    magnitudes = Interval.of(model.voltage_pu[own]) * model.voltage_pu[other]
+    real = magnitudes * (angle.cos * conductance + angle.sin * susceptance)
+    imaginary = magnitudes * (angle.sin * conductance - angle.cos * susceptance)
+    return real, imaginary
+
+
+def _terms_at_end(model: Model, own: Ints, other: Ints, sign: Floats) -> list[_RateTerm]:
+    """The couplings' terms in the rates of their terminals `own`, from which the angle difference is `sign`·z.
+
+    A sign of zero leaves the term out. P falls short of its set-point by Im K·ab sin z + Re K·(1 − ab cos z), and Q
+    by −Re K·ab sin z + Im K·(1 − ab cos z).
+    """
+    real, imaginary = _equilibrium_power(model, own, other)
+    gains = power_gains(model)
+    driven = driven_states(model)
+    shortfalls = [(ACTIVE, imaginary, real)]
+    if model.controls.voltage_droop.any():
+        shortfalls.append((REACTIVE, -real, imaginary))
+    terms = []
+    for power, per_sine, per_cosine in shortfalls:
+        gain = Interval.around_rounded(gains[power, own])
+        row = np.where(sign != 0, driven[power, own], model.states)
+        terms.append(_RateTerm(row, gain * per_sine * sign, gain * per_cosine * np.abs(sign)))
+    return terms
+
+
+def field_of(model: Model) -> VectorField:
+    """Enclose the coefficients of a model's dynamics. A model that is not well formed raises ScreenerError."""
+    if flaw := model_flaw(model):
+        raise ScreenerError(flaw)
+    layout = model.layout
+    first, second = _couplings(model)
+    with_itself = first == second  # such a coupling has z = 0, and only one end
+    terms = _terms_at_end(model, first, second, sign=np.ones(len(first)))
+    terms += _terms_at_end(model, second, first, sign=np.where(with_itself, 0.0, -1.0))
+    ends = np.column_stack([first, second])
+    is_voltage = layout.quantity == VOLTAGE
+    has_reference = (layout.quantity == ANGLE) & (layout.reference >= 0)
+    return VectorField(
+        linear=Interval.around_rounded(linear_part(model)),
+        angle_states=np.where(with_itself[:, None], model.states, layout.index[ANGLE][ends]),
+        voltage_states=layout.index[VOLTAGE][ends],
+        rate_rows=np.column_stack([term.row for term in terms]),
+        sine_gain=Interval.concatenate([term.sine_gain[:, None] for term in terms], axis=1),
+        cosine_gain=Interval.concatenate([term.cosine_gain[:, None] for term in terms], axis=1),
+        nominal=np.append(np.where(is_voltage, model.voltage_pu[layout.owner], 1.0), 1.0),
         is_voltage=is_voltage,
-        is_omega=model.layout.quantity == OMEGA,
+        is_omega=layout.quantity == OMEGA,
         terminals=len(model.admittance),
-        subtracted=np.abs(model.project(model.at_rest)) * [bool(name) for name in model.reference_names],
-        rows=np.column_stack(rows),
-        sine=Interval.join(sines, axis=1),
-        cosine=Interval.join(cosines, axis=1),
+        relative_angle_rad=np.where(has_reference, np.abs(model.project(model.at_rest)), 0.0),
     )
-
-
-def amplitudes(field: Field) -> Floats:
-    """Upper bounds (e, r) of hypot(sine, cosine) at the midpoints."""
-    return np.ascontiguousarray(np.sqrt(field.sine.mid**2 + field.cosine.mid**2 + 2.0**-800) * (1 + 2.0**-40))
-
-
-def _total(field: Field, extent: Floats, linear: Floats, coefficients: Floats) -> Floats:
-    magnitudes = (1 + np.append(extent, 0) / field.nominal)[field.voltages].prod(axis=1)
-    terms = np.bincount(field.rows.ravel(), (5 * magnitudes[:, None] * coefficients).ravel(), len(extent) + 1)
-    return np.asarray(linear @ extent + terms[:-1])
-
-
-def majorant(field: Field, extent: Floats) -> Floats:
-    """F = |L|X + 5ΣA(|sine| + |cosine|), where |x| ≤ X = `extent` and A is the largest |ab| there."""
-    return _total(field, extent, np.abs(field.linear.mid), np.abs(field.sine.mid) + np.abs(field.cosine.mid))
-
-
-def midpoint_error(field: Field, extent: Floats) -> Floats:
-    """A bound, but for its own rounding, of how far f with the coefficients' midpoints is from f within the extent."""
-    return _total(field, extent, field.linear.rad, field.sine.rad + field.cosine.rad)

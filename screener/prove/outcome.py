@@ -1,11 +1,15 @@
-"""What a prover can say of a certificate."""
+"""What a prover can say of a certificate: proved, refuted or undecided, and why."""
 
 from dataclasses import dataclass
 from enum import StrEnum
 
 
 class Result(StrEnum):
-    """`refuted` means that a condition of the certificate fails, not that the island is unstable."""
+    """The three answers of a prover. Only `proved` certifies anything.
+
+    `refuted` means that a condition of the certificate surely fails, not that the island is unstable. `undecided`
+    means that the bounds were too weak, or the budget too small, to tell.
+    """
 
     PROVED = "proved"
     REFUTED = "refuted"
@@ -14,13 +18,13 @@ class Result(StrEnum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """A result, with the reason unless it is `proved`."""
+    """A prover's answer on one certificate, or on one part of its proof."""
 
     result: Result
-    detail: str = ""
-    boxes: int = 0
+    detail: str = ""  # the reason, in words for the user, unless the result is `proved`
+    boxes: int = 0  # the work done: boxes of states examined, or steps along a flow
 
     @property
     def proved(self) -> bool:
-        """Whether the certificate holds."""
+        """Whether the result is `proved`."""
         return self.result is Result.PROVED

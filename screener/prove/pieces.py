@@ -1,4 +1,8 @@
-"""Parts of a proof that any worker can do. A certificate is proved when all its pieces, and theirs, are."""
+"""*Pieces* of a proof: bounded amounts of work on some boxes of states, which any worker can do.
+
+Working on a piece either settles it, or leaves smaller pieces that together cover what is still open. A certificate
+is proved when all its pieces are, and all the pieces that those leave.
+"""
 
 from __future__ import annotations
 
@@ -9,22 +13,23 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from screener.arrays import Floats
-from screener.prove.boxes.problem import Problem
+from screener.prove.boxes.halving import Boxes
+from screener.prove.boxes.problem import BoxProblem
 from screener.prove.boxes.proof import outcome_of
-from screener.prove.boxes.search import Boxes, Search
+from screener.prove.boxes.search import Search, select_boxes
 from screener.prove.outcome import Outcome, Result
 from screener.prove.smt.query import Query
-from screener.prove.smt.solver import Solver, Status
+from screener.prove.smt.solver import Answer, Solver, Status
 
-PIECE_BOXES = 1_000_000
-PIECE_SECONDS = 4.0  # with longer ones, the last few boxes leave workers idle
+PIECE_BOXES = 1_000_000  # for the built-in prover
+PIECE_SECONDS = 4.0  # for dReal; with longer pieces, the last few leave workers idle
 
-_SHARES = 8  # into which the rest of a piece of boxes is dealt
-_DELTAS = (1e-5, 1e-8, 1e-11)
+_SHARES = 8  # the boxes that a piece of the built-in prover leaves open are dealt into so many new pieces
+_DELTAS = (1e-5, 1e-8, 1e-11)  # dReal's precision δ, at the first attempt and at each refinement
 
 
 class Progress(NamedTuple):
-    """The piece holds if its outcome is `proved` and the pieces that it leaves hold too."""
+    """The result of work on a piece. The piece holds if the outcome is `proved` and all pieces `left` hold too."""
 
     outcome: Outcome
     seconds: float
@@ -32,69 +37,88 @@ class Progress(NamedTuple):
 
 
 class Piece(Protocol):
-    """A bounded amount of work."""
+    """A part of a proof that can be pickled and sent to a worker."""
 
     def work(self) -> Progress:
-        """Do it."""
+        """Work on the piece until it is settled or its budget is spent."""
 
 
 @dataclass(frozen=True, eq=False)
 class BoxPiece:
-    """Some boxes for the built-in prover."""
+    """Some boxes that the built-in prover's branch and bound must show to be safe up to a level of V."""
 
-    problem: Problem
+    problem: BoxProblem
     level: float
     boxes: Boxes
     budget: int = PIECE_BOXES
 
     def work(self) -> Progress:
-        """Examine boxes within the budget, and deal out those that remain."""
-        started, search = time.process_time(), Search(self.problem, self.boxes, self.level)
+        """Examine boxes within the budget, and deal those that remain into new pieces."""
+        started = time.process_time()
+        search = Search(self.problem, self.boxes, ceiling=self.level)
         obstacle = search.advance(self.level, self.budget)
         if obstacle is not None:
             return Progress(outcome_of(search, obstacle), time.process_time() - started)
-        rest = search.take_due(self.level)
-        shares = (rest.where(np.arange(len(rest.levels)) % _SHARES == k) for k in range(min(_SHARES, len(rest.levels))))
-        left = tuple(replace(self, boxes=share) for share in shares)
-        return Progress(Outcome(Result.PROVED, boxes=search.examined), time.process_time() - started, left)
+        remaining = search.take_unsafe(self.level)
+        left = []
+        for share in range(min(_SHARES, len(remaining.level))):
+            left.append(replace(self, boxes=select_boxes(remaining, slice(share, None, _SHARES))))
+        return Progress(Outcome(Result.PROVED, boxes=search.examined), time.process_time() - started, tuple(left))
 
 
 @dataclass(frozen=True, eq=False)
 class QueryPiece:
-    """One box of a query for dReal."""
+    """One box of a query, in which dReal must find that there is no counterexample."""
 
     solver: Solver
-    query: Query
-    whole: Floats  # the widths of the obligation's own box
+    query: Query  # with this piece's own box as its bounds
+    original_widths: Floats  # of the query's box before any splitting
     time_limit_s: float = PIECE_SECONDS
-    refinements: int = 0
+    refinements: int = 0  # how often δ has been made finer
 
-    def halves(self) -> tuple[QueryPiece, ...]:
-        """The two halves along the variable that has been split least."""
-        shares = (self.query.upper - self.query.lower) / np.where(self.whole > 0, self.whole, np.inf)
-        return tuple(replace(self, query=half) for half in self.query.halves(int(shares.argmax())))
+    def split(self, times: int) -> tuple[QueryPiece, ...]:
+        """Halve the box so many times, each time along the variable that has been split least."""
+        if times == 0:
+            return (self,)
+        widths = self.query.upper - self.query.lower
+        shares_left = widths / np.where(self.original_widths > 0, self.original_widths, np.inf)
+        pieces: tuple[QueryPiece, ...] = ()
+        for half in self.query.halves(int(shares_left.argmax())):
+            pieces += replace(self, query=half).split(times - 1)
+        return pieces
 
     def work(self) -> Progress:
-        """Ask dReal. A box that times out is split. A δ-sat point that is no solution calls for a finer δ."""
+        """Ask dReal about this box."""
         started = time.perf_counter()
         answer = self.solver.solve(self.query, _DELTAS[self.refinements], self.time_limit_s)
-        outcome, name, left = Outcome(Result.PROVED, boxes=1), self.query.name, tuple[QueryPiece, ...]()
-        if answer.status is Status.TIMED_OUT:
-            left = tuple(quarter for half in self.halves() for quarter in half.halves())
-        elif answer.point is not None and (point := self.query.solution_near(answer.point)) is not None:
-            where = np.array2string(point, precision=6, separator=", ", max_line_width=1000)
-            outcome = Outcome(Result.UNDECIDED if self.query.relaxed else Result.REFUTED, f"{name} fails at {where}", 1)
-        elif answer.status is Status.DELTA_SAT and self.refinements + 1 < len(_DELTAS):
-            left = (replace(self, refinements=self.refinements + 1),)
-        elif answer.status is not Status.UNSAT:
-            outcome = Outcome(Result.UNDECIDED, f"{name}: {answer.detail or 'δ-sat, but at no real counterexample'}", 1)
+        outcome, left = self._follow_up(answer)
         return Progress(outcome, time.perf_counter() - started, left)
 
+    def _follow_up(self, answer: Answer) -> tuple[Outcome, tuple[QueryPiece, ...]]:
+        """The outcome of dReal's answer, and the pieces that must still be proved in this one's place.
 
-def query_pieces(solver: Solver, query: Query) -> list[QueryPiece]:
-    """A query's first boxes. The one on V̇ over a whole domain is slow, so it starts split."""
-    pieces = [QueryPiece(solver, query, query.upper - query.lower)]
-    states = int((query.upper > query.lower).sum())
-    for _ in range(2 * states if query.name == "decrease" else 0):
-        pieces = [half for piece in pieces for half in piece.halves()]
-    return pieces
+        The answer δ-sat means only that some point comes within δ of being a counterexample.
+        """
+        no_objection = Outcome(Result.PROVED, boxes=1)
+        if answer.status is Status.UNSAT:
+            return no_objection, ()
+        if answer.status is Status.TIMED_OUT:
+            return no_objection, self.split(2)
+        point = None if answer.point is None else self.query.solution_near(answer.point)
+        if point is not None:
+            where = np.array2string(point, precision=6, separator=", ", max_line_width=1000)
+            result = Result.UNDECIDED if self.query.relaxed else Result.REFUTED
+            return Outcome(result, f"{self.query.name} fails at {where}", boxes=1), ()
+        if answer.status is Status.DELTA_SAT and self.refinements + 1 < len(_DELTAS):
+            return no_objection, (replace(self, refinements=self.refinements + 1),)
+        reason = answer.detail or "δ-sat, but at no real counterexample"
+        return Outcome(Result.UNDECIDED, f"{self.query.name}: {reason}", boxes=1), ()
+
+
+def query_pieces(solver: Solver, query: Query) -> tuple[QueryPiece, ...]:
+    """A query's first pieces. The query on V̇ over a whole domain is slow, so it starts halved twice in each state."""
+    widths = query.upper - query.lower
+    whole = QueryPiece(solver, query, widths)
+    if query.name == "decrease":
+        return whole.split(2 * int(np.count_nonzero(widths > 0)))
+    return (whole,)

@@ -1,4 +1,9 @@
-"""A certificate's proof, started: what can be settled at once, and the pieces that remain."""
+"""Starting the proof of a stored certificate so that several workers can finish it, as `verify` needs.
+
+What is quick is settled at once. What is slow, the branch and bound of the built-in prover or the queries for dReal,
+is returned as *pieces* that any worker can take. The certificate is proved only if the outcome here is `proved` and
+every piece is proved too.
+"""
 
 import time
 from typing import NamedTuple
@@ -8,54 +13,68 @@ import numpy as np
 from screener.certificate.lyapunov import BoxCertificate, Certificate, CriticalCertificate, SectorCertificate
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.dynamics.model import Model
-from screener.prove.boxes.proof import level_for
 from screener.prove.boxes.search import whole_domain
-from screener.prove.builtin import box_problem, evaluates_safely, objection, prove_on
-from screener.prove.field import Field, field_of
+from screener.prove.builtin import box_problem, check_on_field, preliminary_objection
+from screener.prove.field import VectorField, field_of
+from screener.prove.headroom import headroom_objection, proof_level
 from screener.prove.outcome import Outcome, Result
-from screener.prove.pieces import BoxPiece, Progress, query_pieces
+from screener.prove.pieces import BoxPiece, Piece, Progress, query_pieces
 from screener.prove.smt.obligations import obligations_of
 from screener.prove.smt.solver import Solver
 
 
 class Plan(NamedTuple):
-    """The progress so far, and what the chosen prover leaves to the built-in one."""
+    """A proof that has been started."""
 
     progress: Progress
-    unchecked: str = ""
+    unchecked: str = ""  # in words, the part of a proof by dReal that the built-in prover has done in its place
 
 
-def _builtin(field: Field, certificate: Certificate) -> Progress:
+def _start_builtin(field: VectorField, certificate: Certificate) -> Progress:
+    """Prove an ellipsoid or a funnel whole. For the other kinds, do the first piece of branch and bound."""
     if not isinstance(certificate, BoxCertificate | CriticalCertificate):
-        return Progress(prove_on(field, certificate), 0.0)
-    problem = objection(field, certificate) or box_problem(field, certificate)
+        return Progress(check_on_field(field, certificate), 0.0)
+    if objection := preliminary_objection(field, certificate):
+        return Progress(objection, 0.0)
+    problem = box_problem(field, certificate)
     if isinstance(problem, Outcome):
         return Progress(problem, 0.0)
-    return BoxPiece(problem, level_for(certificate.d_star), whole_domain(len(problem.linear))).work()
+    return BoxPiece(problem, proof_level(certificate.d_star), whole_domain(len(problem.lower))).work()
 
 
-def _left_to_builtin(field: Field, certificate: Certificate, *, whole: bool) -> Outcome:
-    """The checks that need no solver, and any part that dReal does not take."""
+def _check_beside_dreal(field: VectorField, certificate: Certificate, *, dreal_takes_all: bool) -> Outcome:
+    """Do the checks that need no solver, and any part of the proof that dReal does not take."""
     if isinstance(certificate, BoxCertificate | CriticalCertificate):
-        problem = box_problem(field, certificate)
+        problem = box_problem(field, certificate)  # checks the voltages, and proves any matrix inequality
         if isinstance(problem, Outcome):
             return problem
-    elif not (whole and isinstance(certificate, SectorCertificate)):
-        return prove_on(field, certificate)
-    if not evaluates_safely(field, certificate):
-        return Outcome(Result.UNDECIDED, "rounding in V could exceed the headroom of d*")
+    elif not (isinstance(certificate, SectorCertificate) and dreal_takes_all):
+        return check_on_field(field, certificate)
+    if objection := headroom_objection(field, certificate):
+        return objection
     return Outcome(Result.PROVED)
 
 
-@np.errstate(all="ignore")
+@np.errstate(all="ignore")  # an overflow or a NaN fails a check, and needs no warning
 def plan(model: Model, certificate: Certificate, solver: Solver | None) -> Plan:
-    """Start a proof by dReal or, without a solver, by the built-in prover. With dReal, a core needs its own plan."""
+    """Start a proof by dReal or, without a solver, by the built-in prover.
+
+    With dReal this does not cover the certificate's core. The core is stored as a certificate too, and the caller must
+    plan it and require its proof.
+    """
     started = time.process_time()
-    if reason := model_flaw(model) or certificate_flaw(certificate, model.states):
-        return Plan(Progress(Outcome(Result.REFUTED, reason), 0.0))
+    flaw = model_flaw(model)
+    if flaw is None:
+        flaw = certificate_flaw(certificate, model.states)
+    if flaw is not None:
+        return Plan(Progress(Outcome(Result.REFUTED, flaw), 0.0))
+    field = field_of(model)
     if solver is None:
-        return Plan(_builtin(field_of(model), certificate)._replace(seconds=time.process_time() - started))
-    queries, unchecked = obligations_of(model, certificate)
-    outcome = _left_to_builtin(field_of(model), certificate, whole=not unchecked)
-    pieces = tuple(piece for query in queries for piece in query_pieces(solver, query))
-    return Plan(Progress(outcome, time.process_time() - started, pieces), unchecked)
+        progress = _start_builtin(field, certificate)
+        return Plan(progress._replace(seconds=time.process_time() - started))
+    obligations = obligations_of(model, certificate)
+    outcome = _check_beside_dreal(field, certificate, dreal_takes_all=not obligations.unchecked)
+    pieces: list[Piece] = []
+    for query in obligations.queries:
+        pieces += query_pieces(solver, query)
+    return Plan(Progress(outcome, time.process_time() - started, tuple(pieces)), obligations.unchecked)

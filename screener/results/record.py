@@ -1,16 +1,22 @@
-"""What screening finds out about one contingency."""
+"""What screening finds out about one contingency: a row for the summary, and the findings on each island.
+
+An island comes in two types. An `IslandRecord` has just been screened, and accepts only certificates that the prover
+has proved for its model; only such islands can be written as new results. A `StoredIsland` is what a journal or a table
+holds. Its certificates are numbers from a file, and are claims again until `verify` has proved them.
+"""
 
 import math
 from dataclasses import dataclass
 from enum import StrEnum
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import Certificate
+from screener.certificate.lyapunov import Certificate, best_margin
 from screener.dynamics.model import Model
+from screener.prove.proved import Proved, is_proved_for
 
 
 class Verdict(StrEnum):
-    """From the best to the worst."""
+    """The answer for a contingency or an island, from the best to the worst. docs/commands.md explains each."""
 
     SECURE = "secure"
     VIOLATION = "violation"
@@ -21,58 +27,103 @@ class Verdict(StrEnum):
 
     @property
     def severity(self) -> int:
-        """Its place in that order."""
+        """0 for `secure`, and higher for each worse verdict."""
         return list(Verdict).index(self)
 
     @property
     def is_proved(self) -> bool:
-        """Whether it says that the post-event state lies in a proved region."""
+        """Whether this verdict says that the post-event state lies in a proved region."""
         return self in (Verdict.SECURE, Verdict.VIOLATION)
 
 
 @dataclass(frozen=True, eq=False)
 class StoredIsland:
-    """One island that holds a microgrid. Without an equilibrium it has no model, state or certificates."""
+    """An island with a microgrid, as stored. Without an equilibrium it has no model, state or certificates."""
 
     microgrids: tuple[str, ...]
     verdict: Verdict
-    detail: str
-    margin: float = math.nan
+    detail: str  # the reasons for the verdict, in words
+    margin: float = math.nan  # 1 − V/d* of the initial state in the best certificate
     model: Model | None = None
-    initial_state: Floats | None = None
+    initial_state: Floats | None = None  # the post-event deviation from the equilibrium
     certificates: tuple[Certificate, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class IslandRecord(StoredIsland):
-    """An island that has just been screened."""
+class IslandRecord:
+    """An island that holds a microgrid, just screened. The fields are those of `StoredIsland`, but for the proofs.
+
+    Making one raises an error if a certificate has not been proved for its model, or if the verdict claims a proof and
+    no proved region holds the initial state.
+    """
+
+    microgrids: tuple[str, ...]
+    verdict: Verdict
+    detail: str
+    model: Model | None = None
+    initial_state: Floats | None = None
+    proofs: tuple[Proved[Certificate], ...] = ()
+
+    def __post_init__(self) -> None:
+        self._check_proofs()
+
+    def _check_proofs(self) -> None:
+        """Raise an error unless the prover stands behind every certificate, and they stand behind the verdict."""
+        if not all(is_proved_for(self.model, proof) for proof in self.proofs):
+            raise TypeError("a record accepts only certificates that the prover has proved for the island's model")
+        if self.verdict.is_proved and not self.margin > 0:
+            raise ValueError(f"an island cannot be {self.verdict}: no proved region holds its post-event state")
+
+    @property
+    def certificates(self) -> tuple[Certificate, ...]:
+        """The certificates that were proved."""
+        return tuple(proof.certificate for proof in self.proofs)
+
+    @property
+    def margin(self) -> float:
+        """1 − V/d* of the initial state in the best certificate; NaN if there is none."""
+        if self.initial_state is None:
+            return math.nan
+        return float(best_margin(self.certificates, self.initial_state))
 
     def as_stored(self) -> StoredIsland:
-        """The same island as a journal or a table holds it."""
-        return StoredIsland(**vars(self))
+        """This island for writing. The proofs are checked once more, in case an array has been changed since."""
+        self._check_proofs()
+        return StoredIsland(
+            microgrids=self.microgrids,
+            verdict=self.verdict,
+            detail=self.detail,
+            margin=self.margin,
+            model=self.model,
+            initial_state=self.initial_state,
+            certificates=self.certificates,
+        )
 
 
 @dataclass(frozen=True)
 class Row:
-    """A contingency's line in the summary. NaN stands for what does not apply or is not known."""
+    """A contingency's line in the summary. NaN stands for what does not apply or is not known.
+
+    The fields' names are those of the table's columns, which results_schema/table.json describes.
+    """
 
     id: str
-    kind: str
-    verdict: Verdict
-    margin: float = math.nan
-    states: int = 0
-    hidden_units: int = 0
-    islands: int = 0
+    kind: str  # of event: base, islanding, line and so on
+    verdict: Verdict  # the worst island's
+    margin: float = math.nan  # the least of the islands'; positive only inside the proved regions
+    states: int = 0  # summed over the islands
+    hidden_units: int = 0  # of all the networks that were kept
+    islands: int = 0  # those that hold a microgrid
     load_lost_kw: float = math.nan
-    loading: float = math.nan  # the highest among the microgrids that have a rating
+    loading: float = math.nan  # the highest share of its rating that any microgrid carries
     voltage_min_pu: float = math.nan
     voltage_max_pu: float = math.nan
     frequency_offset_hz: float = math.nan
     angle_shift_rad: float = math.nan  # the farthest that a microgrid moves from its pre-event angle
-    clearing_time_s: float = math.nan
-    certified_cct_s: float = math.nan
-    simulated_cct_s: float = math.nan
-    seconds: float = math.nan
+    clearing_time_s: float = math.nan  # a fault's, as the study gives it
+    certified_cct_s: float = math.nan  # the critical clearing time up to which the proved regions hold the state
+    simulated_cct_s: float = math.nan  # the first clearing time from which the simulation does not return
+    seconds: float = math.nan  # of core time
     scenario: str = ""
     microgrid: str = ""  # the one that the contingency concerns most
     detail: str = ""
@@ -80,7 +131,14 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One contingency."""
+    """One contingency, just screened. Making one raises an error if its verdict is better than an island's."""
 
     row: Row
     islands: tuple[IslandRecord, ...] = ()
+
+    def __post_init__(self) -> None:
+        for island in self.islands:
+            if not isinstance(island, IslandRecord):
+                raise TypeError("a record accepts only islands that have just been screened, with their proofs")
+            if self.row.verdict.severity < island.verdict.severity:
+                raise ValueError(f"a contingency cannot be {self.row.verdict} with an island that is {island.verdict}")

@@ -1,4 +1,4 @@
-"""Compiling the kernels before any contingency's clock starts."""
+"""Compiling the numerical kernels, or loading them from the cache, before any contingency's clock starts."""
 
 from functools import cache
 
@@ -11,24 +11,38 @@ from screener.dynamics.equations import state_rates
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
 from screener.jit import compiling
-from screener.prove.builtin import prove_highest
-from screener.prove.field import field_of
 from screener.prove.funnel.proof import prove_funnel
+from screener.prove.prover import Prover
+
+
+def _smallest_model() -> Model:
+    """One microgrid with angle droop, joined to a stiff grid by a reactance of 1 pu. It has one state."""
+    controls = Controls(
+        frequency_droop=np.zeros(1, bool),
+        m_active=np.ones(1),
+        d_active=np.ones(1),
+        voltage_droop=np.zeros(1, bool),
+        m_voltage=np.ones(1),
+        d_voltage=np.ones(1),
+    )
+    admittance = np.array([[-1j, 1j], [1j, -1j]])
+    return Model(("a",), controls, admittance, np.zeros(2), np.ones(2), omega_rad_s=0.0, residual=0.0)
 
 
 @cache
 def warm_up() -> None:
-    """Run every kernel once, on one microgrid beside the grid."""
-    one, no = np.ones(1), np.zeros(1, bool)
-    admittance = np.array([[-1j, 1j], [1j, -1j]])
-    model = Model(("a",), Controls(no, one, one, no, one, one), admittance, np.zeros(2), np.ones(2), 0.0, 0.0)
-    function = Lyapunov.of_quadratic(np.eye(1))
-    core = SectorCertificate(function, 0.1, -one, one, np.ones(2))
+    """Call every kernel once, on the smallest model. The results do not matter, and later calls do nothing."""
+    model = _smallest_model()
+    lower = -np.ones(1)
+    upper = np.ones(1)
+    state = np.array([0.5])
+    square = Lyapunov.of_quadratic(np.eye(1))
+    core = SectorCertificate(square, 0.1, lower, upper, multipliers=np.ones(2))
+    funnel = FunnelCertificate(Lyapunov.of_quadratic(np.eye(1), centre=state), 1e-3, lower, upper, core)
     with compiling():
-        prove_highest(field_of(model), BoxCertificate(function, 0.5, -one, one, core), 100)
-        prove_funnel(
-            field_of(model), FunnelCertificate(Lyapunov.of_quadratic(np.eye(1), one / 2), 1e-3, -one, one, core)
-        )
-        state_rates(model, np.eye(1))
-        reaches_equilibrium(model, one)
-        Basin(model, np.eye(1), -one, one).holds(np.eye(1) / 2)
+        prover = Prover(model)
+        prover.prove_highest_level(BoxCertificate(square, 0.5, lower, upper, core), budget_boxes=100)
+        prove_funnel(prover.field, funnel)
+        state_rates(model, state[None])
+        reaches_equilibrium(model, state)
+        Basin(model, np.eye(1), lower, upper).holds(state[None])

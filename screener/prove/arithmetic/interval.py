@@ -1,7 +1,11 @@
-"""Arrays of real numbers known to within a radius, with arithmetic that covers its own rounding.
+"""Interval arithmetic on arrays, in midpoint-radius form, that covers its own rounding.
 
-Assumed: IEEE 754 double precision, rounding to nearest, and that a matrix product adds its k terms in some
-order, with or without fused multiply-adds. Overflow gives an infinite or NaN bound, which proves nothing.
+Every operation returns an interval that holds the exact result for all operands in the given intervals. The midpoint
+is computed in ordinary floating point. The radius is the operands' spread plus a bound of the midpoint's rounding
+error, and is then enlarged for the rounding in computing the radius itself.
+
+Assumed: IEEE 754 double precision, rounding to nearest, and that a matrix product adds its k terms in some order,
+with or without fused multiply-adds. Overflow gives an infinite or NaN bound, which proves nothing.
 """
 
 from __future__ import annotations
@@ -13,74 +17,92 @@ import numpy as np
 
 from screener.arrays import Floats, Ints
 
-_ULP = 2.0**-52  # twice the unit roundoff
-_TINY = 2.0**-500  # covers underflow, yet keeps radii clear of the slow subnormal range
+# One operation in double precision errs by at most this share of its exact result, unless it underflows.
+UNIT_ROUNDOFF = 2.0**-53
+
+# What is charged for one rounding. The factor 2 lets it be a share of the computed result, and lets shares be added.
+_PER_ROUNDING = 2 * UNIT_ROUNDOFF
+_ROUNDINGS_IN_A_RADIUS = 8  # no formula for a radius below has more, apart from those of a long sum
+_ROUNDINGS_IN_ROUNDING_UP = 2  # the product and the sum in `_rounded_up`
+_UNDERFLOW = 2.0**-500  # far more than underflow can lose, which keeps radii clear of the slow subnormal numbers
 
 Operand: TypeAlias = "Interval | Floats | float"
 
 
-def _up(radius: Floats, roundings: int = 8) -> Floats:
-    """An upper bound of a sum of products of non-negative numbers, computed with so many roundings each."""
-    return radius * (1 + (roundings + 2) * _ULP) + _TINY
+def _rounded_up(computed: Floats, terms_summed: int = 0) -> Floats:
+    """An upper bound of the exact value of a formula that only adds, multiplies and divides non-negative numbers."""
+    roundings = terms_summed + _ROUNDINGS_IN_A_RADIUS + _ROUNDINGS_IN_ROUNDING_UP
+    return computed * (1 + roundings * _PER_ROUNDING) + _UNDERFLOW
+
+
+def _error_of_one_rounding(result: Floats) -> Floats:
+    """A bound of how far the result of one operation is from its exact value."""
+    return _PER_ROUNDING * np.abs(result)
 
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """Every array within `rad` of `mid`, entry by entry."""
+    """The set of all real arrays that are within `radius` of `midpoint`, entry by entry.
 
-    mid: Floats
-    rad: Floats
+    Plain numbers and arrays can be mixed in with +, −, × and @, and are taken as exact.
+    """
 
-    __array_ufunc__ = None  # numpy must leave mixed arithmetic to this class
+    midpoint: Floats
+    radius: Floats
+
+    __array_ufunc__ = None  # makes numpy leave `array + interval` and the like to this class
 
     @staticmethod
     def of(value: Operand) -> Interval:
-        """The value itself, taken as exact."""
+        """An exact number or array as an interval of radius zero. An interval is returned as it is."""
         if isinstance(value, Interval):
             return value
-        mid = np.asarray(value, dtype=float)
-        return Interval(mid, np.zeros_like(mid))
+        midpoint = np.asarray(value, dtype=float)
+        return Interval(midpoint, np.zeros_like(midpoint))
 
     @staticmethod
-    def rounded(value: Floats) -> Interval:
-        """The exact result of the one operation that gave `value`."""
-        return Interval(value, _up(_ULP * np.abs(value)))
+    def around_rounded(value: Floats) -> Interval:
+        """An interval that holds the exact result of the one floating-point operation that gave `value`."""
+        return Interval(value, _rounded_up(_error_of_one_rounding(value)))
 
     @staticmethod
-    def join(parts: list[Interval], axis: int = 0) -> Interval:
-        """The parts, concatenated."""
-        return Interval(np.concatenate([p.mid for p in parts], axis), np.concatenate([p.rad for p in parts], axis))
+    def concatenate(parts: list[Interval], axis: int = 0) -> Interval:
+        """Join intervals along an axis, as `numpy.concatenate` joins arrays."""
+        midpoint = np.concatenate([part.midpoint for part in parts], axis)
+        radius = np.concatenate([part.radius for part in parts], axis)
+        return Interval(midpoint, radius)
 
     @property
     def lower(self) -> Floats:
-        """A lower bound."""
-        return np.nextafter(self.mid - self.rad, -np.inf)
+        """A lower bound of each entry."""
+        return np.nextafter(self.midpoint - self.radius, -np.inf)
 
     @property
     def upper(self) -> Floats:
-        """An upper bound."""
-        return np.nextafter(self.mid + self.rad, np.inf)
+        """An upper bound of each entry."""
+        return np.nextafter(self.midpoint + self.radius, np.inf)
 
     @property
     def magnitude(self) -> Floats:
-        """An upper bound of the absolute value."""
-        return _up(np.abs(self.mid) + self.rad)
+        """An upper bound of each entry's absolute value."""
+        return _rounded_up(np.abs(self.midpoint) + self.radius)
 
     @property
     def T(self) -> Interval:
         """The transpose."""
-        return Interval(self.mid.T, self.rad.T)
+        return Interval(self.midpoint.T, self.radius.T)
 
     def __getitem__(self, index: Any) -> Interval:
-        return Interval(self.mid[index], self.rad[index])
+        return Interval(self.midpoint[index], self.radius[index])
 
     def __neg__(self) -> Interval:
-        return Interval(-self.mid, self.rad)
+        return Interval(-self.midpoint, self.radius)
 
     def __add__(self, other: Operand) -> Interval:
         other = Interval.of(other)
-        mid = self.mid + other.mid
-        return Interval(mid, _up(self.rad + other.rad + _ULP * np.abs(mid)))
+        midpoint = self.midpoint + other.midpoint
+        spread = self.radius + other.radius
+        return Interval(midpoint, _rounded_up(spread + _error_of_one_rounding(midpoint)))
 
     def __sub__(self, other: Operand) -> Interval:
         return self + -Interval.of(other)
@@ -89,35 +111,55 @@ class Interval:
         return -self + other
 
     def __mul__(self, other: Operand) -> Interval:
+        """The product, entry by entry: (a ± r)(b ± s) lies within |a|s + r(|b| + s) of ab."""
         other = Interval.of(other)
-        mid = self.mid * other.mid
-        spread = np.abs(self.mid) * other.rad + self.rad * (np.abs(other.mid) + other.rad)
-        return Interval(mid, _up(spread + _ULP * np.abs(mid)))
+        midpoint = self.midpoint * other.midpoint
+        spread = np.abs(self.midpoint) * other.radius + self.radius * (np.abs(other.midpoint) + other.radius)
+        return Interval(midpoint, _rounded_up(spread + _error_of_one_rounding(midpoint)))
 
     __radd__ = __add__
     __rmul__ = __mul__
 
-    def __truediv__(self, exact: Floats | float) -> Interval:
-        mid = self.mid / exact
-        return Interval(mid, _up(self.rad / np.abs(exact) + _ULP * np.abs(mid)))
+    def __truediv__(self, divisor: Floats | float) -> Interval:
+        """The quotient by an exact divisor."""
+        midpoint = self.midpoint / divisor
+        spread = self.radius / np.abs(divisor)
+        return Interval(midpoint, _rounded_up(spread + _error_of_one_rounding(midpoint)))
 
     def __matmul__(self, other: Operand) -> Interval:
-        """A sum of k products errs by at most k·2⁻⁵²·Σ|a||b| (Higham, Accuracy and Stability, §3.1)."""
-        other, terms = Interval.of(other), self.mid.shape[-1]
-        size = np.abs(other.mid)
-        spread = np.abs(self.mid) @ _up(other.rad + terms * _ULP * size) + self.rad @ _up(size + other.rad)
-        return Interval(self.mid @ other.mid, _up(spread, terms + 8))
+        """The matrix product: (A ± R)(B ± S) lies within |A|S + R(|B| + S) of AB.
+
+        Computing AB with sums of k terms errs by at most k·2⁻⁵²·|A||B| (Higham, Accuracy and Stability, §3.1).
+        """
+        other = Interval.of(other)
+        terms = self.midpoint.shape[-1]
+        other_size = np.abs(other.midpoint)
+        summing_error = terms * _PER_ROUNDING * other_size
+        from_other = np.abs(self.midpoint) @ _rounded_up(other.radius + summing_error)
+        from_self = self.radius @ _rounded_up(other_size + other.radius)
+        return Interval(self.midpoint @ other.midpoint, _rounded_up(from_other + from_self, terms))
 
     def __rmatmul__(self, other: Floats) -> Interval:
         return Interval.of(other) @ self
 
-    def scatter(self, rows: Ints, columns: Ints, size: int) -> Interval:
-        """The (size, size) matrix of the entries summed by position. Those at index `size` are left out."""
-        position = np.broadcast_to(rows * (size + 1) + columns, self.mid.shape).ravel()
+    def summed_into_matrix(self, rows: Ints, columns: Ints, size: int) -> Interval:
+        """Add each entry to its row and column of a (size, size) matrix of zeros.
 
-        def total(values: Floats | None) -> Floats:
-            sums = np.bincount(position, None if values is None else values.ravel(), (size + 1) ** 2)
-            return sums.reshape(size + 1, size + 1)[:size, :size].astype(float)
+        `rows` and `columns` broadcast to this interval's shape. An entry whose row or column is `size` is left out.
+        """
+        stride = size + 1
+        positions = np.broadcast_to(rows * stride + columns, self.midpoint.shape).ravel()
 
-        terms = int(total(None).max(initial=0))
-        return Interval(total(self.mid), _up(total(self.rad + terms * _ULP * np.abs(self.mid)), terms + 8))
+        def sum_by_position(values: Floats) -> Floats:
+            sums = np.bincount(positions, values.ravel(), stride**2)
+            return sums.reshape(stride, stride)[:size, :size].astype(float)
+
+        longest_sum = int(sum_by_position(np.ones(len(positions))).max(initial=0))
+        adding_error = longest_sum * _PER_ROUNDING * np.abs(self.midpoint)
+        radius = _rounded_up(sum_by_position(self.radius + adding_error), longest_sum)
+        return Interval(sum_by_position(self.midpoint), radius)
+
+
+def upper_root(square: Interval) -> Floats:
+    """An upper bound of the square root of each entry, of which the exact value is known not to be negative."""
+    return np.nextafter(np.sqrt(np.maximum(square.upper, 0.0)), np.inf)

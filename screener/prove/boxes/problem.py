@@ -1,143 +1,119 @@
-"""What the branch and bound works on: plain arrays, and allowances for rounding.
+"""What branch and bound is asked to show, and the same in the plain arrays that its compiled kernels take.
 
-**Rounding.** Each bound that the kernels compute is a sum of products of the data, of a box's centre and radii
-and of sin, cos and tanh values, passed through |·|, min and max, none of which enlarges an error. Its
-*majorant* is the same expression with every term made positive and every such value replaced by 1. If no term
-meets more than K roundings, and holds at most six such values that are each within η of the truth, the computed
-bound is within 2(K·2⁻⁵³ + 6η) majorants of the exact one.
+The *domain* is a box of states. For a level d, the claim is that V exceeds the `floor` on the whole domain, and that
+each point of it
 
-With X the largest |x| in the domain, A = (1 + X_p/E_p)(1 + X_q/E_q), and s ≥ 1 the largest radius of any argument
-of sin or tanh on the box, adding up the terms in `taylor.py` gives the majorants
+- has V > d, or
+- is off the domain's boundary and has a negative *rate*, or
+- lies in the core ellipsoid and has a rate below `core_rate`.
 
-    of ∇V:  s⁴G,  G = 2|P|X + |q| + 38|w|ᵀ|W|        of V:  s⁴(Xᵀ|P|X + |q|·X + 14Σ|w|)
-    of f:   s³F,  F = |L|X + 5ΣA(|sine| + |cosine|)   of V̇:  s⁷G·F
-
-A burden adds the squares of |R|·(G, X, 4, 4) to G·F.
-
-The kernels use the midpoints of the field's coefficients. If that moves f by at most Δ, it moves V̇ by G·Δ.
+For a network on all of an island's states, the rate is V̇, and there is no floor and no limit in the core. `proof`
+says why that gives convergence. `elimination` uses the other settings for a network on one microgrid.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from screener.arrays import Floats, Ints
+from screener.arrays import Floats
 from screener.certificate.lyapunov import Lyapunov
-from screener.prove.arithmetic.elementary import ERROR, LARGEST_ARGUMENT, enclose
+from screener.prove.arithmetic.elementary import LARGEST_ARGUMENT, enclose_functions
 from screener.prove.arithmetic.interval import Interval
-from screener.prove.field import Field, amplitudes, majorant, midpoint_error
+from screener.prove.boxes.rounding import box_padding, core_allowance, largest_argument, rounding_allowances
+from screener.prove.field import VectorField
+from screener.prove.midpoints import FieldMidpoints, fit_for_kernels, midpoints_of
+from screener.prove.outcome import Outcome, Result
 
+# The kernels keep their arrays on the stack, with room for so many.
 MAX_STATES = 8
 MAX_COUPLINGS = 128
+_MAX_UNITS = 2**16
+
 TICKS = 2**30  # a box's corners lie on a grid of so many steps across the domain
 
-_UNIT_ROUNDOFF = 2.0**-53
-_LARGEST = 2.0**40  # with no input above this, nothing overflows
-_UNDERFLOW = 2.0**-400
+_PADDINGS_BEYOND_DOMAIN = 4  # a padded box, rounding included, ends less than this far outside the domain
 
 
-class Setting(NamedTuple):
-    """What is to be shown of V, besides its level. The defaults are those of a network on all of a model's states."""
+class Claim(NamedTuple):
+    """The module's claim about one function V, apart from its level. V is centred at the equilibrium."""
 
     function: Lyapunov
-    lower: Floats
+    lower: Floats  # the domain
     upper: Floats
-    core: Floats  # a point is harmless if xᵀ core x < core_level and its rate is below core_rate
+    core_matrix: Floats  # the core is xᵀ core_matrix x < core_level
     core_level: float
     core_rate: float = np.inf
-    floor: float = -np.inf  # V must exceed this everywhere
-    # R (m, 2n + 2): the *rate* is V̇ + |Rψ|², with ψ = (∇V, x, sin z, 1 − cos z) and z that of the first coupling
-    burden: Floats | None = None
+    floor: float = -np.inf
+    # A matrix R (m, 2n + 2) that makes the rate V̇ + |Rψ|², with ψ = (∇V, x, sin z, 1 − cos z), where z is the angle
+    # difference of the field's first coupling.
+    schur_factor: Floats | None = None
 
 
-class Problem(NamedTuple):
-    """One certificate on one field."""
+class FunctionArrays(NamedTuple):
+    """V(x) = xᵀ quadratic x + linear·x + output·tanh(weights x + bias) + constant."""
 
-    # V
     quadratic: Floats
     linear: Floats
     weights: Floats
     bias: Floats
     output: Floats
-    offset: float  # −output·tanh(bias)
-    # f
-    rates: Floats
-    angles: Ints
-    voltages: Ints
-    per_unit: Floats  # (n + 1,): 1/nominal, and 0 at the spare index
-    rows: Ints
-    sine: Floats
-    cosine: Floats
-    amplitude: Floats  # at least hypot(sine, cosine)
-    # see Setting
-    core: Floats
-    core_level: float
+    constant: float  # −output·tanh(bias), rounded
+
+
+class BoxProblem(NamedTuple):
+    """A `Claim` on one vector field, ready for the kernels."""
+
+    function: FunctionArrays
+    field: FieldMidpoints
+    core_matrix: Floats
+    core_level: float  # the claim's, less an allowance for rounding
     core_rate: float
     floor: float
-    burden: Floats
-    # the grid: a tick t is at lower + t·step, give or take pad
+    schur_factor: Floats  # with no rows if the claim has none
+    # Tick t of a state is at lower + t·step. Each box is widened by the padding, which covers rounding in that.
     lower: Floats
     step: Floats
-    pad: Floats
-    # allowances for rounding, to be multiplied by s⁴ and s⁷
-    value_slack: float
-    rate_slack: float
+    padding: Floats
+    # The allowances of `rounding`, for V and for the rate.
+    value_allowance: float
+    rate_allowance: float
 
 
-def _slacks(field: Field, function: Lyapunov, burden: Floats, extent: Floats, argument: float) -> tuple[float, float]:
-    """The allowances for V and V̇, where no argument of sin or tanh exceeds `argument`."""
-    size, output = field.states, np.abs(function.output)
-    roundings = 2 * function.units + 10 * len(field.angles) + 2 * size**2 + 200
-    inexact = ERROR * (1 + argument / 32) + 2 * (size + 1) * _UNIT_ROUNDOFF * argument
-    relative = 2 * (roundings * _UNIT_ROUNDOFF + 6 * inexact)
-    spread = np.abs(function.quadratic) @ extent
-    gradient = 2 * spread + np.abs(function.linear) + 38 * output @ np.abs(function.weights)
-    value = (spread + np.abs(function.linear)) @ extent + 14 * output.sum()
-    rates, moved = majorant(field, extent), midpoint_error(field, extent)
-    rate = gradient @ rates + ((np.abs(burden) @ np.concatenate([gradient, extent, [4, 4]])) ** 2).sum()
-    return float(relative * value + _UNDERFLOW), float(relative * rate + 2 * gradient @ moved + _UNDERFLOW)
+def problem_of(field: VectorField, claim: Claim) -> BoxProblem | Outcome:
+    """Prepare a claim for the kernels. It is undecided if it does not fit their arrays, or might overflow in them."""
+    function = claim.function
+    midpoints = midpoints_of(field)
+    schur_factor = np.zeros((0, 2 * field.states + 2)) if claim.schur_factor is None else claim.schur_factor
+    domain_extent = np.maximum(-claim.lower, claim.upper)
+    padding = box_padding(domain_extent)
+    extent = domain_extent + _PADDINGS_BEYOND_DOMAIN * padding
 
+    inputs = (function.quadratic, function.linear, function.weights, function.output, claim.core_matrix, schur_factor)
+    numbers_fit = fit_for_kernels(midpoints, *inputs) and largest_argument(function, extent) < LARGEST_ARGUMENT / 2
+    sizes_fit = field.states <= MAX_STATES and len(field.angle_states) <= MAX_COUPLINGS and function.units <= _MAX_UNITS
+    if not (numbers_fit and sizes_fit):
+        return Outcome(Result.UNDECIDED, "it has too many states, or numbers too large, for branch and bound")
 
-def problem_of(field: Field, setting: Setting) -> Problem | None:
-    """The problem, or None if it is too large in size or in magnitude for the kernels."""
-    function = setting.function
-    burden = np.zeros((0, 2 * field.states + 2)) if setting.burden is None else setting.burden
-    pad = 2.0**-48 * np.maximum(-setting.lower, setting.upper) + _UNDERFLOW
-    extent = np.maximum(-setting.lower, setting.upper) + 4 * pad
-    argument = np.append(np.abs(function.bias) + np.abs(function.weights) @ extent, 2 * extent).max()
-    per_unit = np.append(1 / field.nominal[:-1], 0.0)
-    data = (function.quadratic, function.linear, function.weights, function.output, setting.core, burden, per_unit)
-    moderate = all((np.abs(a) <= _LARGEST).all() for a in (*data, field.linear.mid, field.sine.mid, field.cosine.mid))
-    fits = field.states <= MAX_STATES and len(field.angles) <= MAX_COUPLINGS and function.units <= 2**16
-    if not (moderate and fits and argument < LARGEST_ARGUMENT / 2):
-        return None
-    offset = -(enclose(Interval.of(function.bias))[2] @ function.output)
-    value_slack, rate_slack = _slacks(field, function, burden, extent, float(argument))
-    core_slack = 2.0**-40 * (extent @ np.abs(setting.core) @ extent + setting.core_level) + _UNDERFLOW
-    arrays = np.ascontiguousarray
-    return Problem(
-        quadratic=arrays(function.quadratic),
-        linear=arrays(function.linear),
-        weights=arrays(function.weights),
-        bias=arrays(function.bias),
-        output=arrays(function.output),
-        offset=float(offset.mid),
-        rates=arrays(field.linear.mid),
-        angles=arrays(field.angles),
-        voltages=arrays(field.voltages),
-        per_unit=per_unit,
-        rows=arrays(field.rows),
-        sine=arrays(field.sine.mid),
-        cosine=arrays(field.cosine.mid),
-        amplitude=amplitudes(field),
-        core=arrays(setting.core),
-        core_level=float(setting.core_level - core_slack),
-        core_rate=float(setting.core_rate),
-        floor=float(setting.floor),
-        burden=arrays(burden),
-        lower=arrays(setting.lower),
-        step=(setting.upper - setting.lower) / TICKS,
-        pad=pad,
-        value_slack=value_slack + 2 * float(offset.rad),
-        rate_slack=rate_slack,
+    constant = -(enclose_functions(Interval.of(function.bias)).tanh @ function.output)
+    allowances = rounding_allowances(field, function, schur_factor, extent)
+    return BoxProblem(
+        function=FunctionArrays(
+            quadratic=np.ascontiguousarray(function.quadratic),
+            linear=np.ascontiguousarray(function.linear),
+            weights=np.ascontiguousarray(function.weights),
+            bias=np.ascontiguousarray(function.bias),
+            output=np.ascontiguousarray(function.output),
+            constant=float(constant.midpoint),
+        ),
+        field=midpoints,
+        core_matrix=np.ascontiguousarray(claim.core_matrix),
+        core_level=float(claim.core_level - core_allowance(claim.core_matrix, claim.core_level, extent)),
+        core_rate=float(claim.core_rate),
+        floor=float(claim.floor),
+        schur_factor=np.ascontiguousarray(schur_factor),
+        lower=np.ascontiguousarray(claim.lower),
+        step=(claim.upper - claim.lower) / TICKS,
+        padding=padding,
+        value_allowance=allowances.value + 2 * float(constant.radius),
+        rate_allowance=allowances.rate,
     )

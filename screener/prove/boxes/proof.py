@@ -1,9 +1,12 @@
-"""The proof that a level set flows into a proved core, for any V and few states.
+"""The proof that the states below a level d of V flow into a proved core, for any V on few states.
 
-Suppose that every point of the domain lies in the core, or has V > d, or is off the boundary and has V̇ < 0.
-Take a trajectory that starts in the domain with V ≤ d and never meets the open core. While it stays in the
-domain V falls, so it cannot reach the boundary, where V > d. It therefore remains in a compact set on which
-V̇ is negative, and V would fall without bound. So every such trajectory meets the core, and converges.
+The *domain* is the certificate's box of states, and the *core* is an ellipsoid around the equilibrium that has a proof
+of its own. Branch and bound shows that every point of the domain lies in the core, or has V > d, or is off the
+domain's boundary and has V̇ < 0.
+
+Take a trajectory that starts in the domain with V ≤ d, and suppose that it never meets the open core. While it stays
+in the domain V falls, so it cannot reach the boundary, where V > d. It therefore remains in a compact set on which V̇
+is negative, and V would fall without bound. That is impossible, so the trajectory meets the core, and converges.
 """
 
 from typing import NamedTuple
@@ -12,69 +15,77 @@ import numpy as np
 
 from screener.arrays import Floats
 from screener.certificate.lyapunov import HEADROOM, BoxCertificate
-from screener.prove.arithmetic.interval import Interval
-from screener.prove.boxes.problem import Problem, Setting, problem_of
+from screener.prove.boxes.problem import BoxProblem, Claim, problem_of
 from screener.prove.boxes.search import Obstacle, Search, whole_domain
-from screener.prove.field import Field
+from screener.prove.field import VectorField
+from screener.prove.headroom import proof_level
 from screener.prove.outcome import Outcome, Result
 
-# Boxes are halved for these shares of the ceiling in turn, so that a spent budget still leaves a level.
+# A search for d* aims at these shares of its ceiling in turn, so that a spent budget still leaves a proved level.
 _STAGES = (0.25, 0.5, 0.65, 0.75, 0.83, 0.89, 0.93, 0.96, 0.98, 1.0)
-_BACK_OFF = 0.995  # the last fraction below a counterexample costs more boxes than it is worth
+_BACK_OFF = 0.995  # of an obstacle's level; the last fraction below one costs more boxes than it is worth
 _MAX_OBSTACLES = 400
 
-TOO_LARGE = Outcome(Result.UNDECIDED, "it has too many states, or numbers too large, for branch and bound")
+
+class HighestLevel(NamedTuple):
+    """The result of a search for the highest d* that can be proved."""
+
+    d_star: float  # not positive if no level was proved
+    counterexamples: Floats  # (k, n): states that kept it from being higher
+    boxes: int  # how many were examined
 
 
-def whole_problem(field: Field, certificate: BoxCertificate) -> Problem | Outcome:
-    """The module's condition for a V of all states. The core needs a proof of its own."""
-    if not (certificate.lower > -field.nominal[:-1])[field.is_voltage].all():
+def level_set_problem(field: VectorField, certificate: BoxCertificate) -> BoxProblem | Outcome:
+    """The module's condition as a problem for branch and bound, or why it cannot be one."""
+    if not field.voltages_positive_above(certificate.lower):
         return Outcome(Result.REFUTED, "the domain holds a voltage that is not positive")
-    core = certificate.core
-    setting = Setting(certificate.function, certificate.lower, certificate.upper, core.function.quadratic, core.d_star)
-    return problem_of(field, setting) or TOO_LARGE
+    claim = Claim(
+        function=certificate.function,
+        lower=certificate.lower,
+        upper=certificate.upper,
+        core_matrix=certificate.core.function.quadratic,
+        core_level=certificate.core.d_star,
+    )
+    return problem_of(field, claim)
 
 
-def level_for(d_star: float) -> float:
-    """At least d*·HEADROOM."""
-    return float((Interval.of(d_star) * HEADROOM).upper)
-
-
-def prove_boxes(problem: Problem, d_star: float, budget: int) -> Outcome:
-    """Prove the problem for d = d*·HEADROOM."""
-    search = Search(problem, whole_domain(len(problem.linear)), level_for(d_star))
-    return outcome_of(search, search.advance(search.ceiling, budget))
+def prove_level(problem: BoxProblem, d_star: float, budget: int) -> Outcome:
+    """Prove the problem for d = d*·HEADROOM, examining about `budget` boxes at most."""
+    search = Search(problem, whole_domain(len(problem.lower)), ceiling=proof_level(d_star))
+    obstacle = search.advance(search.ceiling, budget)
+    return outcome_of(search, obstacle)
 
 
 def outcome_of(search: Search, obstacle: Obstacle | None) -> Outcome:
-    """That of a search for its own ceiling, which has ended."""
+    """The outcome of a search that has aimed at its own ceiling, and has ended with this obstacle or with none."""
     if search.level >= search.ceiling:
         return Outcome(Result.PROVED, boxes=search.examined)
-    if obstacle is not None and obstacle.point is not None:
-        where = np.array2string(obstacle.point, precision=6, separator=", ", max_line_width=1000)
-        return Outcome(Result.REFUTED, f"V does not fall, or the domain ends, at {where}", search.examined)
-    reason = "the bounds cannot settle a box" if obstacle else "the budget of boxes ran out"
-    return Outcome(Result.UNDECIDED, reason, search.examined)
+    if obstacle is None:
+        return Outcome(Result.UNDECIDED, "the budget of boxes ran out", search.examined)
+    if obstacle.point is None:
+        return Outcome(Result.UNDECIDED, "the bounds cannot settle a box", search.examined)
+    where = np.array2string(obstacle.point, precision=6, separator=", ", max_line_width=1000)
+    return Outcome(Result.REFUTED, f"V does not fall, or the domain ends, at {where}", search.examined)
 
 
-class Highest(NamedTuple):
-    """The result of a search for d*."""
+def _advance_below_obstacles(search: Search, goal: float, budget: int) -> None:
+    """Make the domain safe up to `goal`. Each obstacle lowers the ceiling, and with it the goal, to just below it."""
+    while search.examined < budget and len(search.obstacles) <= _MAX_OBSTACLES:
+        reachable_goal = min(goal, search.ceiling)
+        if not reachable_goal > max(search.level, 0):
+            return
+        search.advance(reachable_goal, budget)
+        lowest_obstacle = min((obstacle.level for obstacle in search.obstacles), default=np.inf)
+        search.ceiling = min(search.ceiling, _BACK_OFF * lowest_obstacle)
 
-    d_star: float  # not positive if no level was proved
-    counterexamples: Floats  # (k, n)
-    boxes: int
 
-
-def highest_level(problem: Problem, ceiling: float, budget: int) -> Highest:
-    """The largest d* up to `ceiling` for which `prove_boxes` succeeds within the budget."""
-    search = Search(problem, whole_domain(len(problem.linear)), ceiling)
+def highest_level(problem: BoxProblem, ceiling: float, budget: int) -> HighestLevel:
+    """Find the highest d*, up to `ceiling`, for which the problem can be proved within the budget of boxes."""
+    states = len(problem.lower)
+    search = Search(problem, whole_domain(states), ceiling)
     for share in _STAGES:
-        goal = share * ceiling
-        while search.level < min(goal, search.ceiling) > 0 and search.examined < budget:
-            search.advance(min(goal, search.ceiling), budget)
-            lowest = min((obstacle.level for obstacle in search.obstacles), default=np.inf)
-            search.ceiling = min(search.ceiling, _BACK_OFF * lowest)
-            if len(search.obstacles) > _MAX_OBSTACLES:
-                budget = 0
+        _advance_below_obstacles(search, share * ceiling, budget)
     points = [obstacle.point for obstacle in search.obstacles if obstacle.point is not None]
-    return Highest(search.level / HEADROOM**2, np.reshape(points, (-1, len(problem.linear))), search.examined)
+    # One factor is the headroom itself. The other keeps d*·HEADROOM below the proved level when it is rounded up.
+    d_star = search.level / HEADROOM**2
+    return HighestLevel(d_star, np.reshape(points, (-1, states)), search.examined)

@@ -1,93 +1,164 @@
-"""The nonlinear terms as linear ones with uncertain slopes.
+"""An island's nonlinear terms, rewritten as linear terms with uncertain slopes.
 
-With α = a − 1 and β = b − 1, a coupling's two terms are exactly
+The dynamics are f(x) = Lx + Σ sine_gain·(ab sin z) + cosine_gain·(1 − ab cos z), summed over the couplings between
+terminals. z is the deviation of a coupling's angle difference, and a and b are its two magnitudes relative to the
+equilibrium. With α = a − 1 and β = b − 1, a coupling's two terms are exactly
 
     ab sin z     = [ab sin(z)/z]·z
     1 − ab cos z = [ab (1 − cos z)/z]·z − [1 + β/2]·α − [1 + α/2]·β.
 
-Each bracket is the slope of one *channel*: f(x) = Lx + Σ slope·column·(x[plus] − x[minus]).
+Each bracket is the *slope* of one *channel*, which feeds an input that is linear in the state into some rates:
 
-A *critical* angle is left out of this. A coupling that it enters has z = z_c + z_y, and its terms differ from their
-values at z_y = α = β = 0 by at most their amplitude times |z_y| + |1 + β/2||α| + |1 + α/2||β|. Each row of such
-a coupling gets an *exposed* channel for each of those inputs, with a slope of either sign.
+    f(x) = Lx + Σ slope·column·(x[plus] − x[minus]).
+
+A proof may single out one *critical* angle, and deal with it exactly. A coupling of that angle has z = z_c + z_y, where
+z_c is the critical angle's part. Its terms differ from their values at z_y = α = β = 0 by at most their amplitude
+times |z_y| + |1 + β/2||α| + |1 + α/2||β|, whatever z_c is. Each rate of such a coupling gets one *critical channel*
+for each of those three inputs, with a slope of either sign. The channels then give f(x) − f(x with only z_c left).
+
+Index n stands for a state that does not exist, such as a stiff grid's angle. Its deviation is always zero.
 """
 
-import math
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from screener.arrays import Floats, Ints
+from screener.dynamics.slopes import COSINE_REACH, SINE_REACH, greatest_cosine_slope, least_sine_slope
 from screener.prove.arithmetic.interval import Interval
-from screener.prove.field import Field
+from screener.prove.field import VectorField
+from screener.prove.midpoints import ROUND_UP
 
-Array = TypeVar("Array", bound=Any)  # a Interval in the prover, a tensor in the learner
-
-# sin(z)/z falls until z = 4.4934, to −0.21724, and (1 − cos z)/z rises until z = 2.3311, to 0.724612. The
-# polynomials below pass those extremes at these arguments, so a longer reach is cut to them.
-SINE_REACH = 4.49
-COSINE_REACH = 2.33
+NO_CRITICAL_ANGLE = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """The sine channels of the `turning` couplings, their cosine channels, those of magnitudes, and the exposed."""
+    """All channels of a field, in the order of a certificate's multipliers.
 
-    plus: Ints  # (c,)
-    minus: Ints  # (c,)
-    rows: Ints  # (c, r)
-    column: Interval  # (c, r)
-    turning: Ints  # (t,): the couplings between two terminals
-    partner: Ints  # the other magnitude in each magnitude channel's slope
-    exposed: Ints  # the same for each exposed channel; n for an angle's
+    The sine channels come first, then the cosine channels, then those of magnitudes, and last the critical ones.
+    """
 
-
-def _exposed(field: Field, critical: int) -> tuple[Ints, Ints, Floats, Ints]:
-    """The input, the row, the column's one entry and the partner of each exposed channel."""
-    none, touched = field.states, np.flatnonzero((field.angles == critical).any(axis=1))
-    inputs = np.column_stack([field.angles[touched].sum(axis=1) - critical, field.voltages[touched]])
-    partners = np.column_stack([np.full(len(touched), none), field.voltages[touched, ::-1]])
-    coupling, source, entry = np.nonzero((inputs < none)[:, :, None] & (field.rows[touched] < none)[:, None, :])
-    sine, cosine = (part[touched[coupling], entry].magnitude for part in (field.sine, field.cosine))
-    amplitude = np.sqrt(sine**2 + cosine**2) / field.nominal[inputs[coupling, source]] * (1 + 2.0**-40)
-    return inputs[coupling, source], field.rows[touched[coupling], entry], amplitude, partners[coupling, source]
+    plus: Ints  # (channels,): a channel's input is x[plus] − x[minus]
+    minus: Ints  # (channels,)
+    rows: Ints  # (channels, 2 or 4): the states whose rates it enters
+    column: Interval  # (channels, 2 or 4): its gain into each of those rates
+    angle_couplings: Ints  # the couplings that have a sine channel and a cosine channel
+    magnitude_partners: Ints  # for each channel of a magnitude, the state of the other magnitude, which is in its slope
+    critical_partners: Ints  # likewise for each critical channel; n if its input is an angle
 
 
-def channels_of(field: Field, critical: int = -1) -> Channels:
-    """List the channels, in the order of a certificate's multipliers. `critical` is an angle's state, if any."""
-    plain = (field.angles != critical).all(axis=1)
-    turning = np.flatnonzero(plain & (field.angles[:, 0] != field.angles[:, 1]))
-    coupling, end = np.nonzero(plain[:, None] & (field.voltages < field.states))
-    voltage, (first, second) = field.voltages[coupling, end], field.angles[turning].T
-    inputs, rows, amplitude, exposed = _exposed(field, critical)
-    padding = ((0, 0), (0, field.rows.shape[1] - 1))
-    columns = [field.sine[turning], field.cosine[turning], field.cosine[coupling] / field.nominal[voltage, None]]
-    own_rows = field.rows[np.concatenate([turning, turning, coupling])]
-    return Channels(
-        plus=np.concatenate([first, first, voltage, inputs]),
-        minus=np.concatenate([second, second, np.full(len(voltage) + len(inputs), field.states)]),
-        rows=np.concatenate([own_rows, np.pad(rows[:, None], padding, constant_values=field.states)]),
-        column=Interval.join([*columns, Interval.of(np.pad(amplitude[:, None], padding))]),
-        turning=turning,
-        partner=field.voltages[coupling, 1 - end],
-        exposed=exposed,
+class _Group(NamedTuple):
+    """The channels of one kind. The first four fields are those of `Channels`."""
+
+    plus: Ints
+    minus: Ints
+    rows: Ints
+    column: Interval
+    partners: Ints  # the state of the other magnitude in each slope; n if there is none
+
+
+def _angle_channels(field: VectorField, couplings: Ints, gain: Interval) -> _Group:
+    """The sine or the cosine channels of these couplings, whose input is z."""
+    plus, minus = field.angle_states[couplings].T
+    no_partners = np.full(len(couplings), field.states)
+    return _Group(plus, minus, field.rate_rows[couplings], gain[couplings], no_partners)
+
+
+def _magnitude_channels(field: VectorField, couplings: Ints) -> _Group:
+    """A channel for each end of these couplings that has a magnitude as a state. Its input is α times the nominal."""
+    position, end = np.nonzero(field.voltage_states[couplings] < field.states)
+    coupling = couplings[position]
+    voltage = field.voltage_states[coupling, end]
+    return _Group(
+        plus=voltage,
+        minus=np.full(len(voltage), field.states),
+        rows=field.rate_rows[coupling],
+        column=field.cosine_gain[coupling] / field.nominal[voltage, None],
+        partners=field.voltage_states[coupling, 1 - end],
     )
 
 
-def _alternating(square: Array, first_factorial: int, terms: int) -> Array:
-    """Σ (−square)ᵏ / (first_factorial + 2k)! over k < terms."""
-    total = square * 0.0 + 1.0
-    for k in reversed(range(1, terms)):
-        total = 1.0 - total * square / float((first_factorial + 2 * k) * (first_factorial + 2 * k - 1))
-    return total / float(math.factorial(first_factorial))  # type: ignore[no-any-return]
+def _critical_channels(field: VectorField, couplings: Ints, critical_angle: int) -> _Group:
+    """The channels of the critical angle's couplings: one for each coupling, input and rate, in that order."""
+    no_state = field.states
+    first_angle, second_angle = field.angle_states[couplings].T
+    other_angle = np.where(first_angle == critical_angle, second_angle, first_angle)
+    first_voltage, second_voltage = field.voltage_states[couplings].T
+
+    # Each coupling has three possible inputs. The partner of a magnitude is the magnitude at the other end.
+    inputs = np.column_stack([other_angle, first_voltage, second_voltage])
+    partners = np.column_stack([np.full(len(couplings), no_state), second_voltage, first_voltage])
+    input_exists = inputs < no_state
+    rate_exists = field.rate_rows[couplings] < no_state
+    position, which_input, which_rate = np.nonzero(input_exists[:, :, None] & rate_exists[:, None, :])
+    coupling = couplings[position]
+    input_state = inputs[position, which_input]
+
+    sine_size = field.sine_gain[coupling, which_rate].magnitude
+    cosine_size = field.cosine_gain[coupling, which_rate].magnitude
+    amplitude = np.sqrt(sine_size**2 + cosine_size**2)
+
+    # Such a channel enters one rate. Its other entries are blank.
+    rows = np.full((len(coupling), field.rate_rows.shape[1]), no_state)
+    rows[:, 0] = field.rate_rows[coupling, which_rate]
+    column = np.zeros(rows.shape)
+    column[:, 0] = amplitude / field.nominal[input_state] * ROUND_UP
+    minus = np.full(len(coupling), no_state)
+    return _Group(input_state, minus, rows, Interval.of(column), partners[position, which_input])
 
 
-def least_sine_slope(reach: Array) -> Array:
-    """A lower bound of sin(z)/z for |z| ≤ reach ≤ SINE_REACH: its series, ending on a negative term."""
-    return _alternating(reach * reach, 1, 6)  # type: ignore[no-any-return]
+def channels_of(field: VectorField, critical_angle: int = NO_CRITICAL_ANGLE) -> Channels:
+    """List a field's channels. `critical_angle` is the state of the angle that is dealt with exactly, if any."""
+    is_critical = (field.angle_states == critical_angle).any(axis=1)
+    has_angle = field.angle_states[:, 0] != field.angle_states[:, 1]
+    angle_couplings = np.flatnonzero(has_angle & ~is_critical)
+    sines = _angle_channels(field, angle_couplings, field.sine_gain)
+    cosines = _angle_channels(field, angle_couplings, field.cosine_gain)
+    magnitudes = _magnitude_channels(field, np.flatnonzero(~is_critical))
+    critical = _critical_channels(field, np.flatnonzero(is_critical), critical_angle)
+    groups = [sines, cosines, magnitudes, critical]
+    return Channels(
+        plus=np.concatenate([group.plus for group in groups]),
+        minus=np.concatenate([group.minus for group in groups]),
+        rows=np.concatenate([group.rows for group in groups]),
+        column=Interval.concatenate([group.column for group in groups]),
+        angle_couplings=angle_couplings,
+        magnitude_partners=magnitudes.partners,
+        critical_partners=critical.partners,
+    )
 
 
-def greatest_cosine_slope(reach: Array) -> Array:
-    """An upper bound of |1 − cos z|/|z| for |z| ≤ reach ≤ COSINE_REACH: its series, ending on a positive term."""
-    return reach * _alternating(reach * reach, 2, 5)  # type: ignore[no-any-return]
+def slope_ranges(field: VectorField, channels: Channels, voltage_swing: Floats, angle_reach: Floats) -> Interval:
+    """Enclose the slope of each channel.
+
+    The enclosure holds wherever each magnitude has |α| ≤ voltage_swing < 1, given by state (n + 1,), and each of the
+    `channels.angle_couplings` has |z| ≤ angle_reach.
+    """
+    first_voltage, second_voltage = field.voltage_states[channels.angle_couplings].T
+    alpha = Interval.of(voltage_swing[first_voltage])
+    beta = Interval.of(voltage_swing[second_voltage])
+    least_product = (1.0 - alpha) * (1.0 - beta)  # of ab
+    greatest_product = (1.0 + alpha) * (1.0 + beta)
+
+    # ab sin(z)/z is greatest at z = 0. The least sin(z)/z may have either sign, so both extremes of ab are tried.
+    least_sine = least_sine_slope(Interval.of(np.minimum(angle_reach, SINE_REACH)))
+    low = np.minimum((least_sine * least_product).lower, (least_sine * greatest_product).lower)
+    high = greatest_product.upper
+    middle = (low + high) / 2
+    sines = Interval(middle, np.maximum((Interval.of(high) - middle).upper, (Interval.of(middle) - low).upper))
+
+    # ab (1 − cos z)/z has the sign of z.
+    greatest_cosine = greatest_cosine_slope(Interval.of(np.minimum(angle_reach, COSINE_REACH)))
+    cosines = Interval(np.zeros(len(angle_reach)), (greatest_cosine * greatest_product).upper)
+
+    # −(1 + β/2).
+    half_swing = Interval.of(voltage_swing[channels.magnitude_partners]) / 2.0
+    magnitudes = Interval(np.full(len(channels.magnitude_partners), -1.0), half_swing.upper)
+
+    # At most 1 + |β|/2 in size, with either sign.
+    critical_size = Interval.of(voltage_swing[channels.critical_partners]) / 2.0 + 1.0
+    critical = Interval(np.zeros(len(channels.critical_partners)), critical_size.upper)
+
+    return Interval.concatenate([sines, cosines, magnitudes, critical])

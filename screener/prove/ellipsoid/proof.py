@@ -1,11 +1,13 @@
-"""The proof that an ellipsoid is a region of attraction, for any number of states.
+"""The proof that an ellipsoid xᵀPx ≤ d is a region of attraction, for any number of states.
 
-On {xᵀPx ≤ d}, each channel's slope lies within `radius` of `centre`. With A = L + Σ centre·b cᵀ and any λ > 0,
+`channels` writes the dynamics as f(x) = Lx + Σ slope·b·(cᵀx), a sum over *channels*. Each has an input cᵀx, a column b
+that says which rates it enters, and a slope that depends on the state. On the ellipsoid, each slope lies within a
+radius r of a centre m. With V = xᵀPx, A = L + Σ m·bcᵀ and any multipliers λ > 0,
 
-    V̇ = 2xᵀPf ≤ xᵀ[AᵀP + PA + Σ radius·(λ c cᵀ + P b bᵀ P / λ)]x,
+    V̇ = 2xᵀPf ≤ xᵀ[AᵀP + PA + Σ r·λ ccᵀ + P(Σ r·bbᵀ/λ)P]x,
 
-because 2pq ≤ λp² + q²/λ. If P is positive definite and that matrix negative definite, V decays exponentially
-on the ellipsoid, which no trajectory can then leave.
+because 2pq ≤ λp² + q²/λ for p = cᵀx and q = bᵀPx. If P is positive definite and the bracket is negative definite, V
+decays exponentially on the ellipsoid, which no trajectory can then leave.
 """
 
 from typing import NamedTuple
@@ -13,98 +15,104 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Floats, Ints
-from screener.certificate.lyapunov import HEADROOM, SectorCertificate
-from screener.prove.arithmetic.definite import Whitening, failure_of, prove_definite
-from screener.prove.arithmetic.interval import Interval
-from screener.prove.ellipsoid.channels import (
-    COSINE_REACH,
-    SINE_REACH,
-    Channels,
-    channels_of,
-    greatest_cosine_slope,
-    least_sine_slope,
-)
-from screener.prove.field import Field
+from screener.certificate.lyapunov import SectorCertificate
+from screener.prove.arithmetic.definite import Definiteness, prove_definite, why_not_definite
+from screener.prove.arithmetic.interval import Interval, upper_root
+from screener.prove.ellipsoid.channels import Channels, channels_of, slope_ranges
+from screener.prove.field import VectorField
+from screener.prove.headroom import proof_level
 from screener.prove.outcome import Outcome, Result
 
 
-def _root(square: Interval) -> Floats:
-    return np.nextafter(np.sqrt(np.maximum(square.upper, 0.0)), np.inf)
+class Ellipsoid(NamedTuple):
+    """The set yᵀ matrix y ≤ level, where y is all of a model's states or some of them."""
+
+    states: Ints  # the positions of y among the states
+    matrix: Floats
+    level: float
 
 
-def _reaches(whitening: Whitening, held: Ints, level: float, field: Field, channels: Channels) -> tuple[Floats, Floats]:
-    """Bounds on the ellipsoid of each state (n + 1,) and each turning coupling's z: |c·x|² ≤ d cᵀP⁻¹c."""
-    transform = np.zeros((field.states + 1, len(held)))
-    transform[held] = whitening.transform
-    gram = (Interval.of(transform) @ transform.T) * level / whitening.floor
-    every = np.arange(len(transform))
-    plus, minus = channels.plus[: len(channels.turning)], channels.minus[: len(channels.turning)]
-    return _root(gram[every, every]), _root(gram[plus, plus] + gram[minus, minus] - gram[plus, minus] * 2.0)
+class Reach(NamedTuple):
+    """How far the quantities that the slopes depend on can move within an ellipsoid."""
+
+    voltage_swing: Floats  # (n + 1,): bounds a magnitude's deviation over its nominal value; zero for other states
+    angle_rad: Floats  # bounds the deviation of the angle difference of each coupling that has a sine channel
 
 
-def slope_ranges(field: Field, channels: Channels, swing: Floats, reach: Floats) -> tuple[Floats, Floats]:
-    """The centre and radius of each slope, where |a − 1| ≤ swing < 1 (n + 1,) and |z| ≤ reach (t,)."""
-    first, second = (Interval.of(swing[end]) for end in field.voltages[channels.turning].T)
-    least, most = (1.0 - first) * (1.0 - second), (1.0 + first) * (1.0 + second)
-    sine = least_sine_slope(Interval.of(np.minimum(reach, SINE_REACH)))
-    low, high = np.minimum((sine * least).lower, (sine * most).lower), most.upper
-    middle = (low + high) / 2
-    centres = [middle, np.zeros(len(reach)), np.full(len(channels.partner), -1.0), np.zeros(len(channels.exposed))]
-    radii = [
-        np.maximum((Interval.of(high) - middle).upper, (Interval.of(middle) - low).upper),
-        (greatest_cosine_slope(Interval.of(np.minimum(reach, COSINE_REACH))) * most).upper,
-        (Interval.of(swing[channels.partner]) / 2.0).upper,
-        (Interval.of(swing[channels.exposed]) / 2.0 + 1.0).upper,
-    ]
-    return np.concatenate(centres), np.concatenate(radii)
-
-
-class Terms(NamedTuple):
-    """The sums in the module's inequality, each (n, n)."""
+class InequalityTerms(NamedTuple):
+    """Enclosures of the three sums in the module's inequality, each (n, n)."""
 
     nominal: Interval  # A
-    inputs: Interval  # Σ radius·λ c cᵀ
-    outputs: Interval  # Σ radius·b bᵀ/λ
+    inputs: Interval  # Σ r·λ ccᵀ
+    outputs: Interval  # Σ r·bbᵀ/λ
 
 
-def _terms(field: Field, channels: Channels, multipliers: Floats, centre: Floats, radius: Floats) -> Terms:
-    size, ends, signs = field.states, np.column_stack([channels.plus, channels.minus]), np.array([1.0, -1.0])
-    rows, column = channels.rows[:, :, None], channels.column[:, :, None]
-    of_input, of_output = (
-        (Interval.of(radius) * multipliers)[:, None, None],
-        (Interval.of(radius) / multipliers)[:, None, None],
-    )
-    return Terms(
-        field.linear + (column * centre[:, None, None] * signs).scatter(rows, ends[:, None, :], size),
-        (of_input * np.outer(signs, signs)).scatter(ends[:, :, None], ends[:, None, :], size),
-        (column * of_output * channels.column[:, None, :]).scatter(rows, channels.rows[:, None, :], size),
-    )
+def reach_on(field: VectorField, channels: Channels, ellipsoid: Ellipsoid, definiteness: Definiteness) -> Reach:
+    """Bound the magnitudes and angle differences on the ellipsoid, by (cᵀx)² ≤ d·cᵀP⁻¹c."""
+    # Rows of zeros stand for the states outside the ellipsoid, and for index n, a state that does not exist.
+    transform = np.zeros((field.states + 1, len(ellipsoid.states)))
+    transform[ellipsoid.states] = definiteness.transform
+    shape = definiteness._replace(transform=transform).ellipsoid_shape(ellipsoid.level)  # ⪰ d·P⁻¹
+
+    state_reach = upper_root(shape[np.diag_indices(field.states + 1)])
+    relative_reach = (Interval.of(state_reach) / field.nominal).upper
+    voltage_swing = np.where(np.append(field.is_voltage, False), relative_reach, 0.0)
+
+    first, second = field.angle_states[channels.angle_couplings].T
+    angle_rad = upper_root(shape[first, first] + shape[second, second] - shape[first, second] * 2.0)
+    return Reach(voltage_swing, angle_rad)
+
+
+def sum_channels(field: VectorField, channels: Channels, multipliers: Floats, slopes: Interval) -> InequalityTerms:
+    """Add up the channels' outer products. Each b and c has few entries, so only those are formed.
+
+    The arrays below have the axes (channel, entry of the left vector, entry of the right vector).
+    """
+    n = field.states
+    input_states = np.column_stack([channels.plus, channels.minus])
+    input_signs = np.array([1.0, -1.0])  # the entries of c at those two states
+    left_rows = channels.rows[:, :, None]
+    left_column = channels.column[:, :, None]
+
+    centres = slopes.midpoint[:, None, None]
+    mean_terms = left_column * centres * input_signs  # m·bcᵀ
+    nominal = field.linear + mean_terms.summed_into_matrix(left_rows, input_states[:, None, :], n)
+
+    input_weights = (Interval.of(slopes.radius) * multipliers)[:, None, None]
+    input_terms = input_weights * np.outer(input_signs, input_signs)  # r·λ ccᵀ
+    inputs = input_terms.summed_into_matrix(input_states[:, :, None], input_states[:, None, :], n)
+
+    output_weights = (Interval.of(slopes.radius) / multipliers)[:, None, None]
+    output_terms = left_column * output_weights * channels.column[:, None, :]  # r·bbᵀ/λ
+    outputs = output_terms.summed_into_matrix(left_rows, channels.rows[:, None, :], n)
+    return InequalityTerms(nominal, inputs, outputs)
 
 
 def terms_on_ellipsoid(
-    field: Field, channels: Channels, multipliers: Floats, held: Ints, matrix: Floats, level: float
-) -> Terms | Outcome:
-    """The terms where the states `held`, which include all the channels' inputs, satisfy yᵀ matrix y ≤ level."""
+    field: VectorField, channels: Channels, multipliers: Floats, ellipsoid: Ellipsoid
+) -> InequalityTerms | Outcome:
+    """The inequality's terms on an ellipsoid whose states include all the channels' inputs, or why there are none."""
     if np.shape(multipliers) != channels.plus.shape or not (multipliers > 0).all():
         return Outcome(Result.REFUTED, "it needs one positive multiplier for each channel")
-    whitening = prove_definite(Interval.of(matrix))
-    if whitening is None:
-        return failure_of(Interval.of(matrix), "the quadratic's positivity")
-    extent, reach = _reaches(whitening, held, level, field, channels)
-    swing = np.where(np.append(field.is_voltage, False), (Interval.of(extent) / field.nominal).upper, 0.0)
-    if not (swing < 1).all():
+    definiteness = prove_definite(Interval.of(ellipsoid.matrix))
+    if definiteness is None:
+        return why_not_definite(Interval.of(ellipsoid.matrix), "the quadratic's positivity")
+    reach = reach_on(field, channels, ellipsoid, definiteness)
+    if not (reach.voltage_swing < 1).all():
         return Outcome(Result.UNDECIDED, "the ellipsoid may hold a voltage that is not positive")
-    return _terms(field, channels, multipliers, *slope_ranges(field, channels, swing, reach))
+    slopes = slope_ranges(field, channels, reach.voltage_swing, reach.angle_rad)
+    return sum_channels(field, channels, multipliers, slopes)
 
 
-def prove_sector(field: Field, certificate: SectorCertificate) -> Outcome:
-    """Prove that every state with xᵀPx ≤ d*·HEADROOM converges to 0 and keeps its magnitudes positive."""
-    matrix, level = certificate.function.quadratic, float((Interval.of(certificate.d_star) * HEADROOM).upper)
-    terms = terms_on_ellipsoid(
-        field, channels_of(field), certificate.multipliers, np.arange(field.states), matrix, level
-    )
+def prove_ellipsoid(field: VectorField, certificate: SectorCertificate) -> Outcome:
+    """Prove that every state with xᵀPx ≤ d*·HEADROOM converges to the equilibrium, with its magnitudes positive."""
+    matrix = certificate.function.quadratic
+    ellipsoid = Ellipsoid(np.arange(field.states), matrix, proof_level(certificate.d_star))
+    terms = terms_on_ellipsoid(field, channels_of(field), certificate.multipliers, ellipsoid)
     if isinstance(terms, Outcome):
         return terms
-    drift = matrix @ terms.nominal
-    decay = -(drift + drift.T + terms.inputs + matrix @ terms.outputs @ matrix)
-    return Outcome(Result.PROVED) if prove_definite(decay) else failure_of(decay, "the matrix inequality")
+    drift = matrix @ terms.nominal  # PA
+    rate_bound = drift + drift.T + terms.inputs + matrix @ terms.outputs @ matrix
+    if prove_definite(-rate_bound) is None:
+        return why_not_definite(-rate_bound, "the matrix inequality")
+    return Outcome(Result.PROVED)

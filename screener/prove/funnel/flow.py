@@ -1,202 +1,206 @@
-"""Enclosing the flow of an ellipsoid, one short step at a time.
+"""Enclosing the flow of an ellipsoid of states under ẋ = f(x), one short time step at a time.
 
-A set is c + e with e in the ellipsoid of X, so that |l·e| ≤ √(lᵀXl) for every l, and |e| ≤ σ = √diag X. For one step
-of length h, linearise at a point m near the centre's half-way position:
+A set of states is c + e, with e in the ellipsoid of a matrix X: (l·e)² ≤ lᵀXl for every l. So |e| ≤ σ = √diag X.
+Absolute values and inequalities of vectors and matrices are meant entry by entry. A step of length h has four parts.
 
-    x′ = v + J(x − c) + r,    v = f(m) + J(c − m) + shift,    |r| ≤ R while x stays near m.
+1. **Linearise** at a point m near the centre's position half-way through the step. With J the Jacobian there,
 
-**While the step lasts.** Let d = x − c − e − sv, with e the start's offset, so that d′ = Je + J(sv + d) + r. Suppose
-that bounds R hold wherever |d| ≤ hW, and that |J|σ + h|J|(|v| + W) + R < W. Then |d′| < W for as long as |d| ≤ sW, and
-so throughout. The code takes v without its shift here, and R larger by as much.
+       ẋ = v + J(x − c) + r,    v = f(m) + J(c − m),    where the remainder r lies within R of r₀ while x is near m.
 
-**At its end.** With |x′| ≤ S, putting the integral equation into itself twice gives
+2. **Bound the states during the step.** Let d(s) = x − c − e − sv be how far a state has strayed from a straight line
+   after the time s. Then ḋ = Je + J(sv + d) + r. Guess a bound W of |ḋ|, and enclose r wherever |d| ≤ hW. If
 
-    x(h) = c + hv + h²Jv/2 + (I + hJ + h²J²/2)e ± w,    w = hR + h²|J|R/2 + h³|J||J|S/6.
+       |J|σ + h|J||v| + h|J|W + |r₀| + R < W,
 
-For any q > 0, Cauchy and Schwarz put an ellipsoid Y plus the box ±w within the ellipsoid (1 + Σq)(Y + diag(w²/q)).
+   then |ḋ| < W for as long as |d| ≤ sW, and so throughout the step. Also |ẋ| ≤ S = |v| + W.
 
-**Rounding.** The computed f(m) and J are taken as exact, and their errors go into R through `Flow.field_error`. Sums
-with terms of both signs err by less than EPSILON times the sum of the terms' sizes, which goes into R, w or X. Sums of
-positive terms are multiplied by LOOSE. The computed J, c, h and q are exact by definition.
+3. **Find the states at its end.** With v̄ = v + r₀, putting the integral form of the equation into itself twice gives
+
+       x(h) = c + hv̄ + h²Jv̄/2 + (I + hJ + h²J²/2)e ± w,    w = hR + h²|J|R/2 + h³|J||J|S/6.
+
+4. **Enclose them in one ellipsoid.** By the Cauchy-Schwarz inequality, for any weights q > 0, the ellipsoid of Y plus
+the
+   box ±w lies within the ellipsoid of (1 + Σq)(Y + diag(w²/q)).
+
+**Rounding.** The computed m, J, h and q are exact by definition, since any values of them would do. The errors in f(m)
+and J join R, and those in the new centre join w. `rounding` explains EPSILON and ROUND_UP.
+
+Every vector and matrix of the kernels has a spare index n, for a state that does not exist, and is zero there.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from screener.arrays import Floats, Ints
-from screener.jit import compiled, helper
-from screener.prove.arithmetic.elementary import sin_cos
-from screener.prove.arithmetic.simd import WIDTH, read_row, write_row
+from screener.arrays import Floats
+from screener.jit import compiled, inlined
+from screener.prove.funnel.linearisation import (
+    Linearisation,
+    Remainder,
+    Tube,
+    enclose_remainder,
+    farthest_offsets,
+    linearise,
+)
+from screener.prove.funnel.rounding import EPSILON, ROUND_UP, UNDERFLOW
+from screener.prove.midpoints import FieldMidpoints
 
-EPSILON = 2.0**-36  # 2¹⁷ roundings, and sin and cos of up to 2¹⁰ rad
-LOOSE = 1 + 2.0**-30
-
-_TINY = 2.0**-200
-_FASTEST = 0.1  # h times the fastest rate
-
-
-class Flow(NamedTuple):
-    """A field's midpoints, as in `problem.Problem`, and what steers the steps."""
-
-    rates: Floats
-    angles: Ints
-    voltages: Ints
-    per_unit: Floats
-    rows: Ints
-    sine: Floats
-    cosine: Floats
-    amplitude: Floats
-    extent: Floats  # (n,): every bound assumes |x| ≤ extent, which each step checks
-    size: Floats  # (n,): the majorant of f there
-    field_error: Floats  # (n,): of the computed f(m) + J·u, for |m| and |m + u| within the extent and |z(u)| ≤ 1
-    scale: Floats  # (n,): makes the states comparable; any positive values are sound
-    fastest: float  # about the largest eigenvalue in size
-    stride: float = 0.25  # the centre's move in one step, over the set's size
+_LONGEST_STEP = 0.1  # h times the fastest rate of the dynamics
+_GUESSES = 6  # at W, for one step
+_GUESS_MARGIN = 1.5  # each guess is so many times what the last one showed to be needed
 
 
-class _Linear(NamedTuple):
-    """The field at m."""
+class FlowProblem(NamedTuple):
+    """A vector field, the limits within which its bounds hold, and what steers the steps."""
 
-    value: Floats  # (n + 1,)
-    jacobian: Floats  # (n + 1, n + 1)
-    waves: Floats  # (e, r): sine·sin z − cosine·cos z
-
-
-@helper
-def _linearise(flow: Flow, point: Floats) -> _Linear:
-    n, couplings = len(flow.extent), len(flow.angles)
-    sines, cosines = np.zeros((couplings // WIDTH + 1, WIDTH)), np.zeros((couplings // WIDTH + 1, WIDTH))
-    for e in range(couplings):
-        sines[e // WIDTH, e % WIDTH] = point[flow.angles[e, 0]] - point[flow.angles[e, 1]]
-    for row in range(len(sines)):
-        sine, cosine = sin_cos(read_row(sines, row))
-        write_row(sines, row, sine)
-        write_row(cosines, row, cosine)
-    value, jacobian, waves = np.zeros(n + 1), np.zeros((n + 1, n + 1)), np.empty(flow.rows.shape)
-    for i in range(n):
-        for k in range(n):
-            jacobian[i, k] = flow.rates[i, k]
-            value[i] += flow.rates[i, k] * point[k]
-    for e in range(couplings):
-        p, q = flow.voltages[e, 0], flow.voltages[e, 1]
-        a, b = 1 + point[p] * flow.per_unit[p], 1 + point[q] * flow.per_unit[q]
-        sine, cosine = sines[e // WIDTH, e % WIDTH], cosines[e // WIDTH, e % WIDTH]
-        for entry in range(flow.rows.shape[1]):
-            i, of_sine, of_cosine = flow.rows[e, entry], flow.sine[e, entry], flow.cosine[e, entry]
-            waves[e, entry] = wave = of_sine * sine - of_cosine * cosine
-            turn = a * b * (of_sine * cosine + of_cosine * sine)
-            value[i] += a * b * wave + of_cosine
-            jacobian[i, flow.angles[e, 0]] += turn
-            jacobian[i, flow.angles[e, 1]] -= turn
-            jacobian[i, p] += wave * b * flow.per_unit[p]
-            jacobian[i, q] += wave * a * flow.per_unit[q]
-    return _Linear(value, jacobian, waves)
+    field: FieldMidpoints
+    extent: Floats  # (n + 1,): every bound assumes |x| ≤ extent, which each step checks
+    rate_majorant: Floats  # (n + 1,): the sum of the sizes of f's terms there
+    field_error: Floats  # (n + 1,): bounds the error of the computed f(m) + J(x − m) there
+    # These only steer. Any positive values are sound.
+    scale: Floats  # (n,): factors that make the states comparable
+    fastest_rate: float  # per second; about the largest eigenvalue in size
+    stride: float  # the centre's move in one step, over the set's size
 
 
-@helper
-def _times(matrix: Floats, vector: Floats) -> Floats:
-    """matrix @ vector, with the spare index left at zero."""
-    product = matrix @ vector
-    product[-1] = 0.0
-    return product
+class StateSet(NamedTuple):
+    """The states c + e of the module's docstring."""
+
+    centre: Floats  # (n + 1,): c
+    shape: Floats  # (n + 1, n + 1): X
+    velocity: Floats  # (n + 1,): about the centre's; it only steers the next step
 
 
-@helper
-def _remainder(
-    flow: Flow, point: Floats, waves: Floats, first: Floats, last: Floats, shape: Floats, spread: Floats, stray: Floats
-) -> tuple[Floats, Floats]:
-    """The middle and radius of f(x) − f(m) − J(x − m), for x − m within e ± `stray` of the line `first` to `last`.
+class Step(NamedTuple):
+    """One step after its linearisation."""
 
-    In the terms of `taylor.py`, it is −wave·m₀t²/2, which has one sign, and at most |m₂| + |m₁||t| + |m₀||t|³/6
-    times the amplitude. The radius is infinite if some |t| may exceed 1.
-    """
-    middle, radius = np.zeros(len(point)), np.zeros(len(point))
-    for e in range(len(flow.angles)):
-        k, j, p, q = flow.angles[e, 0], flow.angles[e, 1], flow.voltages[e, 0], flow.voltages[e, 1]
-        variance = shape[k, k] + shape[j, j] - 2 * shape[k, j] + EPSILON * (shape[k, k] + shape[j, j])
-        reach = max(abs(first[k] - first[j]), abs(last[k] - last[j])) + np.sqrt(abs(variance)) + stray[k] + stray[j]
-        reach = reach * LOOSE if reach < 0.99 else np.inf
-        a, b = 1 + point[p] * flow.per_unit[p], 1 + point[q] * flow.per_unit[q]
-        alpha = (max(abs(first[p]), abs(last[p])) + spread[p] + stray[p]) * flow.per_unit[p]
-        beta = (max(abs(first[q]), abs(last[q])) + spread[q] + stray[q]) * flow.per_unit[q]
-        rest = alpha * beta + (alpha * abs(b) + beta * abs(a) + 0.1667 * abs(a * b) * reach * reach) * reach
-        for entry in range(flow.rows.shape[1]):
-            i, half = flow.rows[e, entry], 0.25 * waves[e, entry] * a * b * reach * reach
-            middle[i] -= half
-            radius[i] += abs(half) + flow.amplitude[e, entry] * rest
-    middle[-1] = radius[-1] = 0.0
-    return middle, radius * LOOSE
+    length_s: float  # h
+    linearisation: Linearisation
+    jacobian_size: Floats  # |J|
+    velocity: Floats  # v
+    half_width: Floats  # σ
+    majorant: Floats  # bounds the sum of the sizes of all terms in v + J(x − c)
+    rounding_error: Floats  # bounds the error in the computed v + J(x − c), and so joins R
 
 
-@helper
-def _widen(flow: Flow, shape: Floats, transition: Floats, spread: Floats, box: Floats) -> Floats:
-    """An ellipsoid around transition·e ± box. The product errs by at most EPSILON·ttᵀ ⪯ n·EPSILON·diag(t²)."""
-    n = len(flow.extent)
-    moved, bound = transition @ shape @ transition.T, _times(np.abs(transition), spread)
-    size = np.sqrt((np.abs(np.diag(moved)[:n]) * flow.scale**2).sum())
-    shares = np.maximum(box[:n] * flow.scale / size, _TINY)
-    growth = (1 + shares.sum()) * LOOSE
-    widened = np.zeros_like(shape)
+class StrayBound(NamedTuple):
+    """What holds while a step lasts. It means nothing unless it is `confirmed`."""
+
+    confirmed: bool
+    speed: Floats  # W
+    remainder: Remainder  # r₀, and R without the step's `rounding_error`
+
+
+@inlined
+def _step_length(problem: FlowProblem, half_width: Floats, velocity: Floats) -> float:
+    """A step that is short beside the fastest mode, and that moves the set by only a part of its own size."""
+    n = len(problem.scale)
+    set_size = (half_width[:n] * problem.scale).max()
+    speed = np.abs(velocity[:n] * problem.scale).max() + UNDERFLOW
+    return min(_LONGEST_STEP / problem.fastest_rate, problem.stride * set_size / speed)
+
+
+@inlined
+def plan_step(problem: FlowProblem, states: StateSet) -> Step:
+    """Part 1: choose the step's length, and linearise half-way along it."""
+    half_width = np.sqrt(np.diag(states.shape)) * ROUND_UP
+    length_s = _step_length(problem, half_width, states.velocity)
+    linearisation = linearise(problem.field, states.centre + 0.5 * length_s * states.velocity)
+    jacobian_size = np.abs(linearisation.jacobian)
+    velocity = linearisation.value + linearisation.jacobian @ (states.centre - linearisation.point)
+    # Each of c − m and x − c is at most twice the extent.
+    majorant = problem.rate_majorant + 4 * (jacobian_size @ problem.extent)
+    rounding_error = problem.field_error + EPSILON * majorant
+    return Step(length_s, linearisation, jacobian_size, velocity, half_width, majorant, rounding_error)
+
+
+@inlined
+def bound_stray(problem: FlowProblem, states: StateSet, step: Step) -> StrayBound:
+    """Part 2: guess W, and enlarge the guess until the inequality confirms it and no state leaves the extent."""
+    n = len(problem.scale)
+    h = step.length_s
+    line_start = states.centre - step.linearisation.point
+    line_end = line_start + h * step.velocity
+    # The terms of the inequality that do not depend on W.
+    fixed_terms = step.jacobian_size @ (step.half_width + h * np.abs(step.velocity)) + step.rounding_error
+    speed = _GUESS_MARGIN * fixed_terms
+    for _ in range(_GUESSES):
+        stray = h * speed + EPSILON * problem.extent  # the second term covers rounding in the line's ends
+        tube = Tube(line_start, line_end, states.shape, step.half_width, stray)
+        remainder = enclose_remainder(problem.field, step.linearisation, tube)
+        from_straying = h * (step.jacobian_size @ speed)
+        needed = (fixed_terms + from_straying + np.abs(remainder.middle) + remainder.radius) * ROUND_UP
+        farthest = (np.abs(step.linearisation.point) + farthest_offsets(tube)) * ROUND_UP
+        if (needed[:n] < speed[:n]).all() and (farthest[:n] < problem.extent[:n]).all():
+            return StrayBound(True, speed, remainder)
+        speed = np.maximum(speed, _GUESS_MARGIN * needed)
+    return StrayBound(False, speed, remainder)
+
+
+@inlined
+def end_of_step_error(problem: FlowProblem, step: Step, stray: StrayBound) -> Floats:
+    """Part 3: w, with the rounding in the new centre and in the matrix I + hJ + h²J²/2."""
+    h = step.length_s
+    radius = stray.remainder.radius + step.rounding_error  # R
+    largest_speed = np.abs(step.velocity) + stray.speed  # S
+    first_order = h * radius
+    second_order = h * h / 2 * (step.jacobian_size @ radius)
+    third_order = h * h * h / 6 * (step.jacobian_size @ (step.jacobian_size @ largest_speed))
+
+    # The sizes of the terms of order 0, 1 and 2 in h that make up x(h). Both c and e are within the extent.
+    rate_terms = step.majorant + largest_speed
+    all_terms = 2 * problem.extent + h * rate_terms + h * h * (step.jacobian_size @ rate_terms)
+    return (first_order + second_order + third_order + EPSILON * all_terms) * ROUND_UP
+
+
+@inlined
+def enclosing_shape(scale: Floats, shape: Floats, half_width: Floats, transition: Floats, box: Floats) -> Floats:
+    """Part 4: the matrix of an ellipsoid that holds transition·e ± box, for every e in the ellipsoid of `shape`."""
+    n = len(scale)
+    moved = transition @ shape @ transition.T  # Y
+    # With t = |transition|·σ, each entry of that product errs by at most that of EPSILON·ttᵀ. Any such error is
+    # ⪯ n·EPSILON·diag(t²).
+    product_error = n * EPSILON * (np.abs(transition) @ half_width) ** 2
+
+    # These weights q make the new ellipsoid's trace about as small as it can be.
+    moved_size = np.sqrt((np.abs(np.diag(moved)[:n]) * scale**2).sum())
+    weights = np.maximum(box[:n] * scale / moved_size, UNDERFLOW)
+    growth = (1 + weights.sum()) * ROUND_UP
+
+    enclosing = np.zeros_like(shape)
     for i in range(n):
         for k in range(i):
-            widened[i, k] = widened[k, i] = growth * moved[i, k]
-        added = box[i] ** 2 / shares[i] + n * EPSILON * bound[i] ** 2 + _TINY
-        widened[i, i] = growth * (moved[i, i] + added * LOOSE)
-    return widened
+            enclosing[i, k] = growth * moved[i, k]
+            enclosing[k, i] = enclosing[i, k]
+        added = box[i] ** 2 / weights[i] + product_error[i] + UNDERFLOW
+        enclosing[i, i] = growth * (moved[i, i] + added * ROUND_UP)
+    return enclosing
 
 
-@helper
-def _step(flow: Flow, centre: Floats, shape: Floats, velocity: Floats) -> tuple[float, Floats, Floats, Floats]:
-    """The step's length, and the next centre, shape and velocity. The length is NaN if the bounds fail.
-
-    All arrays have the spare index n, at which they are zero.
-    """
-    n, spread = len(flow.extent), np.sqrt(np.diag(shape)) * LOOSE
-    extent, pace = np.append(flow.extent, 0.0), np.abs(velocity[:n] * flow.scale).max() + _TINY
-    h = min(_FASTEST / flow.fastest, flow.stride * (spread[:n] * flow.scale).max() / pace)
-    point = centre + 0.5 * h * velocity
-    value, jacobian, waves = _linearise(flow, point)
-    value[n], jacobian[n, :], jacobian[:, n] = 0.0, 0.0, 0.0
-    sizes, first = np.abs(jacobian), centre - point
-    velocity = value + _times(jacobian, first)
-    largest = np.append(flow.size, 0.0) + 4 * _times(sizes, extent)
-    floor, last = np.append(flow.field_error, 0.0) + EPSILON * largest, first + h * velocity
-    steady = _times(sizes, spread + h * np.abs(velocity)) + floor
-    bound, holds = 1.5 * steady, False
-    shift = radius = floor
-    for _ in range(6):
-        stray = h * bound + EPSILON * extent
-        shift, radius = _remainder(flow, point, waves, first, last, shape, spread, stray)
-        needed = (steady + h * _times(sizes, bound) + np.abs(shift) + radius) * LOOSE
-        farthest = np.abs(point) + np.maximum(np.abs(first), np.abs(last)) + spread + stray
-        holds = (needed[:n] < bound[:n]).all() and (farthest[:n] * LOOSE < flow.extent).all()
-        if holds:
-            break
-        bound = np.maximum(bound, 1.5 * needed)
-    if not (holds and h > 0):
-        return np.nan, centre, shape, velocity
-    radius, speed = radius + floor, np.abs(velocity) + bound
-    box = h * radius + h * h / 2 * _times(sizes, radius + h / 3 * _times(sizes, speed))
-    velocity = velocity + shift
-    largest = largest + speed
-    box = (box + EPSILON * (2 * extent + h * largest + h * h * _times(sizes, largest))) * LOOSE
-    transition = np.eye(n + 1) + h * jacobian + h * h / 2 * (jacobian @ jacobian)
-    centre = centre + h * velocity + h * h / 2 * _times(jacobian, velocity)
-    return h, centre, _widen(flow, shape, transition, spread, box), velocity
+@inlined
+def finish_step(problem: FlowProblem, states: StateSet, step: Step, stray: StrayBound) -> StateSet:
+    """Parts 3 and 4: a set that holds all the states at the end of the step."""
+    h = step.length_s
+    jacobian = step.linearisation.jacobian
+    velocity = step.velocity + stray.remainder.middle  # v̄
+    centre = states.centre + h * velocity + h * h / 2 * (jacobian @ velocity)
+    transition = np.eye(len(centre)) + h * jacobian + h * h / 2 * (jacobian @ jacobian)
+    box = end_of_step_error(problem, step, stray)
+    return StateSet(centre, enclosing_shape(problem.scale, states.shape, step.half_width, transition, box), velocity)
 
 
 @compiled
-def follow(flow: Flow, centre: Floats, shape: Floats, velocity: Floats, steps: int) -> float:
-    """Advance the set in place by so many steps. Returns the time that passed, or NaN if the bounds fail."""
-    elapsed = 0.0
+def follow(problem: FlowProblem, states: StateSet, steps: int) -> tuple[StateSet, float]:
+    """A set that holds the flow of `states` after so many steps, and the time that has passed, in seconds.
+
+    If the bounds of a step cannot be confirmed, the time is NaN and the set means nothing.
+    """
+    elapsed_s = 0.0
     for _ in range(steps):
-        h, next_centre, next_shape, next_velocity = _step(flow, centre, shape, velocity)
-        if not h > 0:
-            return np.nan
-        for i in range(len(centre)):
-            centre[i], velocity[i] = next_centre[i], next_velocity[i]
-            for k in range(len(centre)):
-                shape[i, k] = next_shape[i, k]
-        elapsed += h
-    return elapsed
+        step = plan_step(problem, states)
+        stray = bound_stray(problem, states, step)
+        if not (stray.confirmed and step.length_s > 0):
+            return states, np.nan
+        states = finish_step(problem, states, step, stray)
+        elapsed_s += step.length_s
+    return states, elapsed_s

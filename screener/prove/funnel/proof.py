@@ -1,93 +1,124 @@
-"""The proof that a small ellipsoid far from the equilibrium flows into a proved core, for any number of states.
+"""The proof of a *funnel*: a small ellipsoid far from the equilibrium, all of whose states flow into a proved core.
 
-The ellipsoid's whole image under the flow is enclosed step by step (`flow.py`) until it lies inside the core.
+The *core* is an ellipsoid around the equilibrium with a proof of its own. `flow` encloses the funnel's whole image
+under the dynamics, step by step, in sets c + e where e lies in the ellipsoid of a matrix X. The proof ends when such a
+set lies inside the core. It takes any number of states, and bounds every truncation and rounding.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from screener.arrays import Floats
 from screener.certificate.lyapunov import HEADROOM, FunnelCertificate, SectorCertificate
-from screener.prove.arithmetic.definite import failure_of, prove_definite
+from screener.prove import midpoints
+from screener.prove.arithmetic.definite import prove_definite, why_not_definite
 from screener.prove.arithmetic.interval import Interval
-from screener.prove.field import Field, amplitudes, majorant, midpoint_error
-from screener.prove.funnel.flow import EPSILON, Flow, follow
+from screener.prove.field import VectorField
+from screener.prove.funnel.flow import FlowProblem, StateSet, follow
+from screener.prove.funnel.rounding import EPSILON, FARTHEST_ANGLE_RAD, MAX_STATES, UNDERFLOW
 from screener.prove.outcome import Outcome, Result
 
 MAX_STEPS = 40_000
-MAX_STATES = 1000  # so that no sum has more terms than EPSILON allows for
-
 _STEPS_BETWEEN_CHECKS = 25
-_STEPS_TO_DOUBLE = 400
-_LONGEST_STRIDE = 3.0
-_FARTHEST_RAD = 256.0
-_LARGEST = 2.0**40  # with no input above this, nothing overflows
+
+# An early error is amplified all the way, and a late one hardly at all. So the steps lengthen, up to a limit.
+_FIRST_STRIDE = 0.25
+_STEPS_TO_DOUBLE_STRIDE = 400
+_MOST_STRIDE_GROWTH = 3.0
+
+_START_ENLARGEMENT = 1.001  # leaves room for the proof that the first set holds the funnel
+_LEAST_RATE = 1e-9  # per second; keeps a state with no coupling and no damping from dividing by zero
 
 
-def natural_scale(field: Field) -> tuple[Floats, float]:
-    """Factors that turn each ω into the angle that it is worth, and about the fastest rate of the dynamics."""
-    pull = np.bincount(field.rows.ravel(), amplitudes(field).ravel(), field.states + 1)[:-1]
-    damping = np.abs(np.diag(field.linear.mid))
-    rate = np.where(field.is_omega, np.sqrt(pull), pull) + damping + 1e-9
-    return np.where(field.is_omega, 1 / rate, 1.0), float(rate.max())
+class NaturalScale(NamedTuple):
+    """Rough sizes of an island's dynamics. They steer the steps, and no proof depends on them."""
+
+    factors: Floats  # (n,): turn each ω into the swing of angle that it is worth; 1 for the other states
+    fastest_rate: float  # per second
 
 
-def flow_of(field: Field) -> Flow | None:
-    """The field as the kernel takes it, or None if it is too large."""
-    scale, fastest = natural_scale(field)
-    extent = np.where(field.is_voltage, field.nominal[:-1], _FARTHEST_RAD / scale)
-    per_unit = np.append(1 / field.nominal[:-1], 0.0)
-    data = (field.linear.mid, field.sine.mid, field.cosine.mid, extent, per_unit)
-    if max(field.states, field.terminals) > MAX_STATES or not all((np.abs(a) <= _LARGEST).all() for a in data):
+def natural_scale(field: VectorField) -> NaturalScale:
+    """Estimate how fast each state can change, from its damping and the strength of its couplings."""
+    amplitudes = midpoints.midpoints_of(field).amplitude
+    stiffness = np.bincount(field.rate_rows.ravel(), amplitudes.ravel(), field.states + 1)[:-1]
+    damping = np.abs(np.diag(field.linear.midpoint))
+    # An ω and its angle swing at the root of their stiffness. Any other state relaxes at its stiffness itself.
+    rates = np.where(field.is_omega, np.sqrt(stiffness), stiffness) + damping + _LEAST_RATE
+    return NaturalScale(np.where(field.is_omega, 1 / rates, 1.0), float(rates.max()))
+
+
+def flow_problem(field: VectorField) -> FlowProblem | None:
+    """The field as the kernels take it, or None if it is too large for their allowances for rounding."""
+    scale = natural_scale(field)
+    # A magnitude stays within its nominal value of the equilibrium, and so stays positive.
+    extent = np.where(field.is_voltage, field.nominal[:-1], FARTHEST_ANGLE_RAD / scale.factors)
+    field_midpoints = midpoints.midpoints_of(field)
+    if max(field.states, field.terminals) > MAX_STATES or not midpoints.fit_for_kernels(field_midpoints, extent):
         return None
-    size, arrays = majorant(field, 3 * extent), np.ascontiguousarray
-    return Flow(
-        rates=arrays(field.linear.mid),
-        angles=arrays(field.angles),
-        voltages=arrays(field.voltages),
-        per_unit=per_unit,
-        rows=arrays(field.rows),
-        sine=arrays(field.sine.mid),
-        cosine=arrays(field.cosine.mid),
-        amplitude=amplitudes(field),
-        extent=extent,
-        size=size,
-        field_error=EPSILON * size + 2 * midpoint_error(field, extent) + 2.0**-200,
-        scale=scale,
-        fastest=fastest,
+    # f(m) + J(x − m) has terms in m, which is within the extent, and in x − m, which is within twice that.
+    majorant = midpoints.rate_majorant(field, 3 * extent)
+    field_error = EPSILON * majorant + 2 * midpoints.midpoint_error(field, extent) + UNDERFLOW
+    return FlowProblem(
+        field=field_midpoints,
+        extent=np.append(extent, 0.0),
+        rate_majorant=np.append(majorant, 0.0),
+        field_error=np.append(field_error, 0.0),
+        scale=scale.factors,
+        fastest_rate=scale.fastest_rate,
+        stride=_FIRST_STRIDE,
     )
 
 
-def _inside(core: SectorCertificate, centre: Floats, shape: Floats) -> bool:
-    """Whether √(cᵀPc) + √trace(PX) < √d*, which puts the whole set in the core."""
+def starting_set(certificate: FunnelCertificate) -> StateSet | Outcome:
+    """A set that is proved to hold every state with V ≤ d*·HEADROOM, where V = offset + (x − c)ᵀP(x − c)."""
+    function = certificate.function
+    definiteness = prove_definite(Interval.of(function.quadratic))
+    if definiteness is None:
+        return why_not_definite(Interval.of(function.quadratic), "the quadratic's positivity")
+    level = float((Interval.of(certificate.d_star) * HEADROOM - function.offset).magnitude)
+    needed = definiteness.ellipsoid_shape(level)
+    shape = _START_ENLARGEMENT / 2 * (needed.midpoint + needed.midpoint.T)
+    if prove_definite(shape - needed) is None:
+        return Outcome(Result.UNDECIDED, "the ellipsoid is too thin to be enclosed")
+    spare_index = (0, 1)  # the kernels' arrays have one more entry, of zero
+    centre = np.pad(function.centre, spare_index)
+    return StateSet(centre, np.pad(shape, spare_index), velocity=np.zeros(len(centre)))
+
+
+def lies_in_core(core: SectorCertificate, states: StateSet) -> bool:
+    """Whether the whole set is proved to lie in the core xᵀMx < d*.
+
+    In the norm √(xᵀMx), the offset e from the set's centre c is at most √trace(MX) long. So it is enough that
+    √(cᵀMc) + √trace(MX) < √d*.
+    """
     matrix = core.function.quadratic
-    if not centre @ matrix @ centre < core.d_star:
+    centre = states.centre[:-1]
+    if not centre @ matrix @ centre < core.d_star:  # this only saves time
         return False
     ones = np.ones(len(centre))
-    at_centre, around = centre @ (Interval.of(matrix) @ centre), ones @ ((Interval.of(matrix) * shape) @ ones)
-    return bool((np.sqrt(at_centre.magnitude) + np.sqrt(around.magnitude)) ** 2 * (1 + 2.0**-40) < core.d_star)
+    centre_squared = centre @ (Interval.of(matrix) @ centre)
+    trace = ones @ ((Interval.of(matrix) * states.shape[:-1, :-1]) @ ones)
+    farthest = np.sqrt(centre_squared.magnitude) + np.sqrt(trace.magnitude)
+    return bool(farthest**2 * midpoints.ROUND_UP < core.d_star)
 
 
-def prove_funnel(field: Field, certificate: FunnelCertificate) -> Outcome:
-    """Prove that every state with V ≤ d*·HEADROOM reaches the core. The core needs a proof of its own."""
-    function, flow = certificate.function, flow_of(field)
-    if flow is None:
+def prove_funnel(field: VectorField, certificate: FunnelCertificate) -> Outcome:
+    """Prove that every state with V ≤ d*·HEADROOM reaches the certificate's core."""
+    problem = flow_problem(field)
+    if problem is None:
         return Outcome(Result.UNDECIDED, "the model is too large for its flow to be enclosed")
-    if not (certificate.lower > -field.nominal[:-1])[field.is_voltage].all():
+    if not field.voltages_positive_above(certificate.lower):
         return Outcome(Result.REFUTED, "the domain holds a voltage that is not positive")
-    whitening = prove_definite(Interval.of(function.quadratic))
-    if whitening is None:
-        return failure_of(Interval.of(function.quadratic), "the quadratic's positivity")
-    level = float((Interval.of(certificate.d_star) * HEADROOM - function.offset).magnitude)
-    least = (Interval.of(whitening.transform) @ whitening.transform.T) * level / whitening.floor
-    start = 0.5005 * (least.mid + least.mid.T)
-    if prove_definite(start - least) is None:
-        return Outcome(Result.UNDECIDED, "the ellipsoid is too thin to be enclosed")
-    centre, shape, velocity = np.pad(function.centre, (0, 1)), np.pad(start, (0, 1)), np.zeros(field.states + 1)
-    for steps in range(0, MAX_STEPS, _STEPS_BETWEEN_CHECKS):
-        if _inside(certificate.core, centre[:-1], shape[:-1, :-1]):
-            return Outcome(Result.PROVED, boxes=steps)
-        # An early error is amplified all the way, and a late one hardly at all, so the steps may lengthen.
-        paced = flow._replace(stride=flow.stride * min(1 + steps / _STEPS_TO_DOUBLE, _LONGEST_STRIDE))
-        if not follow(paced, centre, shape, velocity, _STEPS_BETWEEN_CHECKS) > 0:
-            return Outcome(Result.UNDECIDED, "the enclosure of its flow grows without bound", steps)
+    start = starting_set(certificate)
+    if isinstance(start, Outcome):
+        return start
+    states = start
+    for steps_done in range(0, MAX_STEPS, _STEPS_BETWEEN_CHECKS):
+        if lies_in_core(certificate.core, states):
+            return Outcome(Result.PROVED, boxes=steps_done)
+        stride = _FIRST_STRIDE * min(1 + steps_done / _STEPS_TO_DOUBLE_STRIDE, _MOST_STRIDE_GROWTH)
+        states, elapsed_s = follow(problem._replace(stride=stride), states, _STEPS_BETWEEN_CHECKS)
+        if not elapsed_s > 0:
+            return Outcome(Result.UNDECIDED, "the enclosure of its flow grows without bound", steps_done)
     return Outcome(Result.UNDECIDED, "its flow does not reach the core within the budget of steps", MAX_STEPS)

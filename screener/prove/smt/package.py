@@ -1,6 +1,7 @@
-"""One query through the `dreal` package, answered in the executable's words: `python -m … PICKLED_QUERY`.
+"""A program that answers one query with the `dreal` Python package, in the words of the dReal executable.
 
-The bindings hold the GIL and have no time limit, so they get a process of their own.
+It is run as `python -m screener.prove.smt.package FILE`, where the file holds a pickled query and its precision δ. The
+package holds Python's global lock and has no time limit, so `solver` gives it this process, which can be killed.
 """
 
 import pickle
@@ -14,19 +15,21 @@ from screener.prove.smt.terms import interpret
 
 
 def answer(query: Query, delta: float) -> str:
-    """`unsat`, or `delta-sat` and a box."""
+    """`unsat` if the query has no solution. Else `delta-sat`, and a line with each variable's range near one."""
     variables = {name: dreal.Variable(name) for name in query.variables}
-    formulas = [
-        interpret(term, variables, dreal, dreal.Expression) >= -slack
-        for term, slack in zip(query.terms, query.slacks, strict=True)
-    ]
+    conditions = []
+    for term, slack in zip(query.terms, query.slacks, strict=True):
+        conditions.append(interpret(term, variables, dreal, dreal.Expression) >= -slack)
     for unknown, lower, upper in zip(variables.values(), query.lower.tolist(), query.upper.tolist(), strict=True):
-        formulas += [unknown >= lower, unknown <= upper]
-    box = dreal.CheckSatisfiability(dreal.And(*formulas), delta)
+        conditions.append(unknown >= lower)
+        conditions.append(unknown <= upper)
+    box = dreal.CheckSatisfiability(dreal.And(*conditions), delta)
     if box is None:
         return "unsat"
-    return "\n".join(["delta-sat", *(f"{name} : [{part.lb()!r}, {part.ub()!r}]" for name, part in box.items())])
+    ranges = [f"{name} : [{interval.lb()!r}, {interval.ub()!r}]" for name, interval in box.items()]
+    return "\n".join(["delta-sat", *ranges])
 
 
 if __name__ == "__main__":
-    print(answer(*pickle.loads(Path(sys.argv[1]).read_bytes())))
+    given_query, given_delta = pickle.loads(Path(sys.argv[1]).read_bytes())
+    print(answer(given_query, given_delta))

@@ -1,0 +1,72 @@
+"""The one place where a candidate certificate becomes a proved one.
+
+Screening makes a `Prover` for each island's model, and passes it the candidates that the learner proposes. Whatever
+comes back as `Proved` can go into the record. The proofs themselves are in `builtin`.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from screener.arrays import Floats
+from screener.certificate.lyapunov import BoxCertificate, CriticalCertificate
+from screener.certificate.wellformed import certificate_flaw
+from screener.dynamics.model import Model
+from screener.prove.boxes.proof import highest_level
+from screener.prove.builtin import box_problem, check_on_field, preliminary_objection
+from screener.prove.field import VectorField, field_of
+from screener.prove.outcome import Outcome
+from screener.prove.proved import Kind, Proved, _mark_as_proved
+
+BoxedKind = TypeVar("BoxedKind", BoxCertificate, CriticalCertificate)  # the kinds that branch and bound proves
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSearch(Generic[BoxedKind]):
+    """The result of a search for a candidate's highest level, with what a learner can use to do better."""
+
+    proved: Proved[BoxedKind] | None  # the candidate with the level that was reached, if that is a proved certificate
+    d_star: float  # the level that branch and bound reached; not positive if it reached none
+    counterexamples: Floats  # (k, states in the boxes): states that kept the level from being higher
+    boxes: int  # how many were examined
+
+
+class Prover:
+    """Proves certificates for one island's model. A model that is not well formed raises ScreenerError."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._field = field_of(model)
+
+    @property
+    def model(self) -> Model:
+        """The model that the proofs are about."""
+        return self._model
+
+    @property
+    def field(self) -> VectorField:
+        """The model's dynamics, as the proofs enclose them."""
+        return self._field
+
+    def prove(self, candidate: Kind) -> Proved[Kind] | None:
+        """Prove a candidate just as it is, with its core if it has one. None if it is refuted or undecided."""
+        if check_on_field(self._field, candidate).proved:
+            return _mark_as_proved(self._model, candidate)
+        return None
+
+    def prove_highest_level(self, candidate: BoxedKind, budget_boxes: int) -> LevelSearch[BoxedKind]:
+        """Prove a candidate with the highest d* that the budget allows, up to the candidate's own."""
+        nothing: LevelSearch[BoxedKind] = LevelSearch(None, 0.0, np.empty((0, 0)), 0)
+        if certificate_flaw(candidate, self._field.states):
+            return nothing
+        with np.errstate(all="ignore"):  # an overflow or a NaN fails a check, and needs no warning
+            problem = box_problem(self._field, candidate)
+            if isinstance(problem, Outcome):
+                return nothing
+            highest = highest_level(problem, candidate.d_star, budget_boxes)
+            certificate = replace(candidate, d_star=highest.d_star)
+            # The headroom depends on d*, so these checks can only be made now.
+            objection = preliminary_objection(self._field, certificate)
+        proved = _mark_as_proved(self._model, certificate) if objection is None else None
+        return LevelSearch(proved, highest.d_star, highest.counterexamples, highest.boxes)
