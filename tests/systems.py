@@ -20,7 +20,12 @@ class Kind:
     voltage: bool = False
 
     def __str__(self):
-        return self.controls + "-grid" * self.grid + "-voltage" * self.voltage
+        name = self.controls
+        if self.grid:
+            name += "-grid"
+        if self.voltage:
+            name += "-voltage"
+        return name
 
 
 SMALL_KINDS = [
@@ -138,9 +143,26 @@ precise = np.vectorize(mpmath.mpf, otypes=[object])
 tanh = np.vectorize(mpmath.tanh, otypes=[object])
 
 
-def value_and_rate(model, function, state):
+def value_and_gradient(function, state):
+    """V and ∇V in 50 digits, for a function that is centred at the equilibrium."""
     x, weights, bias, output = map(precise, (state, function.weights, function.bias, function.output))
-    hidden, half = tanh(weights @ x + bias), precise(function.quadratic) @ x
+    hidden = tanh(weights @ x + bias)
+    half = precise(function.quadratic) @ x
     value = (half + function.linear) @ x + output @ (hidden - tanh(bias))
-    gradient = 2 * half + function.linear + (output * (1 - hidden**2)) @ weights
-    return value, gradient @ np.array(paper_rates(model, x, exact=True))
+    return value, 2 * half + function.linear + (output * (1 - hidden**2)) @ weights
+
+
+def value_and_rate(model, function, state):
+    """V and V̇ in 50 digits."""
+    value, gradient = value_and_gradient(function, state)
+    return value, gradient @ np.array(paper_rates(model, precise(state), exact=True))
+
+
+def least_eigenvalue(matrix):
+    """The least eigenvalue of a symmetric array of 50-digit numbers."""
+    return min(mpmath.eigsy(mpmath.matrix(matrix.tolist()), eigvals_only=True))
+
+
+def inverse(matrix):
+    """The inverse of an array, in 50 digits."""
+    return np.array((mpmath.matrix(matrix.tolist()) ** -1).tolist())

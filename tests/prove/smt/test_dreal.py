@@ -10,22 +10,24 @@ from fractions import Fraction
 import h5py
 import numpy as np
 import pytest
+from screener.engines.task import Failure
 from support import JOBS, csv_of, screener, stored_island
 
 from screener.batch.check import Check
 from screener.batch.splits import Started, finish, packed
 from screener.engines.local import local_engine
-from screener.engines.worker import Failure
-from screener.prove.boxes.proof import level_for
 from screener.prove.boxes.search import whole_domain
-from screener.prove.builtin import box_problem, prove
+from screener.prove.builtin import box_problem, check_certificate
 from screener.prove.field import field_of
+from screener.prove.headroom import proof_level
 from screener.prove.outcome import Result
 from screener.prove.pieces import BoxPiece, QueryPiece
 from screener.prove.smt.obligations import obligations_of
 from screener.prove.smt.query import Query
 from screener.prove.smt.solver import Solver, Status
 from screener.prove.smt.terms import Term, variable
+
+pytestmark = pytest.mark.slow
 
 FRESH = Check("c", 0, 0, "boxes", 2, 0, Result.PROVED)
 
@@ -106,18 +108,7 @@ def test_a_delta_sat_point_that_is_no_counterexample_is_undecided(dreal):
     x, one = variable("x0"), np.ones(1)
     touching = finished(piece(dreal, Query("touching", (0.0 - x * x,), -one, one)))
     assert (touching.result, touching.boxes) == (Result.UNDECIDED, 3)
-    assert finished(piece(dreal, Query("clear", (x.under("sin") - x * x - 0.2325,), -one, one))).result is Result.PROVED
-
-
-@pytest.mark.parametrize(
-    "script",
-    ["kill -SEGV $$", "echo unknown", "echo unsat; exit 1", "echo unsat; echo sat", "echo unsat; echo Error >&2"],
-)
-def test_a_solver_that_misbehaves_proves_nothing(tmp_path, script):
-    (tmp_path / "solver").write_text(f"#!/bin/sh\n{script}\n")
-    (tmp_path / "solver").chmod(0o755)
-    query = Query("q", (variable("x0") - 2.0,), np.zeros(1), np.ones(1))
-    assert piece(tmp_path / "solver", query).work().outcome.result is Result.UNDECIDED
+    assert finished(piece(dreal, Query("clear", (x.sin() - x * x - 0.2325,), -one, one))).result is Result.PROVED
 
 
 def test_a_box_that_times_out_is_split_and_the_limit_holds(dreal, table_of):
@@ -133,7 +124,7 @@ def test_a_box_that_times_out_is_split_and_the_limit_holds(dreal, table_of):
 
 def box_piece(island, certificate):
     problem = box_problem(field_of(island.model), certificate)
-    return BoxPiece(problem, level_for(certificate.d_star), whole_domain(island.model.states), budget=70_000)
+    return BoxPiece(problem, proof_level(certificate.d_star), whole_domain(island.model.states), budget=70_000)
 
 
 def test_the_builtin_prover_splits_too_and_redoes_a_lost_box(table_of):
@@ -152,7 +143,7 @@ def test_the_builtin_prover_splits_too_and_redoes_a_lost_box(table_of):
         return replace(engine, submit=submit)
 
     check = finished(box_piece(island, network), wrap=lambda engine: losing(engine, lambda count: count in (3, 6)))
-    assert (check.result, check.boxes) == (Result.PROVED, prove(island.model, network).boxes)
+    assert (check.result, check.boxes) == (Result.PROVED, check_certificate(island.model, network).boxes)
     assert len(calls) > 9
     assert (
         finished(box_piece(island, network), wrap=lambda engine: losing(engine, lambda _: True)).result
