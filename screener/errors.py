@@ -1,4 +1,8 @@
-"""Errors that are addressed to the user."""
+"""The exceptions whose messages are meant for the user, and a helper for wording them.
+
+Any part of the package may raise them. The command line prints the message without a traceback, and exits with status 2
+for an `InputError`.
+"""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -13,7 +17,12 @@ class InputError(ScreenerError):
 
 
 def suggestion(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:
-    """A hint to append to a message about an unknown name; empty when nothing is near."""
-    spelling = {candidate.casefold(): candidate for candidate in known}
-    nearest = get_close_matches(name.casefold(), spelling, n=1, cutoff=cutoff)
-    return f"; did you mean {spelling[nearest[0]]!r}?" if nearest else ""
+    """Return "; did you mean 'x'?" to append to a message about an unknown name, or "" if no known name is near.
+
+    Letter case is ignored. `cutoff` is the least similarity that counts as near, from 0 (anything) to 1 (identical).
+    """
+    original_spelling = {candidate.casefold(): candidate for candidate in known}
+    nearest = get_close_matches(name.casefold(), original_spelling, n=1, cutoff=cutoff)
+    if not nearest:
+        return ""
+    return f"; did you mean {original_spelling[nearest[0]]!r}?"

@@ -1,4 +1,11 @@
-"""Tables of text, as spreadsheets save them."""
+"""Reading CSV tables in the many forms in which spreadsheets and people save them.
+
+Tables of microgrids, of measurements and of bus coordinates all go through `read_sheet`. It finds the delimiter and the
+header line, and passes over titles, comments and rows of units. The cells stay text. The caller picks its columns, asks
+the `Sheet` which decimal mark they use, and converts each cell with `Sheet.number`.
+
+Whatever could be read in two ways is refused, with an `InputError` that names the file and the line.
+"""
 
 import csv
 import io
@@ -7,104 +14,194 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from screener.errors import InputError
 from screener.text import decode
 
-_DELIMITERS = ",;\t|"
-_HEADER_WITHIN = 50  # lines
-_BLANKS = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")
+_DELIMITERS = ",;\t|"  # in order of preference
+_HEADER_SEARCH_LINES = 50  # the header must be among this many first lines
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # the first bytes of .xlsx or .ods, and of .xls
+_COMMENT_STARTS = ("# ", "```")  # a comment, and the fence around a table that was copied from Markdown
+_MISSING_VALUES = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-")  # in lower case
+
+# A number in lower case with a decimal point, such as "12", "-.5", "1e-3" or "inf".
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|infinity)", re.ASCII)
+# A unit on its own: anything in brackets that has no digit, or a common one such as "rad", "p.u.", "kVA" or "%".
 _UNIT = re.compile(r"[\[(][^\d]*[\])]|rad|rad/s|p\.?u\.?|[km]?(?:w|va|var)|s|hz|%", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+# A number such as "1,500", whose mark may separate either decimals or thousands.
+_MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def key_of(heading: str) -> str:
-    """A heading without what people vary: letter case, what parts its words, and brackets around a unit."""
-    words = re.sub(r"\s*\.\s*", ".", heading.casefold().replace("p.u.", "pu").replace("%", " percent"))
-    return re.sub(r"[\s_\-/()\[\]]+", "_", words).strip("_")
+    """Return a column heading in a standard spelling: lower case, with underscores for spaces, dashes and brackets.
+
+    For example, "Rating (kVA)" becomes "rating_kva", and "Droop %" becomes "droop_percent".
+    """
+    key = heading.casefold().replace("p.u.", "pu").replace("%", " percent")
+    key = re.sub(r"\s*\.\s*", ".", key)  # a dot stays, as in "mg1.angle_rad", but not the spaces around it
+    key = re.sub(r"[\s_\-/()\[\]]+", "_", key)
+    return key.strip("_")
+
+
+class SheetRow(NamedTuple):
+    """One row of a table."""
+
+    line: int  # its line in the file, counted from 1; the last one, if a quoted cell spans several
+    cells: list[str]  # the text of each cell, without surrounding spaces
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """A header and the rows below it that are not empty, each with its line number."""
+    """A table's header and the rows below it. Every row has exactly one cell for each heading."""
 
-    path: Path
-    header: list[str]
-    rows: list[tuple[int, list[str]]]
-    delimiter: str
-    gaps: list[int]  # the lines of empty cells above the last row
-    units: list[tuple[int, list[str]]]
+    path: Path  # the file, for messages
+    header: list[str]  # the headings, as they are written
+    rows: list[SheetRow]  # the rows that hold data
+    delimiter: str  # the character between cells
+    gaps: list[int]  # the line numbers of rows of empty cells that lie above the last row of data
+    units: list[SheetRow]  # the rows that hold only units, such as "kW" or "[rad]"
 
     def check_units(self, columns: Iterable[int]) -> None:
-        """Refuse a row of units that these columns' headings contradict."""
+        """Refuse the table if, in one of these columns, a row of units gives another unit than the heading ends in."""
         for column in columns:
+            heading = self.header[column]
             for line, cells in self.units:
-                if (unit := key_of(cells[column])) and not key_of(self.header[column]).endswith(f"_{unit}"):
-                    raise InputError(f"{self.path}: line {line}: {self.header[column]} cannot be in {cells[column]}")
+                unit = key_of(cells[column])
+                if unit and not key_of(heading).endswith(f"_{unit}"):
+                    raise InputError(f"{self.path}: line {line}: {heading} cannot be in {cells[column]}")
 
     def decimal_comma(self, columns: list[int]) -> bool:
-        """Whether these columns of numbers use a decimal comma. Mixed or unclear marks are refused."""
-        cells = [(line, row[column]) for line, row in self.rows for column in columns]
-        commas, points = ([(line, cell) for line, cell in cells if mark in cell] for mark in ",.")
-        if commas and (points or (self.delimiter != ";" and all(_THOUSANDS.fullmatch(cell) for _, cell in commas))):
+        """Tell whether these columns of numbers use a decimal comma. Mixed or unclear marks are refused."""
+        cells_with_comma = []
+        first_line_with_comma = None
+        has_point = False
+        for line, cells in self.rows:
+            for column in columns:
+                cell = cells[column]
+                if "." in cell:
+                    has_point = True
+                if "," in cell:
+                    cells_with_comma.append(cell)
+                    if first_line_with_comma is None:
+                        first_line_with_comma = line
+        if not cells_with_comma:
+            return False
+
+        # Spreadsheets put semicolons between cells where the comma is the decimal mark, which settles the doubt.
+        may_be_thousands = self.delimiter != ";" and all(_MAYBE_THOUSANDS.fullmatch(cell) for cell in cells_with_comma)
+        if has_point or may_be_thousands:
             raise InputError(
-                f"{self.path}: line {commas[0][0]}: the comma in {commas[0][1]!r} may mark decimals or thousands; "
-                "use one decimal mark throughout, and no thousands separator"
+                f"{self.path}: line {first_line_with_comma}: the comma in {cells_with_comma[0]!r} may mark decimals or "
+                "thousands; use one decimal mark throughout, and no thousands separator"
             )
-        return bool(commas)
+        return True
 
     def number(self, line: int, column: int, cell: str, *, decimal_comma: bool) -> float:
-        """A cell's number; NaN if it is blank."""
-        text = cell.casefold().replace("\N{MINUS SIGN}", "-").removeprefix("'")
-        text = text.replace(",", ".") if decimal_comma else text
-        if text in _BLANKS:
+        """Return the number in a cell, or NaN if it is empty or says "n/a" or the like.
+
+        `line` and `column` say where the cell is, for the message if it is not a number.
+        """
+        text = cell.casefold().replace("\N{MINUS SIGN}", "-")
+        text = text.removeprefix("'")  # a spreadsheet's way of keeping a number as text
+        if decimal_comma:
+            text = text.replace(",", ".")
+        if text in _MISSING_VALUES:
             return math.nan
         if not _NUMBER.fullmatch(text):
             raise InputError(f"{self.path}: line {line}: {self.header[column]}: {cell[:40]!r} is not a number")
         return float(text)
 
 
-def _records(text: str, delimiter: str, path: Path) -> "list[tuple[int, list[str]]]":
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
-    try:
-        return [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}: line {reader.line_num}: {error}") from error
-
-
-def _is_units(cells: list[str]) -> bool:
-    return any(cells) and all(_UNIT.fullmatch(cell) for cell in cells if cell)
-
-
-def _is_furniture(cells: list[str], header: list[str]) -> bool:
-    """Whether a row holds no data: it is empty, a comment, a code fence, the header again, or a row of units."""
-    return not any(cells) or _is_units(cells) or cells[0].startswith(("# ", "```")) or cells == header
-
-
 def read_sheet(path: Path, content: bytes, is_heading: Callable[[str], bool], example: str) -> Sheet:
-    """The table under the line with the most known headings. `is_heading` is given the `key_of` each cell."""
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    """Read the table in `content`, the bytes of the file `path`. Its header is the line with the most known headings.
+
+    `is_heading` tells whether the caller knows a heading, and is given the spelling that `key_of` returns. `example`
+    names some such headings, for the message if no line has any.
+    """
+    if content.startswith(_WORKBOOK_SIGNATURES):
         raise InputError(f"{path}: is a workbook; save its sheet as CSV")
     text = decode(content, path)
-    top = "\n".join(text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN])
-    guesses = [
-        (sum(is_heading(key_of(cell)) for cell in cells), -line, delimiter in top.split("\n")[line - 1], delimiter)
-        for delimiter in _DELIMITERS
-        for line, cells in _records(top, delimiter, path)
-    ]
-    known, negated_line, delimited, delimiter = max(guesses, key=lambda guess: guess[:3], default=(0, 0, False, ""))
-    if not known:
+    found = _find_header(text, path, is_heading)
+    if found is None:
         raise InputError(f"{path}: has no header line with a column such as {example}")
-    delimiter = delimiter if delimited else ";"  # in a single column, a comma is a decimal mark
-    (_, header), *body = (record for record in _records(text, delimiter, path) if record[0] >= -negated_line)
-    width = max(index for index, cell in enumerate(header) if cell) + 1
-    rows = [(line, cells) for line, cells in body if not _is_furniture(cells, header)]
-    for line, cells in rows:
-        if any(cells[width:]):
+
+    # A header without its delimiter has a single column. A comma there is a decimal mark, and must not split it.
+    delimiter = found.delimiter if found.has_delimiter else ";"
+    header_row, *body = (row for row in _split_rows(text, delimiter, path) if row.line >= found.line)
+    return _sheet_from_rows(path, header_row.cells, body, delimiter)
+
+
+class _HeaderCandidate(NamedTuple):
+    """One line of the file, split at one of the possible delimiters."""
+
+    line: int  # counted from 1
+    delimiter: str
+    known_headings: int  # how many of its cells the caller knows as headings
+    has_delimiter: bool  # whether the delimiter occurs in the line at all
+
+
+def _find_header(text: str, path: Path, is_heading: Callable[[str], bool]) -> _HeaderCandidate | None:
+    """Return the line and delimiter that give the most known headings, or None if no line has any.
+
+    Among equals the earliest line wins, and then a delimiter that occurs in that line.
+    """
+    first_lines = text.split("\n", _HEADER_SEARCH_LINES)[:_HEADER_SEARCH_LINES]
+    candidates = []
+    for delimiter in _DELIMITERS:
+        for line, cells in _split_rows("\n".join(first_lines), delimiter, path):
+            known = [cell for cell in cells if is_heading(key_of(cell))]
+            if known:
+                candidate = _HeaderCandidate(
+                    line=line,
+                    delimiter=delimiter,
+                    known_headings=len(known),
+                    has_delimiter=delimiter in first_lines[line - 1],
+                )
+                candidates.append(candidate)
+    return max(candidates, key=lambda each: (each.known_headings, -each.line, each.has_delimiter), default=None)
+
+
+def _split_rows(text: str, delimiter: str, path: Path) -> list[SheetRow]:
+    """Split text into rows of cells, by the CSV rules for quotes."""
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
+    rows = []
+    try:
+        for cells in reader:
+            rows.append(SheetRow(reader.line_num, [cell.strip() for cell in cells]))
+    except csv.Error as error:
+        raise InputError(f"{path}: line {reader.line_num}: {error}") from error
+    return rows
+
+
+def _sheet_from_rows(path: Path, header: list[str], body: list[SheetRow], delimiter: str) -> Sheet:
+    """Sort the rows below the header into data, units and gaps. Comments and repeats of the header are dropped."""
+    width = max(index for index, heading in enumerate(header) if heading) + 1  # empty headings at the end do not count
+    data_rows = []
+    unit_rows = []
+    empty_lines = []
+    for row in body:
+        line, cells = row
+        if not any(cells):
+            if len(cells) >= width:  # a row of empty cells such as ",,,", as opposed to a blank line
+                empty_lines.append(line)
+        elif all(_UNIT.fullmatch(cell) for cell in cells if cell):
+            unit_rows.append(_fit_to_width(row, width))
+        elif cells[0].startswith(_COMMENT_STARTS) or cells == header:
+            continue
+        elif any(cells[width:]):
             raise InputError(f"{path}: line {line} has more cells than the header; is a decimal comma not in quotes?")
-    last = rows[-1][0] if rows else 0
-    gaps = [line for line, cells in body if line < last and len(cells) >= width and not any(cells)]
-    units = [(line, cells) for line, cells in body if _is_units(cells)]
-    rows, units = ([(line, (cells + [""] * width)[:width]) for line, cells in part] for part in (rows, units))
-    return Sheet(path, header[:width], rows, delimiter, gaps, units)
+        else:
+            data_rows.append(_fit_to_width(row, width))
+
+    last_data_line = data_rows[-1].line if data_rows else 0
+    gaps = [line for line in empty_lines if line < last_data_line]
+    return Sheet(path=path, header=header[:width], rows=data_rows, delimiter=delimiter, gaps=gaps, units=unit_rows)
+
+
+def _fit_to_width(row: SheetRow, width: int) -> SheetRow:
+    """Return the row with exactly `width` cells, cut short or padded with empty ones."""
+    if len(row.cells) == width:
+        return row
+    padded = row.cells + [""] * width
+    return SheetRow(row.line, padded[:width])

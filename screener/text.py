@@ -1,4 +1,8 @@
-"""Reading users' text files in the encodings that editors and spreadsheets save."""
+"""Reading users' text files, in whichever encoding their editor or spreadsheet saved them.
+
+Studies, feeder models and CSV tables are all loaded by `read_bytes` and turned into text by `decode`. The two steps are
+apart because callers also hash the bytes. Every problem is an `InputError` that names the file.
+"""
 
 import codecs
 import logging
@@ -7,59 +11,87 @@ from pathlib import Path
 
 from screener.errors import InputError
 
-MAX_FILE_BYTES = 256 * 2**20
+MAX_FILE_BYTES = 256 * 2**20  # a larger input file is refused
+
+# `decode` puts this in the place of characters that it cannot trust. A study refuses any name that contains it.
 UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
+# The bytes with which a file may announce its encoding. UTF-32 is first: its little-endian mark starts with UTF-16's.
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_FOREIGN_RUN = re.compile(r"[^\x00-\x7f]{3,}|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])")
+_SAMPLE_BYTES = 400  # how much of a file without such a mark is examined for UTF-16
+_DOS_END_OF_FILE = "\x1a"  # Ctrl-Z, which old editors append
+
+# What another alphabet looks like when it is misread as Windows-1252: three or more non-ASCII characters in a row, or
+# two accented letters with no plain letter beside them. Western words have their accents among plain letters.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3,}|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])")
 
 _log = logging.getLogger(__name__)
 
 
 def read_bytes(path: Path) -> bytes:
-    """The file's content, or an `InputError` that says why it cannot be had."""
+    """Return the file's content. Raise an `InputError` if it cannot be read or is too large."""
     try:
         content = b""
         if path.stat().st_size <= MAX_FILE_BYTES:
             with path.open("rb") as stream:
-                content = stream.read(MAX_FILE_BYTES + 1)  # a pipe has no size
-        if max(len(content), path.stat().st_size) > MAX_FILE_BYTES:
-            raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
+                # A pipe reports no size, so the only way to see that it is too long is to read one byte too many.
+                content = stream.read(MAX_FILE_BYTES + 1)
+        size_bytes = max(len(content), path.stat().st_size)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+    if size_bytes > MAX_FILE_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
     return content
 
 
-def _encoding(content: bytes) -> str:
-    unmarked = "utf-8"
-    if len(start := content[:400]) >= 4 and start.count(0) > len(start) // 3:
-        unmarked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return next((name for mark, name in _MARKS if content.startswith(mark)), unmarked)
-
-
-def _from_code_page(content: bytes, path: Path) -> str:
-    """Bytes do not say which code page they are in. Windows-1252 is assumed only where it gives Western words."""
-    _log.warning("%s: is not UTF-8, so it is read in the code page Windows-1252", path)
-    return _FOREIGN_RUN.sub(UNREADABLE, content.decode("cp1252", errors="replace"))
-
-
 def decode(content: bytes, path: Path, *, is_model: bool = False) -> str:
-    """Text with Unix line ends. In a feeder model, a code page affects only comments and the spelling of names."""
-    encoding = _encoding(content)
+    """Return a file's text, with Unix line ends and with ordinary spaces for no-break ones. `path` is for messages.
+
+    Content that is not Unicode is read as Windows-1252, with a warning. A feeder model (`is_model`) is treated more
+    leniently, because there a code page affects only comments and the spelling of names: it is read as Latin-1 without
+    a warning, and it may hold NUL bytes.
+    """
+    encoding = _detect_encoding(content)
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError as error:
         if not encoding.startswith("utf-8"):
             raise InputError(f"{path}: is not {encoding} text throughout; save the file as UTF-8") from error
         content = content.removeprefix(codecs.BOM_UTF8)
-        text = content.decode("latin-1") if is_model else _from_code_page(content, path)
+        text = content.decode("latin-1") if is_model else _decode_windows_1252(content, path)
     if not is_model and "\0" in text:
         raise InputError(f"{path}: is not text (it holds NUL bytes); save the file as UTF-8")
-    return text.removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+    text = text.removesuffix(_DOS_END_OF_FILE)
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\N{NO-BREAK SPACE}", " ")
+
+
+def _detect_encoding(content: bytes) -> str:
+    """Return the encoding that a byte-order mark announces. Without one, tell UTF-16 from UTF-8 by its zero bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+
+    # UTF-16 stores an ASCII character as two bytes, one of which is zero: the second, if it is little-endian.
+    sample = content[:_SAMPLE_BYTES]
+    if len(sample) < 4 or sample.count(0) <= len(sample) // 3:
+        return "utf-8"
+    zeros_in_first_place = sample[::2].count(0)
+    zeros_in_second_place = sample[1::2].count(0)
+    return "utf-16-le" if zeros_in_second_place > zeros_in_first_place else "utf-16-be"
+
+
+def _decode_windows_1252(content: bytes, path: Path) -> str:
+    """Read bytes in the Western Windows code page, and mark as UNREADABLE whatever does not look Western.
+
+    Bytes do not say which code page they are in, so a Cyrillic name, say, would otherwise come out silently garbled.
+    """
+    _log.warning("%s: is not UTF-8, so it is read in the code page Windows-1252", path)
+    return _NOT_WESTERN.sub(UNREADABLE, content.decode("cp1252", errors="replace"))
