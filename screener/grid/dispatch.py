@@ -1,16 +1,22 @@
-"""The pre-event power flow: microgrid voltages that meet their set-points on a linear network."""
+"""The pre-event power flow, which finds the source voltages at which every microgrid meets its set-points.
+
+`OperatingPoint.of` calls `dispatch` with the islands of the intact network. The loads are constant admittances by then,
+so each island is just an admittance matrix between its terminals. A terminal is an ideal voltage source: a microgrid or
+a connection to the grid. Each one fixes either its angle or its P, and either its voltage magnitude or its Q.
+"""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from screener.arrays import Complexes, Floats
+from screener.arrays import Complexes
 from screener.errors import InputError
 from screener.grid.microgrid import Microgrid, Setpoint
-from screener.grid.network import Network
+from screener.grid.network import Network, Terminal
 from screener.grid.powerflow import Flow, Law, solve_flow
 from screener.grid.reduction import Island
 
+# The message for a power flow that fails. The feeder readers use it for their own iterations too.
 NOT_CONVERGED = (
     "the pre-event power flow does not converge; check the loads, the impedances "
     "and the microgrids' p_pu and q_pu against base_mva"
@@ -18,48 +24,92 @@ NOT_CONVERGED = (
 
 
 def pinned(value: float | None, power: float | None) -> Law | None:
-    """The law that fixes an angle or magnitude at `value`, or else its power; None if neither is given."""
+    """Return the power-flow equation that holds a terminal at a set-point, or None if both arguments are None.
+
+    `value` is an angle or a voltage magnitude, and takes precedence. `power` is the P or Q that goes with it.
+    """
     if value is not None:
-        return Law(value, state=1.0)
-    return None if power is None else Law(power, power=1.0)
+        return Law(target=value, state=1.0)
+    if power is not None:
+        return Law(target=power, power=1.0)
+    return None
 
 
-def _start(admittance: Complexes, setpoints: Sequence[Setpoint]) -> Flow:
-    """The given values, and for the rest the angles at which no current flows: these follow phase shifts."""
-    voltage = np.array([1.0 if s.voltage_pu is None else s.voltage_pu for s in setpoints])
-    angle = np.array([s.angle_rad or 0.0 for s in setpoints])
-    given = np.array([s.angle_rad is not None for s in setpoints])
-    pull = admittance[~given][:, given] @ (voltage * np.exp(1j * angle))[given]
-    idle = np.linalg.lstsq(admittance[~given][:, ~given], -pull)[0] if not given.all() else pull
-    centre = angle[given].mean()
-    angle[~given] = centre + np.angle(idle * np.exp(-1j * centre))
-    return Flow(angle, voltage)
+def dispatch(network: Network, islands: Sequence[Island], microgrids: Sequence[Microgrid]) -> Flow:
+    """Solve each island of the intact network, and return the voltages of all the network's terminals.
+
+    The angles are not wrapped to ±π. An `InputError` says if an island has no angle reference or no solution.
+    """
+    microgrid_setpoints = {microgrid.name: microgrid.setpoint for microgrid in microgrids}
+    angle_rad = np.zeros(len(network.terminals))
+    voltage_pu = np.zeros(len(network.terminals))
+    for island in islands:
+        flow = _solve_island(network, island, microgrid_setpoints)
+        angle_rad[list(island.terminals)] = flow.angle_rad
+        voltage_pu[list(island.terminals)] = flow.voltage_pu
+    return Flow(angle_rad, voltage_pu)
 
 
-def _island_flow(network: Network, island: Island, wanted: Mapping[str, Setpoint]) -> Flow:
+def _solve_island(network: Network, island: Island, microgrid_setpoints: Mapping[str, Setpoint]) -> Flow:
+    """Return the voltages of one island's terminals, in the island's own order."""
     terminals = [network.terminals[index] for index in island.terminals]
-    setpoints = [
-        Setpoint(angle_rad=float(np.angle(t.phasor)), voltage_pu=abs(t.phasor)) if t.is_grid else wanted[t.name]
-        for t in terminals
-    ]
+    setpoints = [_setpoint_of(terminal, microgrid_setpoints) for terminal in terminals]
     if all(setpoint.angle_rad is None for setpoint in setpoints):
         raise InputError(
             f"microgrid {terminals[0].name!r} is not connected to a source, and no microgrid connected to it "
             "has angle_rad: give one of them angle_rad in place of p_pu"
         )
-    active = [law for s in setpoints if (law := pinned(s.angle_rad, s.p_pu))]
-    reactive = [law for s in setpoints if (law := pinned(s.voltage_pu, s.q_pu))]
-    flow = solve_flow(island.admittance, active, reactive, _start(island.admittance, setpoints))
+
+    active_laws = []
+    reactive_laws = []
+    for setpoint in setpoints:
+        active_law = pinned(setpoint.angle_rad, setpoint.p_pu)
+        if active_law is not None:
+            active_laws.append(active_law)
+        reactive_law = pinned(setpoint.voltage_pu, setpoint.q_pu)
+        if reactive_law is not None:
+            reactive_laws.append(reactive_law)
+
+    start = _initial_guess(island.admittance, setpoints)
+    flow = solve_flow(island.admittance, active_laws, reactive_laws, start)
     if flow is None:
         raise InputError(NOT_CONVERGED)
     return flow
 
 
-def dispatch(network: Network, parts: Sequence[Island], microgrids: Sequence[Microgrid]) -> Flow:
-    """The voltages of all terminals of the intact network, with unwrapped angles."""
-    angle: Floats = np.zeros(len(network.terminals))
-    voltage = np.zeros_like(angle)
-    for part in parts:
-        flow = _island_flow(network, part, {microgrid.name: microgrid.setpoint for microgrid in microgrids})
-        angle[list(part.terminals)], voltage[list(part.terminals)] = flow.angle_rad, flow.voltage_pu
-    return Flow(angle, voltage)
+def _setpoint_of(terminal: Terminal, microgrid_setpoints: Mapping[str, Setpoint]) -> Setpoint:
+    """Return what a terminal holds fixed. A grid is a slack bus: it holds its angle and its magnitude."""
+    if terminal.is_grid:
+        return Setpoint(angle_rad=float(np.angle(terminal.phasor)), voltage_pu=abs(terminal.phasor))
+    return microgrid_setpoints[terminal.name]
+
+
+def _initial_guess(admittance: Complexes, setpoints: Sequence[Setpoint]) -> Flow:
+    """Return the voltages from which Newton's method starts. At least one set-point must give an angle.
+
+    Given angles and magnitudes are used as they are, and other magnitudes are 1 pu. The other angles are those at which
+    their terminals would inject no current. Unlike a flat start, these follow the phase shifts of transformers.
+    """
+    angle_rad = np.zeros(len(setpoints))
+    voltage_pu = np.ones(len(setpoints))
+    for index, setpoint in enumerate(setpoints):
+        if setpoint.angle_rad:
+            angle_rad[index] = setpoint.angle_rad
+        if setpoint.voltage_pu is not None:
+            voltage_pu[index] = setpoint.voltage_pu
+
+    given = np.array([setpoint.angle_rad is not None for setpoint in setpoints])
+    if given.all():
+        return Flow(angle_rad, voltage_pu)
+
+    # Zero current at the unknown terminals means Y[unknown, unknown] V[unknown] = −Y[unknown, given] V[given].
+    unknown = ~given
+    phasors = voltage_pu * np.exp(1j * angle_rad)
+    currents_from_given = admittance[unknown][:, given] @ phasors[given]
+    open_circuit_phasors = np.linalg.lstsq(admittance[unknown][:, unknown], -currents_from_given)[0]
+
+    # The given angles may lie beyond ±π, so the others are placed within π of their mean.
+    mean_angle_rad = angle_rad[given].mean()
+    offsets_rad = np.angle(open_circuit_phasors * np.exp(-1j * mean_angle_rad))
+    angle_rad[unknown] = mean_angle_rad + offsets_rad
+    return Flow(angle_rad, voltage_pu)

@@ -1,13 +1,17 @@
-"""Steady-state limits."""
+"""The operating limits of a study.
+
+`screener.study` reads them from the `[limits]` table, whose keys are the fields below. `screener.screening` checks the
+steady state after each contingency against them: one that is beyond a limit is a `violation`, even if it is stable.
+"""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Limits:
-    """What a post-event steady state must respect to be secure."""
+    """The bounds that a post-event steady state must respect to be secure."""
 
-    loading: float = 1.0  # apparent power over the microgrid's rating
-    voltage_min_pu: float = 0.9
-    voltage_max_pu: float = 1.1
-    frequency_offset_hz: float = 1.0
+    loading: float = 1.0  # the highest apparent power of a microgrid, as a share of its rating
+    voltage_min_pu: float = 0.9  # the lowest voltage on any supplied phase of any bus
+    voltage_max_pu: float = 1.1  # the highest voltage on any supplied phase of any bus
+    frequency_offset_hz: float = 1.0  # how far above or below nominal an island's frequency may settle

@@ -1,4 +1,14 @@
-"""A microgrid as the study describes it."""
+"""A microgrid's parameters and set-points, in per unit on the study's base.
+
+`screener.study` reads them from the study file. The feeder readers connect each microgrid to the network, and
+`screener.dynamics` uses its gains in the droop equations below. δ and E are the angle and magnitude of the microgrid's
+source, ω is its offset from nominal frequency, and P and Q are its output. A star marks a set-point, and a prime marks
+a rate of change.
+
+    angle droop:      m_a δ′ + (δ − δ*) = d_a (P* − P)
+    frequency droop:  δ′ = ω,  m_f ω′ + d_f ω = P* − P
+    voltage droop:    m_v E′ + (E − E*) = d_v (Q* − Q)
+"""
 
 from dataclasses import dataclass
 
@@ -9,31 +19,40 @@ from screener.grid.network import Network, Port
 
 @dataclass(frozen=True)
 class Setpoint:
-    """At most one of angle and P, and at most one of voltage and Q."""
+    """The values that a source is told to hold: at most one of angle and P, and at most one of voltage and Q.
 
-    angle_rad: float | None = None
-    p_pu: float | None = None
-    voltage_pu: float | None = None
-    q_pu: float | None = None
+    A value that is not given is None, and follows from the power flow.
+    """
+
+    angle_rad: float | None = None  # δ
+    p_pu: float | None = None  # P, positive when the source generates
+    voltage_pu: float | None = None  # E
+    q_pu: float | None = None  # Q, positive when the source generates
 
 
 @dataclass(frozen=True)
 class Microgrid:
     """A balanced voltage source under droop control, behind its coupling impedance."""
 
-    name: str
-    bus: str
-    frequency_droop: bool
-    m_active: float  # m_f under frequency droop, else m_a
-    d_active: float  # d_f under frequency droop, else d_a
-    voltage_droop: tuple[float, float] | None  # (m_v, d_v); None holds the magnitude
-    setpoint: Setpoint
-    coupling_pu: complex = 0j
-    rating_pu: float | None = None
-    boundary: tuple[str, ...] = ()
+    name: str  # as the study spells it
+    bus: str  # the name of the bus that it connects to
+    frequency_droop: bool  # True for frequency droop, and False for angle droop
+    m_active: float  # the inertia m_f under frequency droop, or the time constant m_a under angle droop
+    d_active: float  # the damping d_f under frequency droop, or the droop gain d_a under angle droop
+    voltage_droop: tuple[float, float] | None  # (m_v, d_v), or None if E stays at its set-point
+    setpoint: Setpoint  # what it holds in the pre-event power flow
+    coupling_pu: complex = 0j  # the impedance r + jx between the source and the bus; zero puts it directly on the bus
+    rating_pu: float | None = None  # its rated apparent power; without one, its loading is not checked
+    boundary: tuple[str, ...] = ()  # the names of the branches that open when it islands
 
     def connect(self, network: Network, port: Port) -> Network:
-        """The network with this microgrid at `port`, at a flat voltage."""
-        phases = len(port.nodes)
-        admittance = np.eye(phases, dtype=complex) / (phases * self.coupling_pu) if self.coupling_pu else None
-        return network.with_terminal(self.name, self.bus, port, admittance, 1.0, is_grid=False)
+        """Return a copy of the network with this microgrid added at `port`, the phase nodes of its bus.
+
+        The source is at 1 pu and angle 0 until the power flow is solved.
+        """
+        admittance = None
+        if self.coupling_pu:
+            # Each phase carries an equal share of the total power, and so gets that share of the admittance.
+            phases = len(port.nodes)
+            admittance = np.eye(phases, dtype=complex) / (phases * self.coupling_pu)
+        return network.with_terminal(self.name, self.bus, port, admittance=admittance, phasor=1.0, is_grid=False)

@@ -1,172 +1,226 @@
-"""Kron reduction of a network onto its sources, island by island.
+"""Kron reduction: the admittance matrix between a network's sources, with every other node eliminated.
 
-With Y the nodal matrix and T the node voltages that each terminal's phasor produces, the reduced matrix is
-Tᴴ Y T. Every phase is eliminated before the projection onto the phasors, which is exact for balanced sources.
+Screening asks an operating point's `Reducer` for the reduction after each contingency's switching, and during each
+fault. The dynamic model of an island is built on its reduced matrix.
 
-The intact matrix is factorised once. Most events change a few of its rows, and are solved by Woodbury's identity.
+A node is one conductor of one bus. A terminal is an ideal balanced voltage source, either a microgrid or a grid, with
+a single phasor. Its port is the nodes whose voltages it imposes. The free nodes are the others that a source affects.
+
+- Y (nodes, nodes) is the nodal admittance matrix, loads included.
+- T (nodes, terminals) is the transfer matrix. Column k holds the node voltages when terminal k is at 1 pu and the other
+  terminals are at zero. Its rows at the ports are known, and the rest follow from Y T = 0 at the free nodes.
+- The reduced matrix is Tᴴ Y T, where ᴴ is the conjugate transpose. Only the ports' rows contribute to the product.
+
+Every phase is solved for before the result is projected onto the phasors, so the reduction is exact for balanced
+sources even on an unbalanced feeder.
+
+The intact Y is factorised once. Most events change only a few of its rows, and are solved with the same factors by
+Woodbury's identity. The rest get a factorisation of their own.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU
 
 from screener.arrays import Bools, Complexes, Ints
-from screener.grid.network import GROUND, Element, Network
+from screener.grid.nodal_matrix import MatrixChange, change_from_intact, factorise, nodal_matrix
 from screener.grid.topology import Topology, Wiring
 
-_REFINEMENTS = 2
-_MOST_UPDATED = 60  # nodes; beyond this a new factorisation is as quick
+_MAX_UPDATED_NODES = 60  # if an event changes more rows of Y than this, a new factorisation is as quick as an update
+_UPDATE_PASSES = 2  # cutting off the grid cancels digits in the first pass, which a second one restores
+
+# An update is accepted if the current that it leaves at each free node is no more than a factorisation itself would
+# leave. That is a fixed allowance plus the rounding error of the largest admittance in Y.
+_ABSOLUTE_MISMATCH_PU = 1e-9
+_RELATIVE_MISMATCH = 2e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """A part of the network that holds at least one source, and that no other part's microgrids affect."""
+    """A part of the network that holds at least one source, and that no other part's microgrids affect.
+
+    A stiff grid passes no disturbance on, so one grid can be a terminal of several islands. Its diagonal entry in
+    `admittance` is that of the whole network, and not the share of this island.
+    """
 
     terminals: tuple[int, ...]  # indices into the network's terminals, microgrids first
-    admittance: Complexes  # (t, t); a grid's own entry is that of the whole network
-    nodes: Ints  # (k,)
-    transfer: Complexes  # (k, t): the voltages at `nodes` are `transfer @ phasors`
+    admittance: Complexes  # (own terminals, own terminals): the reduced matrix
+    nodes: Ints  # (own nodes,): their numbers in the network
+    transfer: Complexes  # (own nodes, own terminals): the voltages at `nodes` are `transfer @ phasors`
 
 
 @dataclass(frozen=True, eq=False)
 class Reduction:
-    """A switched network as its terminals see it."""
+    """A whole network, switched or faulted, as its terminals see it."""
 
-    topology: Topology
-    admittance: Complexes  # (terminals, terminals)
-    transfer: Complexes  # (nodes, terminals)
-    updated: bool  # it came from the intact factorisation
+    topology: Topology  # what is in service
+    admittance: Complexes  # (terminals, terminals): the reduced matrix, with zeros for a disconnected terminal
+    transfer: Complexes  # (nodes, terminals): T, with zeros for a node that no source affects
+    updated: bool  # True if it came from Woodbury's identity, and False if from a factorisation of its own
 
     @cached_property
     def islands(self) -> list[Island]:
-        """One for each of the topology's groups."""
+        """The reduction split into an island for each of the topology's groups of sources."""
         return [
-            Island(held, self.admittance[np.ix_(held, held)], nodes, self.transfer[nodes][:, held])
-            for held, nodes in self.topology.groups
+            Island(
+                terminals=group.terminals,
+                admittance=self.admittance[np.ix_(group.terminals, group.terminals)],
+                nodes=group.nodes,
+                transfer=self.transfer[group.nodes][:, group.terminals],
+            )
+            for group in self.topology.groups
         ]
 
     def voltages(self, phasors: Complexes) -> Complexes:
-        """Those of the nodes, and a last zero at GROUND."""
+        """Return each node's voltage at these terminal phasors, and a last zero for the node number GROUND (-1)."""
         return np.append(self.transfer @ phasors, 0)
 
 
-def _stamped(size: int, groups: Sequence[tuple[Ints, Complexes]]) -> sparse.csr_array:
-    """The sum of primitive admittances, given as (k, order) nodes and (k, order, order) matrices."""
-    rows = np.concatenate([np.broadcast_to(nodes[:, :, None], y.shape).ravel() for nodes, y in groups])
-    columns = np.concatenate([np.broadcast_to(nodes[:, None, :], y.shape).ravel() for nodes, y in groups])
-    values = np.concatenate([y.ravel() for _, y in groups])
-    keep = (rows != GROUND) & (columns != GROUND) & (values != 0)
-    return sparse.coo_array((values[keep], (rows[keep], columns[keep])), shape=(size, size)).tocsr()
-
-
-def nodal_matrix(network: Network, elements: Sequence[Element]) -> sparse.csr_array:
-    """The admittance matrix of `elements` and the network's loads."""
-    loads = network.loads
-    groups = [(loads.nodes, loads.admittance[:, None, None] * np.array([[1, -1], [-1, 1]]))]
-    for order in sorted({len(element.nodes) for element in elements}):
-        alike = [element for element in elements if len(element.nodes) == order]
-        groups.append((np.array([e.nodes for e in alike]), np.array([e.admittance for e in alike])))
-    return _stamped(network.size, groups)
-
-
-def _factorised(matrix: sparse.csr_array) -> Any:
-    try:
-        return splu(matrix.tocsc())
-    except RuntimeError:
-        # A floating conductor or an ungrounded winding has no voltage of its own. A leak gives it one.
-        return splu((matrix + sparse.diags_array(1e-13 * (1 + np.abs(matrix.diagonal())))).tocsc())
-
-
-def _imposed(topology: Topology) -> tuple[Complexes, Bools]:
-    """The voltages (nodes, terminals) that the sources impose, and the nodes whose voltage has to be found."""
-    network = topology.wiring.network
-    imposed, free = np.zeros((network.size, len(network.terminals)), complex), np.zeros(network.size, bool)
-    for group in topology.groups:
-        free[group.nodes] = True
-    for index in topology.terminals:
-        port = network.terminals[index].port
-        imposed[port.nodes, index], free[port.nodes] = port.phasors, False
-    return imposed, free
-
-
-class _Solution:
-    """A topology solved by a factorisation of its own."""
-
-    def __init__(self, topology: Topology, earthed: Ints | None = None) -> None:
-        self.matrix = nodal_matrix(topology.wiring.network, topology.elements)
-        imposed, self.free = _imposed(topology)
-        if earthed is not None:
-            imposed[earthed], self.free[earthed] = 0, False
-        self.factors, transfer = (
-            _factorised(self.matrix[self.free][:, self.free]) if self.free.any() else None,
-            imposed.copy(),
-        )
-        if self.factors is not None:
-            transfer[self.free] = self.factors.solve(-(self.matrix[self.free] @ imposed))
-        self.reduction = Reduction(topology, imposed.conj().T @ (self.matrix @ transfer), transfer, updated=False)
-
-
 class Reducer:
-    """Reduces one network after any event."""
+    """Reduces one network after any event. The attribute `intact` is its reduction before any."""
 
     def __init__(self, wiring: Wiring) -> None:
-        self._wiring, self._intact = wiring, _Solution(wiring.intact)
-        # The stray current that a factorisation itself leaves at a node, which the stiffest branch sets.
-        self._tolerance_pu = 1e-9 + 2e-15 * np.abs(self._intact.matrix.data).max(initial=0.0)
-        self.intact = self._intact.reduction
+        self._wiring = wiring
+        self._factorised = _FactorisedNetwork(wiring.intact)
+        largest_admittance_pu = np.abs(self._factorised.matrix.data).max(initial=0.0)
+        self._tolerance_pu = _ABSOLUTE_MISMATCH_PU + _RELATIVE_MISMATCH * largest_admittance_pu
+        self.intact = self._factorised.reduction
+
+    def reduce(self, topology: Topology, *, update: bool = True) -> Reduction:
+        """Return the reduction after an event's switching. `update=False` forces a new factorisation."""
+        if update:
+            reduction = self._reduce_by_update(topology)
+            if reduction is not None:
+                return reduction
+        return _FactorisedNetwork(topology).reduction
 
     def faulted(self, bus: str) -> Reduction:
-        """The intact network with all phases of a bus held at zero.
+        """Return the reduction of the intact network with all phases of a bus held at zero volts.
 
         An ideal source on that bus then delivers no active power, as it would behind any pure reactance.
         """
-        return _Solution(self._wiring.intact, self._wiring.network.nodes_of(bus)).reduction
+        return _FactorisedNetwork(self._wiring.intact, faulted_nodes=self._wiring.network.nodes_of(bus)).reduction
 
-    def _change(self, topology: Topology) -> tuple[Ints, Complexes]:
-        """The nodes whose rows differ from the intact matrix's, and the difference."""
-        changed = np.flatnonzero(topology.in_service != self._wiring.intact.in_service)
-        elements = [self._wiring.elements[index] for index in changed]
-        nodes = np.unique(np.concatenate([[GROUND], *(element.nodes for element in elements)]))
-        change = np.zeros((len(nodes), len(nodes)), complex)
-        for index, element in zip(changed, elements, strict=True):
-            at = np.searchsorted(nodes, element.nodes)
-            np.add.at(change, np.ix_(at, at), element.admittance if topology.in_service[index] else -element.admittance)
-        return nodes[1:], change[1:, 1:]
-
-    def _updated(self, topology: Topology) -> Reduction | None:
-        """The reduction by a low-rank update, if there is one and it is as accurate as a factorisation."""
-        intact, (imposed, free) = self._intact, _imposed(topology)
-        (nodes, change), ports = self._change(topology), np.flatnonzero(imposed.any(axis=1))
-        if (free & ~intact.free).any() or len(nodes) > _MOST_UPDATED or intact.factors is None:
+    def _reduce_by_update(self, topology: Topology) -> Reduction | None:
+        """Reduce a switched network with the intact one's factors. Return None if that is slow or inaccurate."""
+        intact = self._factorised
+        imposed, is_free = _source_conditions(topology)
+        change = change_from_intact(topology)
+        has_new_free_nodes = (is_free & ~intact.is_free).any()  # the intact factors have no rows for such nodes
+        if intact.factors is None or has_new_free_nodes or len(change.nodes) > _MAX_UPDATED_NODES:
             return None
-        live = free.copy()
-        live[ports] = True
-        # A part that has lost its sources keeps its end of the branch. That cannot matter, and stops it floating.
-        kept, inner = np.where(live[nodes] | live[nodes, None], change, 0), intact.free[nodes]
-        units = np.zeros((len(live), inner.sum()), complex)
-        units[nodes[inner], np.arange(inner.sum())] = 1
-        units[intact.free] = intact.factors.solve(units[intact.free])
-        capacitance = np.eye(inner.sum()) + kept[inner] @ units[nodes]
-        transfer, step = np.zeros_like(imposed), self.intact.transfer * imposed[ports].any(axis=0)
-        for _ in range(_REFINEMENTS):  # cutting off the grid cancels digits, which a second pass restores
+
+        port_nodes = np.flatnonzero(imposed.any(axis=1))
+        is_live = is_free.copy()
+        is_live[port_nodes] = True
+        woodbury = _WoodburyCorrection(intact, change, is_live)
+
+        # Each pass takes a solution of the intact network and corrects it for the switching. The first starts from the
+        # intact T of the terminals that remain. The next starts from the voltages that cancel the mismatch left over.
+        is_connected = imposed[port_nodes].any(axis=0)
+        intact_solution = np.where(is_connected, self.intact.transfer, 0)
+        transfer = np.zeros_like(imposed)
+        for _ in range(_UPDATE_PASSES):
             try:
-                transfer += step - units @ np.linalg.solve(capacitance, kept[inner] @ step[nodes])
+                transfer += intact_solution - woodbury.correction(intact_solution)
             except np.linalg.LinAlgError:
-                break
-            transfer[~live] = 0
+                return None
+            transfer[~is_live] = 0
+
             currents = intact.matrix @ transfer
-            currents[nodes] += change @ transfer[nodes]
-            if (np.abs(currents[free]) <= self._tolerance_pu).all():
-                return Reduction(topology, imposed[ports].conj().T @ currents[ports], transfer, updated=True)
-            step = np.zeros_like(imposed)
-            step[intact.free] = intact.factors.solve(-(currents * free[:, None])[intact.free])
+            currents[change.nodes] += change.admittance @ transfer[change.nodes]
+            if (np.abs(currents[is_free]) <= self._tolerance_pu).all():
+                admittance = imposed[port_nodes].conj().T @ currents[port_nodes]
+                return Reduction(topology=topology, admittance=admittance, transfer=transfer, updated=True)
+
+            currents[~is_free] = 0  # only at the free nodes is a current a mismatch
+            intact_solution = np.zeros_like(imposed)
+            intact_solution[intact.is_free] = intact.factors.solve(-currents[intact.is_free])
         return None
 
-    def reduce(self, topology: Topology, *, update: bool = True) -> Reduction:
-        """The reduction after an event's switching."""
-        return (update and self._updated(topology)) or _Solution(topology).reduction
+
+class _SourceConditions(NamedTuple):
+    """Which node voltages the connected sources impose, and which have to be solved for."""
+
+    imposed: Complexes  # (nodes, terminals): the rows of T at the ports, and zeros elsewhere
+    is_free: Bools  # (nodes,)
+
+
+def _source_conditions(topology: Topology) -> _SourceConditions:
+    """Return the imposed voltages and the free nodes of a topology. A node that no source affects has neither role."""
+    network = topology.wiring.network
+    imposed = np.zeros((network.size, len(network.terminals)), complex)
+    is_free = np.zeros(network.size, bool)
+    for group in topology.groups:
+        is_free[group.nodes] = True
+    for index in topology.terminals:
+        port = network.terminals[index].port
+        imposed[port.nodes, index] = port.phasors
+        is_free[port.nodes] = False
+    return _SourceConditions(imposed, is_free)
+
+
+class _FactorisedNetwork:
+    """A topology that is reduced by a factorisation of its own, with any `faulted_nodes` held at zero volts.
+
+    Attributes:
+        matrix: Y.
+        is_free: (nodes,): True for the free nodes.
+        factors: The LU factors of Y's block at the free nodes, or None if no node is free.
+        reduction: The result.
+    """
+
+    def __init__(self, topology: Topology, faulted_nodes: Ints | None = None) -> None:
+        self.matrix = nodal_matrix(topology.wiring.network, topology.elements)
+        imposed, is_free = _source_conditions(topology)
+        if faulted_nodes is not None:
+            imposed[faulted_nodes] = 0
+            is_free[faulted_nodes] = False
+        self.is_free = is_free
+
+        self.factors: SuperLU | None = None
+        transfer = imposed.copy()
+        if is_free.any():
+            self.factors = factorise(self.matrix[is_free][:, is_free])
+            # No current is injected at a free node, so Y[free, free] T[free] = −Y[free, ports] T[ports].
+            transfer[is_free] = self.factors.solve(-(self.matrix[is_free] @ imposed))
+        admittance = imposed.conj().T @ (self.matrix @ transfer)
+        self.reduction = Reduction(topology=topology, admittance=admittance, transfer=transfer, updated=False)
+
+
+class _WoodburyCorrection:
+    """Turns voltages of the intact network into those of the switched one, which is the compensation method.
+
+    Switching adds a small block ΔY to Y, and so draws extra currents at the changed nodes. Let Z hold the intact
+    network's voltages for a unit current into each changed free node. By Woodbury's identity, the intact voltages V
+    become V − Z (I + ΔY Z)⁻¹ ΔY V, where I is the identity matrix.
+
+    `is_live` (nodes,) marks the ports and the free nodes of the switched network.
+    """
+
+    def __init__(self, intact: _FactorisedNetwork, change: MatrixChange, is_live: Bools) -> None:
+        assert intact.factors is not None
+        self._changed_nodes = change.nodes
+        was_free = intact.is_free[change.nodes]
+        count = was_free.sum()
+
+        # Entries between two dead nodes are left out, so a part that has lost its sources keeps its end of the opened
+        # branch. That cannot affect the live nodes, and it stops the dead part floating, which would be singular.
+        touches_live = is_live[change.nodes] | is_live[change.nodes, None]
+        self._admittance_change = np.where(touches_live, change.admittance, 0)[was_free]  # ΔY, in the free nodes' rows
+
+        # Z starts as the unit currents, and is solved for in place because it has a row for every node.
+        self._impedances = np.zeros((len(is_live), count), complex)
+        self._impedances[change.nodes[was_free], np.arange(count)] = 1
+        self._impedances[intact.is_free] = intact.factors.solve(self._impedances[intact.is_free])
+
+        self._compensation_matrix = np.eye(count) + self._admittance_change @ self._impedances[change.nodes]  # I + ΔY Z
+
+    def correction(self, voltages: Complexes) -> Complexes:
+        """Return Z (I + ΔY Z)⁻¹ ΔY V for the intact voltages V (nodes, terminals)."""
+        currents_at_intact_voltages = self._admittance_change @ voltages[self._changed_nodes]
+        compensating_currents = np.linalg.solve(self._compensation_matrix, currents_at_intact_voltages)
+        return np.asarray(self._impedances @ compensating_currents)

@@ -1,174 +1,188 @@
-"""What is connected to what after an event."""
+"""What is connected to what after a contingency's switching, and how much load is left without supply.
 
-from collections.abc import Iterable, Sequence
+A `Wiring` indexes a network's elements once. Its `switch` method then gives the `Topology` after any contingency, which
+`screener.grid.reduction` turns into admittance matrices.
+
+A node is one conductor of one bus. A terminal is an ideal voltage source, either a microgrid or a grid, and its port is
+the nodes whose voltages it sets. Nodes can be connected in two senses:
+
+- A path carries supply, along a conductor or through a transformer. Paths decide which loads are served.
+- A link is any electrical coupling, including the mutual coupling between phases. Links decide which sources affect
+  each other.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from screener.arrays import Bools, Ints
 from screener.grid.contingencies import INTACT, Contingency
+from screener.grid.graph import ElementEdges, chain, components
+from screener.grid.groups import Group, find_groups
 from screener.grid.microgrid import Microgrid
-from screener.grid.network import GROUND, Element, Network
+from screener.grid.network import GROUND, Element, Network, Terminal
 
-_NO_PAIRS = np.empty((0, 2), np.int64)
+__all__ = ["Topology", "Wiring", "chain", "components", "unsupplied_kw"]
 
-
-def components(size: int, pairs: Iterable[Ints]) -> Ints:
-    """A label for each node, equal for those that a chain of `pairs` (p, 2) joins. Ground joins nothing."""
-    start, end = np.concatenate([_NO_PAIRS, *pairs]).T
-    keep = (start != GROUND) & (end != GROUND)
-    graph = sparse.coo_array((np.ones(keep.sum()), (start[keep], end[keep])), shape=(size, size))
-    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
-
-
-def chain(nodes: Sequence[int] | Ints) -> Ints:
-    """Pairs that join all the nodes."""
-    return np.column_stack([nodes[:-1], nodes[1:]]).astype(np.int64)
-
-
-@cache
-def _forest(pattern: bytes, size: int) -> Ints:
-    label = components(size, [np.argwhere(np.frombuffer(pattern, bool).reshape(size, size))])
-    return np.concatenate([chain(np.flatnonzero(label == part)) for part in range(label.max() + 1)])
-
-
-def _links(element: Element) -> Ints:
-    """A few pairs that join the same nodes as the element's admittance does."""
-    real = element.nodes != GROUND
-    return element.nodes[_forest(((element.admittance != 0) & real & real[:, None]).tobytes(), len(real))]
-
-
-class _Pairs(NamedTuple):
-    nodes: Ints  # (p, 2)
-    owner: Ints  # (p,): the element
-
-    @classmethod
-    def of(cls, each: Sequence[Ints]) -> "_Pairs":
-        return cls(np.concatenate([_NO_PAIRS, *each]), np.repeat(np.arange(len(each)), [len(pairs) for pairs in each]))
-
-
-class Group(NamedTuple):
-    """Sources and nodes that affect each other. A stiff grid passes nothing on, so it may be in several groups."""
-
-    terminals: tuple[int, ...]  # microgrids first
-    nodes: Ints
+_NO_NODES = np.zeros(0, np.int64)  # put first in a concatenation, which numpy refuses for an empty list
 
 
 class Wiring:
-    """Every element that a network may have in service, indexed so that switching is quick."""
+    """Every element that a network may have in service, indexed so that switching is quick.
+
+    Attributes:
+        network: The network before any event.
+        elements: Its branches, then the stubs (the charging of branches that are open at one end), the shunts, and the
+            sources' coupling impedances.
+        paths: The pairs of nodes between which each element carries supply.
+        links: The pairs of nodes that each element couples electrically.
+        intact: The topology with nothing switched.
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network
-        self._stubs = {b.name: b.stub for b in network.branches if b.stub is not None}
+        self._stubs = {branch.name: branch.stub for branch in network.branches if branch.stub is not None}
+        branch_elements = [branch.element for branch in network.branches]
         couplings = [terminal.coupling for terminal in network.terminals if terminal.coupling is not None]
-        self.elements = (*(b.element for b in network.branches), *self._stubs.values(), *network.shunts, *couplings)
-        self._position = {id(element): index for index, element in enumerate(self.elements)}
-        self._normal = np.ones(len(self.elements), bool)
-        self._normal[: len(network.branches)] = [branch.closed for branch in network.branches]
-        self.paths = _Pairs.of([element.paths for element in self.elements])
-        self.links = _Pairs.of([_links(element) for element in self.elements])
+        self.elements = (*branch_elements, *self._stubs.values(), *network.shunts, *couplings)
+        self._index_of = {element: index for index, element in enumerate(self.elements)}
+
+        self._normally_in_service = np.ones(len(self.elements), bool)
+        self._normally_in_service[: len(network.branches)] = [branch.closed for branch in network.branches]
+
+        self.paths = ElementEdges.of([element.paths for element in self.elements])
+        self.links = ElementEdges.of([_links(element) for element in self.elements])
         self.intact = self.switch(INTACT)
 
     def switch(self, event: Contingency) -> "Topology":
-        """The topology once the event's switching is done."""
-        network, in_service, terminals = self.network, self._normal.copy(), []
+        """Return the topology once the event's branches have switched and its sources have disconnected."""
+        in_service = self._normally_in_service.copy()
+        for name in event.close:
+            in_service[self.network.branch_index[name]] = True
+        for name in event.open:
+            in_service[self.network.branch_index[name]] = False
+        # A stub stands for a branch that is open at one end only, which a switched branch no longer is.
         for name in (*event.close, *event.open):
-            in_service[network.branch_index[name]] = name not in event.open
             if name in self._stubs:
-                in_service[self._position[id(self._stubs[name])]] = False
-        for index, terminal in enumerate(network.terminals):
-            if not (terminal.bus in event.lost_sources if terminal.is_grid else terminal.name in event.island):
-                terminals.append(index)
+                in_service[self._index_of[self._stubs[name]]] = False
+
+        connected_terminals = []
+        for index, terminal in enumerate(self.network.terminals):
+            if not _disconnects(event, terminal):
+                connected_terminals.append(index)
             elif terminal.coupling is not None:
-                in_service[self._position[id(terminal.coupling)]] = False
-        return Topology(self, in_service, tuple(terminals))
+                in_service[self._index_of[terminal.coupling]] = False
+        return Topology(wiring=self, in_service=in_service, terminals=tuple(connected_terminals))
+
+    def with_open(self, branches: tuple[str, ...]) -> "Topology":
+        """Return the topology in which the branches with these names are open, and nothing else has changed."""
+        return self.switch(Contingency(id="", kind="", open=branches))
+
+
+def _disconnects(event: Contingency, terminal: Terminal) -> bool:
+    """Tell whether the event takes this source off the network."""
+    if terminal.is_grid:
+        return terminal.bus in event.lost_sources
+    return terminal.name in event.island
+
+
+def _links(element: Element) -> Ints:
+    """Return as few pairs of nodes as join the same nodes that the element's admittance matrix couples."""
+    ungrounded = element.nodes != GROUND
+    coupled = (element.admittance != 0) & ungrounded & ungrounded[:, None]
+    return element.nodes[_spanning_forest(coupled.tobytes(), len(ungrounded))]
+
+
+@cache
+def _spanning_forest(adjacency_bytes: bytes, size: int) -> Ints:
+    """Return the fewest pairs of indices that join whatever a boolean adjacency matrix (size, size) joins.
+
+    The matrix comes as bytes so that the result can be cached: thousands of elements share a few patterns.
+    """
+    adjacency = np.frombuffer(adjacency_bytes, bool).reshape(size, size)
+    labels = components(size, [np.argwhere(adjacency)])
+    return np.concatenate([chain(np.flatnonzero(labels == label)) for label in range(labels.max() + 1)])
 
 
 @dataclass(frozen=True, eq=False)
 class Topology:
-    """The part of a network that is in service."""
+    """The part of a network that is in service, before or after an event."""
 
-    wiring: Wiring
-    in_service: Bools  # (elements,)
-    terminals: tuple[int, ...]
+    wiring: Wiring  # the whole network
+    in_service: Bools  # (elements,): a flag for each of `wiring.elements`
+    terminals: tuple[int, ...]  # the indices of the network's terminals that are connected, microgrids first
 
     @property
     def elements(self) -> list[Element]:
-        """Those in service."""
+        """The elements that are in service."""
         return [self.wiring.elements[index] for index in np.flatnonzero(self.in_service)]
 
-    def ports(self, *, grids: bool) -> list[Ints]:
-        """The nodes of each stiff grid, or else of each microgrid."""
-        sources = (self.wiring.network.terminals[index] for index in self.terminals)
-        return [source.port.nodes for source in sources if source.is_grid == grids]
+    @property
+    def _sources(self) -> list[Terminal]:
+        """The terminals that are connected."""
+        return [self.wiring.network.terminals[index] for index in self.terminals]
+
+    @property
+    def grid_ports(self) -> list[Ints]:
+        """The nodes of each grid that is connected."""
+        return [source.port.nodes for source in self._sources if source.is_grid]
 
     @cached_property
-    def conductors(self) -> Ints:
-        """A label for each node, equal for those that a conductor or a winding joins."""
-        paths = self.wiring.paths
-        return components(self.wiring.network.size, [paths.nodes[self.in_service[paths.owner]]])
+    def path_labels(self) -> Ints:
+        """A label for each node. Two nodes have the same label if supply can pass from one to the other."""
+        return components(self.wiring.network.size, [self.wiring.paths.nodes_in_service(self.in_service)])
 
     def reached_from(self, ports: Sequence[Ints]) -> Bools:
-        """The nodes to which a conductor leads from any of these."""
-        return np.isin(self.conductors, self.conductors[np.concatenate([np.zeros(0, np.int64), *ports])])
+        """Mark the nodes to which supply can pass from any node in these arrays of nodes."""
+        start_nodes = np.concatenate([_NO_NODES, *ports])
+        return np.isin(self.path_labels, self.path_labels[start_nodes])
 
     @cached_property
     def supplied(self) -> Bools:
-        """The nodes to which a conductor leads from a source."""
-        return self.reached_from(self.ports(grids=True) + self.ports(grids=False))
+        """A flag for each node, which is True if a grid or a microgrid supplies it."""
+        return self.reached_from([source.port.nodes for source in self._sources])
 
     @cached_property
     def groups(self) -> tuple[Group, ...]:
-        """Those with microgrids, in the order of their first, and then one for all that only grids feed."""
-        network, links = self.wiring.network, self.wiring.links
-        grids = [index for index in self.terminals if network.terminals[index].is_grid]
-        grid_of = np.full(network.size, -1)
-        for index in grids:
-            grid_of[network.terminals[index].port.nodes] = index
-        pairs = np.concatenate([links.nodes[self.in_service[links.owner]], network.loads.nodes])
-        pairs = pairs[(pairs[:, 0] != GROUND) & (pairs[:, 1] != GROUND)]
-        at_grid = (grid_of[pairs[:, 0]] >= 0) | (grid_of[pairs[:, 1]] >= 0)
-        # An element at a grid may join its other nodes only by way of the grid's own, in this list of pairs.
-        owners = np.unique(links.owner[self.in_service[links.owner] & (grid_of[links.nodes] >= 0).any(axis=1)])
-        beside = [self.wiring.elements[owner].nodes for owner in owners]
-        beside += list(
-            network.loads.nodes[((grid_of[network.loads.nodes] >= 0) & (network.loads.nodes != GROUND)).any(axis=1)]
+        """The groups of sources that affect each other: those with microgrids, then one for what only grids feed."""
+        return find_groups(
+            self.wiring.network,
+            terminals=self.terminals,
+            elements=self.wiring.elements,
+            links=self.wiring.links,
+            in_service=self.in_service,
         )
-        inner = [nodes[(nodes != GROUND) & (grid_of[nodes] < 0)] for nodes in beside]
-        label = components(network.size, [pairs[~at_grid], *map(chain, inner + self.ports(grids=False))])
-        touching: dict[int, set[int]] = {}
-        for nodes, own in zip(beside, inner, strict=True):
-            for part in label[own[:1]]:
-                touching.setdefault(int(part), set()).update(grid_of[nodes[nodes != GROUND]].tolist())
-        members: dict[int, list[int]] = {}
-        for index in self.terminals[: len(self.terminals) - len(grids)]:
-            members.setdefault(int(label[network.terminals[index].port.nodes[0]]), []).append(index)
-        groups = [
-            Group(
-                (*held, *(index for index in grids if index in touching.get(part, ()))), np.flatnonzero(label == part)
-            )
-            for part, held in members.items()
-        ]
-        rest = np.isin(label, [part for part in touching if part not in members]) | (grid_of >= 0)
-        return (*groups, *[Group(tuple(grids), np.flatnonzero(rest))] * bool(grids))
-
-
-def _inside(wiring: Wiring, microgrid: Microgrid) -> Bools:
-    """The nodes that a microgrid's boundary cuts off with it. A boundary that leaks to the grid holds none."""
-    cut = wiring.switch(Contingency("", "", open=microgrid.boundary))
-    inside = cut.reached_from([wiring.network.nodes_of(microgrid.bus)])
-    return inside & (bool(microgrid.boundary) and not any(inside[nodes].any() for nodes in cut.ports(grids=True)))
 
 
 def unsupplied_kw(topology: Topology, islanded: Sequence[Microgrid] = ()) -> float:
-    """The nominal load with no source, leaving out what the `islanded` microgrids look after."""
-    network, served = topology.wiring.network, topology.supplied.copy()
+    """Return the nominal load that has no source.
+
+    The `islanded` microgrids have left the network, but each still feeds the load inside its own boundary.
+    """
+    network = topology.wiring.network
+    served = topology.supplied.copy()
     for microgrid in islanded:
-        served |= _inside(topology.wiring, microgrid)
-    ends = network.loads.nodes
-    dead = ((ends != GROUND) & network.is_phase[ends] & ~served[ends]).any(axis=1)
-    return float(network.loads.nominal_kw[dead].clip(min=0).sum())
+        served |= _inside_boundary(topology.wiring, microgrid)
+
+    # A load is lost if any phase that it is connected to is dead. Neutrals and earth need no supply.
+    load_nodes = network.loads.nodes
+    on_dead_phase = (load_nodes != GROUND) & network.is_phase[load_nodes] & ~served[load_nodes]
+    is_lost = on_dead_phase.any(axis=1)
+    return float(network.loads.nominal_kw[is_lost].clip(min=0).sum())
+
+
+def _inside_boundary(wiring: Wiring, microgrid: Microgrid) -> Bools:
+    """Mark the nodes that stay connected to a microgrid's bus when its boundary opens.
+
+    No node is marked if the microgrid has no boundary, or if its boundary does not separate it from the grid.
+    """
+    no_nodes = np.zeros(wiring.network.size, bool)
+    if not microgrid.boundary:
+        return no_nodes
+    opened = wiring.with_open(microgrid.boundary)
+    inside = opened.reached_from([wiring.network.nodes_of(microgrid.bus)])
+    if any(inside[nodes].any() for nodes in opened.grid_ports):
+        return no_nodes
+    return inside

@@ -1,32 +1,46 @@
-"""Outages followed by the closing of a tie that restores supply."""
+"""Load transfers: contingencies in which a branch opens and a normally open tie then closes to restore supply.
+
+`screener.study` adds them to the N-1 list when the study asks for them. Connections are traced node by node, where a
+node is one conductor of one bus, so a tie counts even if it restores only one phase.
+"""
 
 from screener.arrays import Ints
 from screener.grid.contingencies import Contingency
-from screener.grid.network import Network
+from screener.grid.network import Branch, Network
 from screener.grid.topology import Topology, Wiring
 
-
-def _parts(topology: Topology) -> Ints:
-    """A label for each node, equal for those that are joined or that both have a grid."""
-    label = topology.conductors.copy()
-    label[topology.reached_from(topology.ports(grids=True))] = -1
-    return label
+_FED_BY_A_GRID = -1  # a label that `Topology.path_labels` never uses
 
 
 def enumerate_transfers(network: Network) -> list[Contingency]:
-    """Each outage with each tie that rejoins something which the outage has cut off, if only one phase of it."""
-    wiring, transfers = Wiring(network), []
-    before = _parts(wiring.intact)
-    ties = [
-        (branch.name, branch.element.paths[:, 0], branch.element.paths[:, 1])
-        for branch in network.branches
-        if not branch.closed
-    ]
-    for branch in network.branches if ties else ():
-        after = _parts(wiring.switch(Contingency("", "", open=(branch.name,))))
-        transfers += [
-            Contingency(f"transfer:{branch.name}+{tie}", "transfer", open=(branch.name,), close=(tie,))
-            for tie, start, end in ties
-            if ((before[start] == before[end]) & (after[start] != after[end])).any()
-        ]
+    """List each pair of an outage and a tie in which the tie rejoins something that the outage has cut off."""
+    ties = [branch for branch in network.branches if not branch.closed]
+    if not ties:
+        return []
+
+    wiring = Wiring(network)
+    labels_before = _supply_labels(wiring.intact)
+    transfers = []
+    for outage in network.branches:
+        labels_after = _supply_labels(wiring.with_open((outage.name,)))
+        for tie in ties:
+            if _rejoins(tie, labels_before, labels_after):
+                name = f"transfer:{outage.name}+{tie.name}"
+                transfers.append(Contingency(id=name, kind="transfer", open=(outage.name,), close=(tie.name,)))
     return transfers
+
+
+def _supply_labels(topology: Topology) -> Ints:
+    """Label the nodes so that two have the same label if they are connected, or if each is fed by some grid."""
+    labels = topology.path_labels.copy()
+    labels[topology.reached_from(topology.grid_ports)] = _FED_BY_A_GRID
+    return labels
+
+
+def _rejoins(tie: Branch, labels_before: Ints, labels_after: Ints) -> bool:
+    """Tell whether, on any phase, the tie's two ends shared their supply before the outage and no longer do."""
+    start = tie.element.paths[:, 0]
+    end = tie.element.paths[:, 1]
+    together_before = labels_before[start] == labels_before[end]
+    apart_after = labels_after[start] != labels_after[end]
+    return bool((together_before & apart_after).any())

@@ -1,4 +1,8 @@
-"""The network of a study: a feeder file, or lines, loads and sources typed in."""
+"""Reading the network of a study, for `screener.study.study`.
+
+A study either names a feeder file under `[network] feeder`, or gives a small balanced network inline, as `[[line]]`,
+`[[load]]` and `[[source]]` tables in per unit. Both become a `Feeder`, to which no microgrid is connected yet.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,58 +12,89 @@ from screener.feeders.feeder import Feeder
 from screener.feeders.files import locate
 from screener.feeders.formats import SHIPPED, read_feeder
 from screener.study.names import Names
-from screener.study.table import Table, refuse_duplicates
+from screener.study.table import StudyTable, refuse_duplicates
 
-NETWORK_KEYS = ("base_mva", "feeder", "frequency_hz")
-INLINE_TABLES = ("line", "load", "source")
+NETWORK_KEYS = ("base_mva", "feeder", "frequency_hz")  # the keys of `[network]`
+INLINE_TABLES = ("line", "load", "source")  # the tables that give a network without a feeder file
 
-
-def _line(row: Table) -> Line:
-    start, end = row.text("from"), row.text("to")
-    impedance = complex(row.number("r_pu", "not negative"), row.number("x_pu"))
-    if start == end:
-        raise row.error("to", f"is the same bus as from, {end!r}")
-    if abs(impedance) < 1e-12:
-        raise row.error("x_pu", "r_pu and x_pu are both zero; give a switch a small impedance, such as 1e-6")
-    return Line(row.text("name", f"{start}-{end}"), start, end, impedance, row.flag("closed", default=True))
+_SMALLEST_IMPEDANCE_PU = 1e-12  # a line with less counts as having none
+_UNKNOWN_KV = 0.0  # the voltage base of an inline bus, which a study does not state
 
 
-def _inline(study: Table, base_mva: float, microgrid_buses: Sequence[str]) -> Feeder:
-    line_rows = study.rows("line", ("name", "from", "to", "r_pu", "x_pu", "closed"))
-    lines = [_line(row) for row in line_rows]
-    refuse_duplicates(line_rows, "name", [line.name for line in lines])
-    source_rows = study.rows("source", ("bus", "voltage_pu"))
-    source_buses = [row.text("bus") for row in source_rows]
-    refuse_duplicates(source_rows, "bus", source_buses)
-    # A bus that no line reaches is a slip of the pen, unless the whole network is one bus.
-    buses = list(dict.fromkeys([bus for line in lines for bus in (line.start, line.end)] or microgrid_buses[:1]))
-    known = Names("bus", buses)
-    sources = {
-        known.find(row, "bus", row.text("bus")): row.number("voltage_pu", "positive", 1.0) for row in source_rows
-    }
-    loads = [
-        Demand(known.find(row, "bus", row.text("bus")), complex(row.number("p_pu"), row.number("q_pu", default=0.0)))
-        for row in study.rows("load", ("bus", "p_pu", "q_pu"))
-    ]
-    return BalancedFeeder.of(base_mva, dict.fromkeys(buses, 0.0), lines, loads, sources)
+def read_network(study: StudyTable, directory: Path, microgrid_buses: Sequence[str]) -> Feeder:
+    """Return the feeder that the study names or gives inline. `directory` is where the study file is.
 
-
-def named_file(table: Table, key: str, directory: Path) -> Path:
-    """The file that a key names, relative to the study."""
-    path = locate(directory, table.text(key))
-    if path is None:
-        raise table.error(key, f"there is no file {directory / table.text(key)}")
-    return path
-
-
-def read_network(study: Table, directory: Path, microgrid_buses: Sequence[str]) -> Feeder:
-    """The feeder that the study names or spells out."""
+    `microgrid_buses` matters only to an inline network without lines, whose one bus is that of the first microgrid.
+    """
     network = study.table("network", NETWORK_KEYS)
-    base_mva = network.number("base_mva", "positive", 1.0)
+    base_mva = network.number("base_mva", "positive", default=1.0)
     if "feeder" not in network:
-        return _inline(study, base_mva, microgrid_buses)
+        return _read_inline_network(study, base_mva, microgrid_buses)
+
     for key in INLINE_TABLES:
         if key in study:
             raise study.error(f"[[{key}]]", "cannot be combined with [network] feeder, which brings its own")
     name = network.text("feeder")
-    return read_feeder(Path(name) if name.startswith(SHIPPED) else named_file(network, "feeder", directory), base_mva)
+    if name.startswith(SHIPPED):  # not a file, but a network that pandapower ships, such as "pandapower:mv_oberrhein"
+        return read_feeder(Path(name), base_mva)
+    return read_feeder(named_file(network, "feeder", directory), base_mva)
+
+
+def named_file(table: StudyTable, key: str, directory: Path) -> Path:
+    """Return the existing file that a key names, relative to the study's `directory`."""
+    name = table.text(key)
+    path = locate(directory, name)
+    if path is None:
+        raise table.error(key, f"there is no file {directory / name}")
+    return path
+
+
+def _read_inline_network(study: StudyTable, base_mva: float, microgrid_buses: Sequence[str]) -> Feeder:
+    """Build a balanced feeder from the study's `[[line]]`, `[[source]]` and `[[load]]` tables."""
+    line_rows = study.rows("line", ("name", "from", "to", "r_pu", "x_pu", "closed"))
+    lines = [_read_line(row) for row in line_rows]
+    refuse_duplicates(line_rows, "name", [line.name for line in lines])
+    buses = _bus_names(lines, microgrid_buses)
+    known_buses = Names("bus", buses)
+
+    source_rows = study.rows("source", ("bus", "voltage_pu"))
+    refuse_duplicates(source_rows, "bus", [row.text("bus") for row in source_rows])
+    source_voltages_pu = {}
+    for row in source_rows:
+        bus = known_buses.read(row, "bus")
+        source_voltages_pu[bus] = row.number("voltage_pu", "positive", default=1.0)
+
+    loads = []
+    for row in study.rows("load", ("bus", "p_pu", "q_pu")):
+        bus = known_buses.read(row, "bus")
+        power_pu = complex(row.number("p_pu"), row.number("q_pu", default=0.0))
+        loads.append(Demand(bus, power_pu))
+
+    bus_kv = dict.fromkeys(buses, _UNKNOWN_KV)
+    return BalancedFeeder.of(base_mva, bus_kv, lines=lines, loads=loads, sources=source_voltages_pu)
+
+
+def _bus_names(lines: Sequence[Line], microgrid_buses: Sequence[str]) -> list[str]:
+    """Return the buses of an inline network, in the order in which its lines first mention them.
+
+    Only lines create buses, so that a mistyped bus of a load or source is an error. Without lines there is one bus.
+    """
+    if not lines:
+        return list(microgrid_buses[:1])
+    ends = []
+    for line in lines:
+        ends += [line.start, line.end]
+    return list(dict.fromkeys(ends))
+
+
+def _read_line(row: StudyTable) -> Line:
+    """Read one `[[line]]`, which is a series impedance between two buses."""
+    start = row.text("from")
+    end = row.text("to")
+    impedance_pu = complex(row.number("r_pu", "not negative"), row.number("x_pu"))
+    if start == end:
+        raise row.error("to", f"is the same bus as from, {end!r}")
+    if abs(impedance_pu) < _SMALLEST_IMPEDANCE_PU:
+        raise row.error("x_pu", "r_pu and x_pu are both zero; give a switch a small impedance, such as 1e-6")
+    name = row.text("name", default=f"{start}-{end}")
+    return Line(name, start, end, impedance_pu, closed=row.flag("closed", default=True))

@@ -1,43 +1,69 @@
-"""Operating scenarios: the same feeder and contingencies at other load levels and dispatches."""
+"""The `[[scenario]]` tables of a study: the same feeder and contingencies at other load levels and dispatches.
+
+`screener.study.study` solves a pre-event power flow for each scenario, and gives each its own copy of every
+contingency.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from screener.grid.microgrid import Microgrid, Setpoint
-from screener.study.events import read_setpoints
 from screener.study.names import Names
-from screener.study.table import Table, refuse_duplicates
+from screener.study.setpoints import read_new_setpoints
+from screener.study.table import StudyTable, refuse_duplicates
 from screener.study.units import Bases
 
-SEPARATOR = "/"
+SEPARATOR = "/"  # between the scenario and the contingency in an id, as in "peak/line:l1"
+
+_SCENARIO_KEYS = ("name", "load_scale", "dispatch_scale", "setpoints")
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A study without scenarios has one, with an empty name."""
+    """One operating condition from which the contingencies start."""
 
-    name: str
-    load_scale: float
-    microgrids: tuple[Microgrid, ...]
-
-
-def _dispatched(microgrid: Microgrid, new: Setpoint, scale: float) -> Microgrid:
-    old = microgrid.setpoint
-    active = (old.angle_rad, None if old.p_pu is None else scale * old.p_pu)
-    active = active if (new.angle_rad, new.p_pu) == (None, None) else (new.angle_rad, new.p_pu)
-    reactive = old if (new.voltage_pu, new.q_pu) == (None, None) else new
-    return replace(microgrid, setpoint=Setpoint(*active, reactive.voltage_pu, reactive.q_pu))
+    name: str  # empty for the only scenario of a study that defines none
+    load_scale: float  # the factor on the feeder's loads
+    microgrids: tuple[Microgrid, ...]  # all the study's microgrids, with this scenario's set-points
 
 
-def read_scenarios(study: Table, microgrids: Sequence[Microgrid], bases: Bases) -> list[Scenario]:
-    """Those of `[[scenario]]`."""
-    rows, scenarios = study.rows("scenario", ("name", "load_scale", "dispatch_scale", "setpoints")), []
+def read_scenarios(study: StudyTable, microgrids: Sequence[Microgrid], bases: Bases) -> list[Scenario]:
+    """Return the study's scenarios. A study that defines none has one, with no name, which changes nothing."""
+    rows = study.rows("scenario", _SCENARIO_KEYS)
+    if not rows:
+        return [Scenario(name="", load_scale=1.0, microgrids=tuple(microgrids))]
     refuse_duplicates(rows, "name", [row.text("name") for row in rows])
-    for row in rows:
-        if SEPARATOR in row.text("name"):
-            raise row.error("name", f"must not hold {SEPARATOR!r}, which parts it from the contingency in an id")
-        setpoints = read_setpoints(row, Names("microgrid", [microgrid.name for microgrid in microgrids]), bases)
-        scale = row.number("dispatch_scale", default=1.0)
-        changed = tuple(_dispatched(each, setpoints.get(each.name, Setpoint()), scale) for each in microgrids)
-        scenarios.append(Scenario(row.text("name"), row.number("load_scale", "not negative", 1.0), changed))
-    return scenarios or [Scenario("", 1.0, tuple(microgrids))]
+    return [_read_scenario(row, microgrids, bases) for row in rows]
+
+
+def _read_scenario(row: StudyTable, microgrids: Sequence[Microgrid], bases: Bases) -> Scenario:
+    """Read one `[[scenario]]`, and apply its dispatch to the microgrids."""
+    name = row.text("name")
+    if SEPARATOR in name:
+        raise row.error("name", f"must not hold {SEPARATOR!r}, which parts it from the contingency in an id")
+    microgrid_names = Names("microgrid", [microgrid.name for microgrid in microgrids])
+    new_setpoints = read_new_setpoints(row, microgrid_names, bases)
+    dispatch_scale = row.number("dispatch_scale", default=1.0)
+    load_scale = row.number("load_scale", "not negative", default=1.0)
+
+    redispatched = []
+    for microgrid in microgrids:
+        changes = new_setpoints.get(microgrid.name, Setpoint())
+        setpoint = _changed_setpoint(microgrid.setpoint, changes, dispatch_scale)
+        redispatched.append(replace(microgrid, setpoint=setpoint))
+    return Scenario(name=name, load_scale=load_scale, microgrids=tuple(redispatched))
+
+
+def _changed_setpoint(setpoint: Setpoint, changes: Setpoint, dispatch_scale: float) -> Setpoint:
+    """Return a microgrid's set-point in a scenario.
+
+    A new angle or P replaces both of the old ones, and so does a new voltage or Q. `dispatch_scale` multiplies only a P
+    that the scenario does not replace.
+    """
+    if changes.angle_rad is not None or changes.p_pu is not None:
+        setpoint = replace(setpoint, angle_rad=changes.angle_rad, p_pu=changes.p_pu)
+    elif setpoint.p_pu is not None:
+        setpoint = replace(setpoint, p_pu=dispatch_scale * setpoint.p_pu)
+    if changes.voltage_pu is not None or changes.q_pu is not None:
+        setpoint = replace(setpoint, voltage_pu=changes.voltage_pu, q_pu=changes.q_pu)
+    return setpoint

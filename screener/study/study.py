@@ -1,10 +1,18 @@
-"""A checked study with its pre-event power flows."""
+"""Loading a study: from a TOML file to a checked `Study` with its pre-event power flows solved.
+
+Every command that takes a study starts with `load_study`. The other modules of `screener.study` each read one part of
+the file, and `study_from` puts the parts together. Any mistake in the input is an `InputError` that names the file.
+
+A scenario is a load level and dispatch from which the contingencies start. A study that defines no scenarios has a
+single one, whose name is empty.
+"""
 
 import hashlib
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from screener.errors import InputError, suggestion
 from screener.feeders.coordinates import Coordinates
@@ -19,83 +27,185 @@ from screener.study.microgrid_sheet import read_microgrid_sheet
 from screener.study.microgrids import MAX_MICROGRIDS, MICROGRID_KEYS, read_microgrids
 from screener.study.network import INLINE_TABLES, NETWORK_KEYS, named_file, read_network
 from screener.study.scenarios import SEPARATOR, Scenario, read_scenarios
-from screener.study.table import Table
+from screener.study.table import StudyTable
 from screener.study.units import Bases
 from screener.text import decode, read_bytes
 
-MAX_STUDY_BYTES = 16 * 2**20
+MAX_STUDY_BYTES = 16 * 2**20  # a larger study file is refused
 
-_TOP_LEVEL = (
-    *("name", "network", *INLINE_TABLES, "microgrid", "microgrid_table", "model", "method", "limits"),
-    *("contingencies", "contingency", "scenario"),
+_TOP_LEVEL_KEYS = (
+    "name",
+    "network",
+    *INLINE_TABLES,
+    "microgrid",
+    "microgrid_table",
+    "model",
+    "method",
+    "limits",
+    "contingencies",
+    "contingency",
+    "scenario",
 )
-_USUAL_HZ = 60.0
+_DEFAULT_FREQUENCY_HZ = 60.0  # if neither the study nor its feeder file gives the nominal frequency
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Everything that screening needs. It can be sent to another process."""
+    """Everything that screening needs. A study can be pickled, and so sent to worker processes."""
 
-    name: str
-    text: str
-    hashes: Mapping[str, str]  # SHA-256 of the study, then of each other file
-    points: Mapping[str, OperatingPoint]  # by scenario
-    contingencies: tuple[Contingency, ...]
-    limits: Limits
-    notes: tuple[str, ...]  # on what became of the feeder's contents
-    method: Method
-    coordinates: Coordinates
+    name: str  # the study's `name`, or else its file's name without the extension
+    text: str  # the content of the study file
+    hashes: Mapping[str, str]  # the SHA-256 of the study file and then of each other file that was read, by file name
+    points: Mapping[str, OperatingPoint]  # the solved pre-event power flow, by scenario name
+    contingencies: tuple[Contingency, ...]  # all those of the first scenario, then all those of the next, and so on
+    limits: Limits  # the bounds on a post-event steady state
+    notes: tuple[str, ...]  # remarks for the user on how the feeder's contents were modelled, or left out
+    method: Method  # how Lyapunov functions are found
+    coordinates: Coordinates  # the positions of any buses that the feeder file places, for maps
 
     @property
     def point(self) -> OperatingPoint:
-        """That of the first scenario."""
+        """The operating point of the first scenario."""
         return next(iter(self.points.values()))
 
     def select(self, ids: Sequence[str]) -> tuple[Contingency, ...]:
-        """The contingencies with these ids, in any letter case and with or without the scenario; by default all."""
-        spellings = [
-            {event.id.casefold(), event.id.removeprefix(event.scenario + SEPARATOR).casefold()}
-            for event in self.contingencies
-        ]
-        wanted, known = {name.casefold() for name in ids}, set[str]().union(*spellings)
+        """Return the contingencies with these ids, in the study's order. With no ids, return them all.
+
+        Letter case does not matter. An id without its scenario selects that contingency in every scenario.
+        """
+        if not ids:
+            return self.contingencies
+        known: set[str] = set()
+        for event in self.contingencies:
+            known |= _accepted_ids(event)
         for name in ids:
             if name.casefold() not in known:
                 hint = suggestion(name, [event.id for event in self.contingencies])
                 raise InputError(f"the study has no contingency {name!r}{hint}")
-        return tuple(event for event, own in zip(self.contingencies, spellings, strict=True) if not ids or own & wanted)
+        wanted = {name.casefold() for name in ids}
+        return tuple(event for event in self.contingencies if _accepted_ids(event) & wanted)
 
 
-def _limits(study: Table) -> Limits:
+def _accepted_ids(event: Contingency) -> set[str]:
+    """Return a contingency's id in lower case, both with and without its scenario."""
+    without_scenario = event.id.removeprefix(event.scenario + SEPARATOR)
+    return {event.id.casefold(), without_scenario.casefold()}
+
+
+def load_study(path: Path) -> Study:
+    """Read and check a study file, and solve its pre-event power flows."""
+    if is_feeder(path):
+        raise InputError(f"{path}: is a feeder, not a study; `screener init` writes a study for it")
+    return study_from(read_bytes(path), path)
+
+
+def load_bare_feeder(path: Path) -> Study:
+    """Read a feeder file as a study with no microgrids and default settings, for `screener inspect`."""
+    feeder = read_feeder(path, base_mva=1.0)
+    point = _solve_scenario(feeder, Scenario(name="", load_scale=1.0, microgrids=()), path)
+    return Study(
+        name=path.stem,
+        text="",
+        hashes=feeder.hashes,
+        points={"": point},
+        contingencies=tuple(enumerate_n1(point.network, microgrids=())),
+        limits=Limits(),
+        notes=tuple(feeder.notes),
+        method=Method(),
+        coordinates={},
+    )
+
+
+def study_from(content: bytes, path: Path) -> Study:
+    """Check the study in `content` and solve its pre-event power flows.
+
+    The file `path` need not exist. It is named in messages, and the study's relative paths start from its directory.
+    """
+    if len(content) > MAX_STUDY_BYTES:
+        raise InputError(f"{path}: is larger than the limit of {MAX_STUDY_BYTES // 2**20} MiB for a study")
+    text = decode(content, path)
+    study = _parse_toml(text, path)
+
+    # What needs no feeder is checked first, because a large feeder takes seconds to read.
+    name = study.text("name", default=path.stem)
+    limits = _read_limits(study)
+    network_table = study.table("network", NETWORK_KEYS)
+    voltage_dynamics = study.table("model", ("voltage_dynamics",)).flag("voltage_dynamics", default=False)
+    method = read_method(study)
+    microgrid_rows, sheet_hashes = _read_microgrid_rows(study, path.parent)
+
+    feeder = read_network(study, path.parent, microgrid_buses=[row.text("bus") for row in microgrid_rows])
+    bases = _read_bases(network_table, feeder)
+    microgrids = read_microgrids(microgrid_rows, feeder, bases, voltage_dynamics=voltage_dynamics)
+    events = read_contingencies(study, feeder, microgrids, bases)
+    scenarios = read_scenarios(study, microgrids, bases)
+    points = {scenario.name: _solve_scenario(feeder, scenario, path) for scenario in scenarios}
+    return Study(
+        name=name,
+        text=text,
+        hashes={path.name: hashlib.sha256(content).hexdigest(), **sheet_hashes, **feeder.hashes},
+        points=points,
+        contingencies=_in_every_scenario(events, scenarios),
+        limits=limits,
+        notes=tuple(feeder.notes),
+        method=method,
+        coordinates=feeder.coordinates,
+    )
+
+
+def _parse_toml(text: str, path: Path) -> StudyTable:
+    """Return the top level of a study file."""
+    try:
+        return StudyTable(path, location="", values=tomllib.loads(text), allowed_keys=_TOP_LEVEL_KEYS)
+    except (ValueError, RecursionError) as error:
+        # In double quotes TOML reads a backslash as an escape, which is how a Windows path breaks a study.
+        hint = "; write a path with / or in single quotes" if "\\" in text else ""
+        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from error
+
+
+def _read_limits(study: StudyTable) -> Limits:
+    """Read the `[limits]` table, whose keys are the fields of `Limits`."""
     table = study.table("limits", [field.name for field in fields(Limits)])
-    limits = Limits(**{key: table.number(key, "not negative") for key in table})
+    given = {key: table.number(key, "not negative") for key in table}
+    limits = Limits(**given)
     if limits.voltage_min_pu >= limits.voltage_max_pu:
         raise table.error("voltage_min_pu", f"must be below voltage_max_pu, which is {limits.voltage_max_pu}")
     return limits
 
 
-def _parsed(text: str, path: Path) -> Table:
-    try:
-        return Table(path, "", tomllib.loads(text), _TOP_LEVEL)
-    except (ValueError, RecursionError) as error:
-        hint = "; write a path with / or in single quotes" if "\\" in text else ""
-        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from error
+class _MicrogridRows(NamedTuple):
+    """A study's microgrids, before their values are checked."""
+
+    rows: list[StudyTable]  # each `[[microgrid]]`, and then each row of the CSV file `microgrid_table`
+    sheet_hashes: dict[str, str]  # the SHA-256 of that CSV file by its name; empty if the study has none
 
 
-def _microgrid_rows(study: Table, directory: Path) -> tuple[list[Table], dict[str, str]]:
-    """Those in the study and those in its CSV table, with that table's hash."""
-    rows, hashes = study.rows("microgrid", MICROGRID_KEYS), {}
+def _read_microgrid_rows(study: StudyTable, directory: Path) -> _MicrogridRows:
+    """Collect the microgrids from the study file and from its CSV table, and check their number."""
+    rows = study.rows("microgrid", MICROGRID_KEYS)
+    sheet_hashes = {}
     if "microgrid_table" in study:
         path = named_file(study, "microgrid_table", directory)
         content = read_bytes(path)
         rows += read_microgrid_sheet(path, content)
-        hashes[study.text("microgrid_table")] = hashlib.sha256(content).hexdigest()
-    if not 0 < len(rows) <= MAX_MICROGRIDS:
+        sheet_hashes[study.text("microgrid_table")] = hashlib.sha256(content).hexdigest()
+    if not rows:
+        raise study.error("[[microgrid]]", "the study has none")
+    if len(rows) > MAX_MICROGRIDS:
         problem = f"the study has {len(rows):,}, which is more than the limit of {MAX_MICROGRIDS}"
-        raise study.error("[[microgrid]]", problem if rows else "the study has none")
-    return rows, hashes
+        raise study.error("[[microgrid]]", problem)
+    return _MicrogridRows(rows, sheet_hashes)
 
 
-def _solved(feeder: Feeder, scenario: Scenario, path: Path) -> OperatingPoint:
+def _read_bases(network_table: StudyTable, feeder: Feeder) -> Bases:
+    """Return the power base and the nominal frequency. A frequency in `[network]` overrides the feeder file's."""
+    default_hz = feeder.frequency_hz if feeder.frequency_hz else _DEFAULT_FREQUENCY_HZ
+    frequency_hz = network_table.number("frequency_hz", "positive", default=default_hz)
+    return Bases(mva=feeder.network.base_mva, frequency_hz=frequency_hz)
+
+
+def _solve_scenario(feeder: Feeder, scenario: Scenario, path: Path) -> OperatingPoint:
+    """Solve a scenario's pre-event power flow. If that fails, the message gains the file and the scenario."""
     try:
         return feeder.solve(scenario.microgrids, scenario.load_scale)
     except InputError as error:
@@ -103,39 +213,13 @@ def _solved(feeder: Feeder, scenario: Scenario, path: Path) -> OperatingPoint:
         raise InputError(f"{path}: {where}{error}") from error
 
 
-def study_from(content: bytes, path: Path) -> Study:
-    """Check the study that `content` is, as if it were the file `path`, and solve its pre-event power flows."""
-    if len(content) > MAX_STUDY_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_STUDY_BYTES >> 20} MiB for a study")
-    text = decode(content, path)
-    study = _parsed(text, path)
-    name, limits, network = study.text("name", path.stem), _limits(study), study.table("network", NETWORK_KEYS)
-    voltage_dynamics = study.table("model", ("voltage_dynamics",)).flag("voltage_dynamics", default=False)
-    method, (rows, hashes) = read_method(study), _microgrid_rows(study, path.parent)
-    feeder = read_network(study, path.parent, [row.text("bus") for row in rows])
-    bases = Bases(feeder.network.base_mva, network.number("frequency_hz", "positive", feeder.frequency_hz or _USUAL_HZ))
-    microgrids = read_microgrids(rows, feeder, bases, voltage_dynamics=voltage_dynamics)
-    events, scenarios = read_contingencies(study, feeder, microgrids, bases), read_scenarios(study, microgrids, bases)
-    points = {scenario.name: _solved(feeder, scenario, path) for scenario in scenarios}
-    contingencies = tuple(
-        replace(event, id=f"{scenario}{SEPARATOR}{event.id}", scenario=scenario) if scenario else event
-        for scenario in points
-        for event in events
-    )
-    hashes = {path.name: hashlib.sha256(content).hexdigest(), **hashes, **feeder.hashes}
-    return Study(name, text, hashes, points, contingencies, limits, tuple(feeder.notes), method, feeder.coordinates)
-
-
-def load_study(path: Path) -> Study:
-    """Read a study file."""
-    if is_feeder(path):
-        raise InputError(f"{path}: is a feeder, not a study; `screener init` writes a study for it")
-    return study_from(read_bytes(path), path)
-
-
-def load_bare_feeder(path: Path) -> Study:
-    """A feeder as a study with no microgrids."""
-    feeder = read_feeder(path, base_mva=1.0)
-    point = _solved(feeder, Scenario("", 1.0, ()), path)
-    events = tuple(enumerate_n1(point.network, ()))
-    return Study(path.stem, "", feeder.hashes, {"": point}, events, Limits(), tuple(feeder.notes), Method(), {})
+def _in_every_scenario(events: Sequence[Contingency], scenarios: Sequence[Scenario]) -> tuple[Contingency, ...]:
+    """Return a copy of every event for each scenario. A scenario's name goes before the id, as in "peak/line:l1"."""
+    contingencies = []
+    for scenario in scenarios:
+        for event in events:
+            if scenario.name:
+                contingencies.append(replace(event, id=f"{scenario.name}{SEPARATOR}{event.id}", scenario=scenario.name))
+            else:
+                contingencies.append(event)
+    return tuple(contingencies)

@@ -1,4 +1,11 @@
-"""Typed access to one table of a study file, with messages that name the file and the key."""
+"""Reading typed values from one table of a study file, with messages that name the file, the table and the key.
+
+"Table" is meant as in TOML: a set of keys with values, such as `[limits]`, one `[[microgrid]]`, or the whole file.
+A row of a CSV table of microgrids is wrapped in the same way. The other modules of `screener.study` read every value
+through `StudyTable`, so that bad input always ends in an `InputError` such as
+
+    study.toml: [[microgrid]] 'MG1': m_a: must be positive, not -1.0
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -8,22 +15,30 @@ from typing import Literal
 from screener.errors import InputError, suggestion
 from screener.text import UNREADABLE
 
-Sign = Literal["any", "positive", "not negative"]
+Sign = Literal["any", "positive", "not negative"]  # what a number must be, in the words that messages use
 
-_LARGEST = 1e12
+_LARGEST_NUMBER = 1e12  # anything larger in size is refused, as infinity is
+_SMALLEST_POSITIVE = 1 / _LARGEST_NUMBER  # anything smaller does not count as positive
 
 
-class Table:
-    """A TOML table that may hold only `keys`."""
+class StudyTable:
+    """One table of a study, whose values are checked as they are read. `in` and `for` work on the keys that it has.
 
-    def __init__(self, file: Path, where: str, values: object, keys: Collection[str] | None) -> None:
-        self._file, self._where = file, where
+    Args:
+        file: The file that it comes from, for messages.
+        location: Where it is in that file, such as "[limits]" or "line 3". The top level of a study has "".
+        values: The keys and values as they were parsed. Anything but a mapping is refused.
+        allowed_keys: Any other key is refused at once. None allows every key.
+    """
+
+    def __init__(self, file: Path, *, location: str, values: object, allowed_keys: Collection[str] | None) -> None:
+        self._file = file
+        self._location = location
         if not isinstance(values, Mapping):
             raise self.error("", f"must be a table of keys, not {values!r}")
         self._values: Mapping[str, object] = values
-        for key in values:
-            if keys is not None and key not in keys:
-                raise self.error(key, "is not a known key" + (suggestion(key, keys) or f"; use {', '.join(keys)}"))
+        if allowed_keys is not None:
+            self._refuse_unknown_keys(allowed_keys)
 
     def __contains__(self, key: str) -> bool:
         return key in self._values
@@ -32,81 +47,101 @@ class Table:
         return iter(self._values)
 
     def error(self, key: str, problem: str) -> InputError:
-        """An error about one key, or about the whole table if `key` is empty."""
-        return InputError(": ".join(part for part in (str(self._file), self._where, key, problem) if part))
-
-    def _get(self, key: str, default: object) -> object:
-        if key not in self._values and default is None:
-            raise self.error(key, "is missing")
-        return self._values.get(key, default)
-
-    def _name(self, key: str, value: object) -> str:
-        value = int(value) if isinstance(value, float) and value.is_integer() else value
-        if isinstance(value, bool) or not isinstance(value, str | int):
-            raise self.error(key, f"must be text in quotes, not {value!r}")
-        if not (name := str(value).strip()) or any(ord(character) < 32 for character in name):
-            raise self.error(key, f"must not be empty or hold control characters, as {value!r} does")
-        if UNREADABLE in name:
-            raise self.error(key, f"{name!r} is in a code page that cannot be told; save the file as UTF-8")
-        return name
+        """Return an error, for the caller to raise, about one key or about the whole table if `key` is empty."""
+        parts = (str(self._file), self._location, key, problem)
+        return InputError(": ".join(part for part in parts if part))
 
     def text(self, key: str, default: str | None = None) -> str:
-        """A name. A whole number counts as its digits."""
-        return self._name(key, self._get(key, default))
+        """Return a name or other short text. The key is required unless there is a default."""
+        return self._checked_name(key, self._get(key, default))
 
     def names(self, key: str) -> tuple[str, ...]:
-        """A list of names, empty by default. A single name counts as a list of one."""
-        value = self._get(key, [])
-        return tuple(dict.fromkeys(self._name(key, v) for v in (value if isinstance(value, list) else [value])))
+        """Return a list of names without repeats, which is empty by default. A single name counts as a list of one."""
+        value = self._get(key, default=[])
+        items = value if isinstance(value, list) else [value]
+        return tuple(dict.fromkeys(self._checked_name(key, item) for item in items))
 
     def choice(self, key: str, choices: Sequence[str]) -> str:
-        """One of some words, in any letter case; by default the first."""
-        word = self.text(key, choices[0])
+        """Return one of the lower-case `choices`, which the file may give in any case. The default is the first."""
+        word = self.text(key, default=choices[0])
         if word.lower() not in choices:
             raise self.error(key, f"must be one of {', '.join(choices)}, not {word!r}")
         return word.lower()
 
     def flag(self, key: str, *, default: bool) -> bool:
-        """True or false."""
+        """Return a value that must be true or false."""
         value = self._get(key, default)
         if not isinstance(value, bool):
             raise self.error(key, f"must be true or false, not {value!r}")
         return value
 
-    def number(self, key: str, sign: Sign = "any", default: float | None = None) -> float:
-        """A finite number."""
+    def number(self, key: str, sign: Sign = "any", *, default: float | None = None) -> float:
+        """Return a finite number of the given sign. The key is required unless there is a default."""
         value = self._get(key, default)
-        if isinstance(value, bool) or not isinstance(value, int | float):
+        if isinstance(value, bool) or not isinstance(value, int | float):  # to Python, true and false are integers
             raise self.error(key, f"must be a number, not {value!r}")
-        if abs(value) > _LARGEST or math.isnan(value):
-            raise self.error(key, f"must be a finite number below {_LARGEST:g}, not {value!r}")
-        if (sign == "positive" and value < 1 / _LARGEST) or (sign == "not negative" and value < 0):
+        if abs(value) > _LARGEST_NUMBER or math.isnan(value):
+            raise self.error(key, f"must be a finite number below {_LARGEST_NUMBER:g}, not {value!r}")
+        if (sign == "positive" and value < _SMALLEST_POSITIVE) or (sign == "not negative" and value < 0):
             raise self.error(key, f"must be {sign}, not {value!r}")
         return float(value)
 
-    def optional(self, key: str, sign: Sign = "any") -> float | None:
-        """A finite number, or None if the key is absent."""
+    def optional_number(self, key: str, sign: Sign = "any") -> float | None:
+        """Return a finite number of the given sign, or None if the key is absent."""
         return self.number(key, sign) if key in self else None
 
-    def table(self, key: str, keys: Collection[str] | None) -> "Table":
-        """A table within this one, empty by default. With `keys` None, any key is allowed."""
-        where = f"{self._where}: {key}" if self._where else f"[{key}]"
-        return Table(self._file, where, self._get(key, {}), keys)
+    def table(self, key: str, allowed_keys: Collection[str] | None) -> "StudyTable":
+        """Return the table `[key]` within this one, which is empty by default."""
+        location = f"{self._location}: {key}" if self._location else f"[{key}]"
+        return StudyTable(self._file, location=location, values=self._get(key, default={}), allowed_keys=allowed_keys)
 
-    def rows(self, key: str, keys: Collection[str]) -> list["Table"]:
-        """The tables of `[[key]]`."""
-        rows = self._get(key, [])
+    def rows(self, key: str, allowed_keys: Collection[str]) -> list["StudyTable"]:
+        """Return a table for each `[[key]]` in the file. Messages refer to each by its name, or else its position."""
+        rows = self._get(key, default=[])
         if not isinstance(rows, list):
             raise self.error(key, f"must be a list of tables: write [[{key}]], with two brackets")
-        labels = (repr(row["name"]) if isinstance(row, Mapping) and "name" in row else None for row in rows)
-        return [
-            Table(self._file, f"[[{key}]] {label or f'number {position}'}", row, keys)
-            for position, (row, label) in enumerate(zip(rows, labels, strict=True), start=1)
-        ]
+        tables = []
+        for position, row in enumerate(rows, start=1):
+            has_name = isinstance(row, Mapping) and "name" in row
+            label = repr(row["name"]) if has_name else f"number {position}"
+            tables.append(StudyTable(self._file, location=f"[[{key}]] {label}", values=row, allowed_keys=allowed_keys))
+        return tables
+
+    def _refuse_unknown_keys(self, allowed_keys: Collection[str]) -> None:
+        """Raise an error for the first key that is not allowed, with the nearest allowed key or else all of them."""
+        for key in self._values:
+            if key not in allowed_keys:
+                hint = suggestion(key, allowed_keys)
+                if not hint:
+                    hint = f"; use {', '.join(allowed_keys)}"
+                raise self.error(key, f"is not a known key{hint}")
+
+    def _get(self, key: str, default: object) -> object:
+        """Return a key's unchecked value. A default of None means that the key is required."""
+        if key not in self._values and default is None:
+            raise self.error(key, "is missing")
+        return self._values.get(key, default)
+
+    def _checked_name(self, key: str, value: object) -> str:
+        """Return a value as a name, without surrounding spaces. A whole number, as in `bus = 47`, is a name too."""
+        if isinstance(value, float) and value.is_integer():
+            value = int(value)
+        if isinstance(value, bool) or not isinstance(value, str | int):
+            raise self.error(key, f"must be text in quotes, not {value!r}")
+        name = str(value).strip()
+        has_control_character = any(ord(character) < ord(" ") for character in name)
+        if not name or has_control_character:
+            raise self.error(key, f"must not be empty or hold control characters, as {value!r} does")
+        if UNREADABLE in name:
+            raise self.error(key, f"{name!r} is in a code page that cannot be told; save the file as UTF-8")
+        return name
 
 
-def refuse_duplicates(rows: Collection[Table], key: str, names: Collection[str]) -> None:
-    """Names must differ in more than letter case, because commands accept them in any."""
+def refuse_duplicates(rows: Collection[StudyTable], key: str, names: Collection[str]) -> None:
+    """Raise an error at the first row whose name an earlier row has. `names` holds each row's value of `key`.
+
+    Names must differ in more than letter case, because commands accept them in any.
+    """
     seen: set[str] = set()
     for row, name in zip(rows, names, strict=True):
         if name.casefold() in seen:

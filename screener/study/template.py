@@ -1,4 +1,9 @@
-"""Writing a commented study for a feeder."""
+"""Writing the text of a first study for a feeder, for `screener init`.
+
+`screener.study.proposal` chooses where the microgrids go and how large they are. This module writes them out as TOML,
+with a comment that marks each guessed value as ASSUMED. It loads the draft before returning it, so that the user gets a
+study that runs.
+"""
 
 import json
 import os
@@ -9,54 +14,78 @@ from pathlib import Path
 from screener.errors import InputError
 from screener.feeders.formats import SHIPPED, read_feeder
 from screener.grid.limits import Limits
-from screener.study.proposal import Proposal, propose
+from screener.study.proposal import Proposal, ProposedMicrogrid, propose, round_to_two_digits
 from screener.study.study import study_from
 from screener.study.units import DEFAULTS
 
-_DISPATCHES = (0.6, 0.3, 0.0)  # shares of a zone's load, tried until the power flow converges
+# The share of its zone's load that each microgrid generates. These are tried in turn until the power flow converges.
+_DISPATCH_SHARES = (0.6, 0.3, 0.0)
+_DEFAULTS_SHOWN = ("droop_percent", "inertia_s", "coupling_x_percent")  # written out so that they are easy to change
 
 
-def _quoted(value: str | Sequence[str]) -> str:
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+def draft_study(feeder_path: Path, study_path: Path) -> str:
+    """Return the text of a study that runs when it is saved as `study_path`. Nothing is written to disk."""
+    feeder = read_feeder(feeder_path, base_mva=1.0)
+    try:
+        proposal = propose(feeder)
+    except InputError as error:
+        raise InputError(f"{feeder_path}: {error}") from error
+
+    feeder_reference = _feeder_reference(feeder_path, study_path)
+    for dispatch_share in _DISPATCH_SHARES:
+        text = _study_text(
+            name=feeder_path.stem.removeprefix(SHIPPED),
+            feeder_reference=feeder_reference,
+            frequency_hz=feeder.frequency_hz,
+            proposal=proposal,
+            dispatch_share=dispatch_share,
+        )
+        try:
+            study_from(text.encode(), study_path)
+        except InputError:
+            if dispatch_share == _DISPATCH_SHARES[-1]:
+                raise
+        else:
+            break
+    return text
 
 
-def _microgrid(number: int, proposal: Proposal, dispatch: float) -> str:
-    settings = [
-        (f"bus = {_quoted(proposal.bus)}", "the middle of the zone's load"),
-        (f"rating_kva = {proposal.rating_kva:g}", f"enough for the zone's {proposal.load_kw:.4g} kW"),
-        (f"p_kw = {float(f'{dispatch * proposal.load_kw:.2g}'):g}", f"{dispatch:.0%} of that load"),
-        ('control = "frequency"', 'or "angle"'),
-        *(
-            (f"{key} = {DEFAULTS[key]:g}", "the default")
-            for key in ("droop_percent", "inertia_s", "coupling_x_percent")
-        ),
-    ]
-    lines = [f'name = "MG{number}"', *(f"{setting:<28}  # ASSUMED: {reason}" for setting, reason in settings)]
-    if proposal.boundary:
-        lines.append(f"boundary = {_quoted(proposal.boundary)}  # ASSUMED: these open when it islands")
-    return "\n".join(["[[microgrid]]", *lines, ""])
+def _feeder_reference(feeder_path: Path, study_path: Path) -> str:
+    """Return the value of the study's key `feeder`, which is a path relative to the study's own directory."""
+    if str(feeder_path).startswith(SHIPPED):  # not a file, but the name of a network that pandapower ships
+        return str(feeder_path)
+    # Only the directory is resolved, so that a feeder file that is a symbolic link keeps its own name and place.
+    absolute_path = feeder_path.parent.resolve() / feeder_path.name
+    return os.path.relpath(absolute_path, study_path.parent.resolve())
 
 
-def _text(name: str, feeder: str, frequency_hz: float | None, how: str, microgrids: list[str]) -> str:
-    frequency = (
-        f"frequency_hz = {frequency_hz:g}" if frequency_hz else "frequency_hz = 60  # ASSUMED: the file does not say"
+def _study_text(
+    *, name: str, feeder_reference: str, frequency_hz: float | None, proposal: Proposal, dispatch_share: float
+) -> str:
+    """Return the whole study file. `frequency_hz` is None if the feeder file does not give it."""
+    if frequency_hz:
+        frequency_line = f"frequency_hz = {frequency_hz:g}"
+    else:
+        frequency_line = "frequency_hz = 60  # ASSUMED: the file does not say"
+    microgrid_tables = "\n".join(
+        _microgrid_text(f"MG{number}", microgrid, dispatch_share)
+        for number, microgrid in enumerate(proposal.microgrids, start=1)
     )
-    limits = "\n".join(f"{field.name} = {field.default}" for field in fields(Limits))
-    blocks = "\n".join(microgrids)
+    limit_lines = "\n".join(f"{field.name} = {field.default}" for field in fields(Limits))
     return f"""\
 # Written by `screener init`. The feeder is yours, but THE MICROGRIDS ARE ASSUMED: one for each of
-# {how}.
+# {proposal.zoning}.
 # Put your own values on every line marked ASSUMED, then check the study with `screener inspect`.
-name = {_quoted(name)}
+name = {_toml_value(name)}
 
 [network]
-feeder = {_quoted(feeder)}
-{frequency}
+feeder = {_toml_value(feeder_reference)}
+{frequency_line}
 
-{blocks}
+{microgrid_tables}
 # A steady state beyond these is a violation. ASSUMED: they are the defaults.
 [limits]
-{limits}
+{limit_lines}
 
 # By default every islanding, line, tie and source contingency is screened.
 # [contingencies]
@@ -70,27 +99,30 @@ feeder = {_quoted(feeder)}
 """
 
 
-def draft_study(feeder_path: Path, study_path: Path) -> str:
-    """The text of a study that runs when it is saved as `study_path`."""
-    feeder = read_feeder(feeder_path, 1.0)
-    try:
-        proposals, how = propose(feeder)
-    except InputError as error:
-        raise InputError(f"{feeder_path}: {error}") from error
-    is_shipped = str(feeder_path).startswith(SHIPPED)
-    reference = (
-        str(feeder_path)
-        if is_shipped
-        else os.path.relpath(feeder_path.parent.resolve() / feeder_path.name, study_path.parent.resolve())
-    )
-    for dispatch in _DISPATCHES:
-        microgrids = [_microgrid(number, proposal, dispatch) for number, proposal in enumerate(proposals, start=1)]
-        text = _text(feeder_path.stem.removeprefix(SHIPPED), reference, feeder.frequency_hz, how, microgrids)
-        try:
-            study_from(text.encode(), study_path)
-        except InputError:
-            if dispatch == _DISPATCHES[-1]:
-                raise
-        else:
-            break
-    return text
+def _microgrid_text(name: str, microgrid: ProposedMicrogrid, dispatch_share: float) -> str:
+    """Return one `[[microgrid]]` table, in which the microgrid generates `dispatch_share` of its zone's load."""
+    p_kw = round_to_two_digits(dispatch_share * microgrid.load_kw)
+    lines = [
+        "[[microgrid]]",
+        f'name = "{name}"',
+        _assumed(f"bus = {_toml_value(microgrid.bus)}", "the middle of the zone's load"),
+        _assumed(f"rating_kva = {microgrid.rating_kva:g}", f"enough for the zone's {microgrid.load_kw:.4g} kW"),
+        _assumed(f"p_kw = {p_kw:g}", f"{dispatch_share:.0%} of that load"),
+        _assumed('control = "frequency"', 'or "angle"'),
+    ]
+    for key in _DEFAULTS_SHOWN:
+        lines.append(_assumed(f"{key} = {DEFAULTS[key]:g}", "the default"))
+    if microgrid.boundary:
+        lines.append(f"boundary = {_toml_value(microgrid.boundary)}  # ASSUMED: these open when it islands")
+    return "\n".join(lines) + "\n"
+
+
+def _assumed(setting: str, reason: str) -> str:
+    """Return a line of TOML with its reason as a comment, padded so that the comments line up."""
+    return f"{setting:<28}  # ASSUMED: {reason}"
+
+
+def _toml_value(value: str | Sequence[str]) -> str:
+    """Return a string, or a list of strings, in TOML's notation."""
+    # JSON's notation is valid TOML, except that TOML also wants the character DEL escaped.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

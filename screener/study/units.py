@@ -1,25 +1,38 @@
-"""A microgrid's keys in a planner's units, their defaults, and their worth in per unit."""
+"""Converting a microgrid's parameters from a planner's units (kVA, percent, seconds) to per unit.
+
+A study may give each parameter under either of two keys: a per-unit key such as `p_pu`, or a planner's key such as
+`p_kw`. `screener.study.microgrids` always asks `Quantities` for the per-unit key, and gets a value on the study's base
+whichever was written.
+
+The keys m_* and d_* are the gains of the droop equations. δ and E are the source's angle and magnitude, ω is its offset
+from nominal frequency in rad/s, a star marks a set-point, and a prime marks a rate of change.
+
+    angle droop:      m_a δ′ + (δ − δ*) = d_a (P* − P)
+    frequency droop:  m_f ω′ + d_f ω = P* − P
+    voltage droop:    m_v E′ + (E − E*) = d_v (Q* − Q)
+"""
 
 import math
 from dataclasses import dataclass
 
-from screener.study.table import Sign, Table
+from screener.study.table import Sign, StudyTable
 
-# These apply to a microgrid that gives `rating_kva`.
+# The defaults of the planner's keys. They apply to a microgrid that gives `rating_kva`.
 DEFAULTS = {
     "p_kw": 0.0,
     "q_kvar": 0.0,
-    "droop_percent": 5.0,
-    "inertia_s": 2.0,
-    "angle_droop_rad": 1.2,
-    "angle_time_s": 1.0,
-    "voltage_droop_percent": 5.0,
-    "voltage_time_s": 1.0,
-    "coupling_r_percent": 0.5,
-    "coupling_x_percent": 15.0,
+    "droop_percent": 5.0,  # the fall in frequency for a rise in P of the whole rating
+    "inertia_s": 2.0,  # the inertia constant H: stored energy over rating
+    "angle_droop_rad": 1.2,  # the fall in angle for a rise in P of the whole rating
+    "angle_time_s": 1.0,  # the time constant of the angle droop
+    "voltage_droop_percent": 5.0,  # the fall in voltage for a rise in Q of the whole rating
+    "voltage_time_s": 1.0,  # the time constant of the voltage droop
+    "coupling_r_percent": 0.5,  # the coupling resistance, on the microgrid's own rating
+    "coupling_x_percent": 15.0,  # the coupling reactance, on the microgrid's own rating
 }
-# Each per-unit key, and the key that may stand in for it.
-ALTERNATIVES = {
+
+# Each per-unit key, and the planner's key that may be written in its place.
+PLANNER_KEY = {
     "rating_pu": "rating_kva",
     "p_pu": "p_kw",
     "q_pu": "q_kvar",
@@ -33,72 +46,78 @@ ALTERNATIVES = {
     "coupling_x_pu": "coupling_x_percent",
 }
 
+_POWER_KEYS = ("rating_pu", "p_pu", "q_pu")  # their planner's keys are in kVA, kW and kvar
+_TIME_CONSTANT_KEYS = ("m_a", "m_v")  # these are in seconds under either key
+
 
 @dataclass(frozen=True)
 class Bases:
-    """The study's bases."""
+    """The study's base values, on which per-unit quantities are expressed."""
 
-    mva: float
-    frequency_hz: float
-
-    def per_unit(self, key: str, value: float, rating_pu: float) -> float:
-        """The value of the per-unit `key` that its alternative's value stands for."""
-        omega = 2 * math.pi * self.frequency_hz
-        match key:
-            case "rating_pu" | "p_pu" | "q_pu":
-                return value / (1e3 * self.mva)
-            case "d_f":
-                return rating_pu / (value / 100 * omega)
-            case "m_f":
-                return 2 * value * rating_pu / omega
-            case "d_a":
-                return value / rating_pu
-            case "d_v" | "coupling_r_pu" | "coupling_x_pu":
-                return value / 100 / rating_pu
-        return value
+    mva: float  # the three-phase power base
+    frequency_hz: float  # the nominal frequency
 
 
 @dataclass(frozen=True)
 class Quantities:
-    """One table's quantities in per unit, whichever way it gives them."""
+    """The quantities in one table of a study, in per unit. Every method takes the per-unit key of the one wanted."""
 
-    row: Table
+    table: StudyTable  # a microgrid, or new set-points for one
     bases: Bases
-
-    def has(self, key: str) -> bool:
-        """Whether either form is given."""
-        return key in self.row or ALTERNATIVES[key] in self.row
-
-    def given(self, key: str, sign: Sign = "any") -> float | None:
-        """The quantity, if it is given."""
-        other = ALTERNATIVES[key]
-        if other not in self.row:
-            return self.row.optional(key, sign)
-        if key in self.row:
-            raise self.row.error("", f"give one of {key} and {other}, not both")
-        return self._converted(key, self.row.number(other, "positive" if key == "d_f" else sign))
-
-    def _converted(self, key: str, value: float) -> float:
-        rating = 1.0 if key in ("rating_pu", "p_pu", "q_pu", "m_a", "m_v") else self.given("rating_pu", "positive")
-        if rating is None:
-            raise self.row.error(ALTERNATIVES[key], "is relative to the rating, so it needs rating_kva")
-        return self.bases.per_unit(key, value, rating)
-
-    def usual(self, key: str) -> float:
-        """The default, at this microgrid's rating."""
-        return self._converted(key, DEFAULTS[ALTERNATIVES[key]])
 
     @property
     def has_defaults(self) -> bool:
-        """Whether what is not given takes its default. A microgrid in per unit is taken as it is written."""
-        return "rating_kva" in self.row
+        """Whether a quantity that is not given takes its default. A microgrid in per unit is taken as it is written."""
+        return "rating_kva" in self.table
 
-    def value(self, key: str, sign: Sign, otherwise: float | None = None) -> float:
-        """The quantity as given, or its default, or `otherwise`."""
-        if (given := self.given(key, sign)) is not None:
+    def has(self, key: str) -> bool:
+        """Tell whether the table gives the quantity, under either of its keys."""
+        return key in self.table or PLANNER_KEY[key] in self.table
+
+    def given(self, key: str, sign: Sign = "any") -> float | None:
+        """Return the quantity if the table gives it, and otherwise None."""
+        planner_key = PLANNER_KEY[key]
+        if planner_key not in self.table:
+            return self.table.optional_number(key, sign)
+        if key in self.table:
+            raise self.table.error("", f"give one of {key} and {planner_key}, not both")
+        if key == "d_f":
+            sign = "positive"  # d_f may be zero, but its conversion divides by droop_percent
+        return self._to_per_unit(key, self.table.number(planner_key, sign))
+
+    def default(self, key: str) -> float:
+        """Return the quantity's default, at this microgrid's rating."""
+        return self._to_per_unit(key, DEFAULTS[PLANNER_KEY[key]])
+
+    def value(self, key: str, sign: Sign, *, fallback: float | None = None) -> float:
+        """Return the quantity as given, or else its default if defaults apply, or else `fallback` if there is one."""
+        given = self.given(key, sign)
+        if given is not None:
             return given
         if self.has_defaults:
-            return self.usual(key)
-        if otherwise is None:
-            raise self.row.error(key, f"is missing; give it or {ALTERNATIVES[key]}, or give rating_kva for defaults")
-        return otherwise
+            return self.default(key)
+        if fallback is None:
+            raise self.table.error(key, f"is missing; give it or {PLANNER_KEY[key]}, or give rating_kva for defaults")
+        return fallback
+
+    def _to_per_unit(self, key: str, planner_value: float) -> float:
+        """Convert a value of the planner's key to the value of the per-unit `key` that it stands for."""
+        if key in _POWER_KEYS:
+            base_kva = 1e3 * self.bases.mva
+            return planner_value / base_kva
+        if key in _TIME_CONSTANT_KEYS:
+            return planner_value
+
+        rating_pu = self.given("rating_pu", "positive")
+        if rating_pu is None:
+            raise self.table.error(PLANNER_KEY[key], "is relative to the rating, so it needs rating_kva")
+        nominal_rad_s = 2 * math.pi * self.bases.frequency_hz
+        if key == "d_f":
+            offset_at_rated_power_rad_s = planner_value / 100 * nominal_rad_s
+            return rating_pu / offset_at_rated_power_rad_s
+        if key == "m_f":
+            return 2 * planner_value * rating_pu / nominal_rad_s  # 2HS/ω₀, as in the swing equation
+        if key == "d_a":
+            return planner_value / rating_pu
+        # The voltage droop and the coupling impedance are in percent on the microgrid's own rating.
+        return planner_value / 100 / rating_pu
