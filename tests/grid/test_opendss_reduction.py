@@ -7,53 +7,69 @@ import pytest
 from screener.grid.powerflow import power_terms
 from screener.study.study import load_study
 
+BASE_KV = 4.16  # line to line; the study's power base is 1 MVA
+TAP_STEP_PU = 0.00625
+
 
 def set_sources(dss, study, phasors):
+    """Give each microgrid's OpenDSS source its voltage. The grid's phasor, which comes last, is not used."""
     for microgrid, phasor in zip(study.point.microgrids, phasors, strict=False):
         dss(f"edit vsource.{microgrid.name} pu={abs(phasor)} angle={np.degrees(np.angle(phasor))}")
 
 
-def frozen_circuit(shared, study):
-    """OpenDSS's own solution with the microgrids, then with taps fixed and each load an impedance."""
+def circuit_with_microgrids(shared, study):
+    """Load the feeder into OpenDSS, with the microgrids at their pre-event voltages and the controls off."""
     opendssdirect.Basic.AllowChangeDir(False)
     dss = opendssdirect.NewContext()
     dss(f'redirect "{shared}/feeders/ieee123/IEEE123Switches.dss"')
     for microgrid in study.point.microgrids:
-        ohms = microgrid.coupling_pu * 4.16**2
-        z = f"[{ohms.real}, {ohms.imag}]"
-        dss(f"new vsource.{microgrid.name} bus1={microgrid.bus} basekv=4.16 z1={z} z2={z} z0={z}")
+        ohms = microgrid.coupling_pu * BASE_KV**2
+        impedance = f"[{ohms.real}, {ohms.imag}]"
+        sequences = f"z1={impedance} z2={impedance} z0={impedance}"
+        dss(f"new vsource.{microgrid.name} bus1={microgrid.bus} basekv={BASE_KV} {sequences}")
     set_sources(dss, study, study.point.flow.phasors)
     dss("set maxiterations=100 tolerance=1e-9 controlmode=off")
     return dss
 
 
-def settle_taps_like(dss, study):
+def copy_taps(dss, study):
     """Regulators have a dead band, so several taps are valid. Take the ones that give the product's voltages."""
-    network, voltages = study.point.network, np.abs(study.point.voltages_pu)
+    voltages_pu = np.abs(study.point.voltages_pu)
     for _ in dss.RegControls:
         dss.Transformers.Name(dss.RegControls.Transformer())
-        element = network.branches[network.branch_index[dss.Transformers.Name()]].element
-        first, second = element.nodes.reshape(2, -1)[:, 0]
+        element = study.point.network.branch_named(dss.Transformers.Name()).element
+        primary_node, secondary_node = element.nodes.reshape(2, -1)[:, 0]
+        ratio = voltages_pu[secondary_node] / voltages_pu[primary_node]
         dss.Transformers.Wdg(2)
-        dss.Transformers.Tap(1 + 0.00625 * round((voltages[second] / voltages[first] - 1) / 0.00625))
+        dss.Transformers.Tap(1 + TAP_STEP_PU * round((ratio - 1) / TAP_STEP_PU))
+
+
+def freeze_loads(dss):
+    """Solve the circuit, and replace each phase of each load with the impedance that it has in that solution."""
     dss("solve")
-    loads = []
+    reactors = []
     for _ in dss.Loads:
+        phases = dss.CktElement.NumPhases()
+        assert phases == 1 or not dss.Loads.IsDelta()  # so every phase returns by the load's last node
         volts = np.array(dss.CktElement.Voltages()).view(complex)
-        phases, delta = dss.CktElement.NumPhases(), dss.Loads.IsDelta()
-        assert phases == 1 or not delta
-        amperes, nodes = np.array(dss.CktElement.Currents()).view(complex), dss.CktElement.NodeOrder()
+        amperes = np.array(dss.CktElement.Currents()).view(complex)
+        nodes = dss.CktElement.NodeOrder()
         bus = dss.CktElement.BusNames()[0].split(".")[0]
-        loads += [(bus, nodes[k], nodes[-1], (volts[k] - volts[-1]) / amperes[k]) for k in range(phases)]
+        for phase in range(phases):
+            ohms = (volts[phase] - volts[-1]) / amperes[phase]
+            reactors.append(f"bus1={bus}.{nodes[phase]} bus2={bus}.{nodes[-1]} r={ohms.real} x={ohms.imag}")
     dss("batchedit load..* enabled=false")
-    for k, (bus, start, end, z) in enumerate(loads):
-        dss(f"new reactor.z{k} phases=1 bus1={bus}.{start} bus2={bus}.{end} r={z.real} x={z.imag}")
+    for number, properties in enumerate(reactors):
+        dss(f"new reactor.z{number} phases=1 {properties}")
 
 
 def source_power_pu(dss, microgrid, phasor):
+    """Return the P + jQ that OpenDSS finds at a microgrid's source, behind its coupling impedance."""
     dss.Circuit.SetActiveElement(f"vsource.{microgrid.name}")
     amperes = -np.array(dss.CktElement.Currents()).view(complex)[:3]
-    return (phasor * 4160 / 3**0.5 * np.exp(-2j * np.pi * np.arange(3) / 3)) @ amperes.conj() / 1e6
+    phase_shifts = np.exp(-2j * np.pi * np.arange(3) / 3)
+    volts = phasor * BASE_KV * 1e3 / 3**0.5 * phase_shifts
+    return volts @ amperes.conj() / 1e6
 
 
 @pytest.mark.parametrize(
@@ -73,21 +89,27 @@ def source_power_pu(dss, microgrid, phasor):
 )
 def test_reduced_powers(shared, contingency, commands):
     study = load_study(shared / "studies/ieee123_5.toml")
-    point, dss = study.point, frozen_circuit(shared, study)
-    settle_taps_like(dss, study)
+    point = study.point
+    dss = circuit_with_microgrids(shared, study)
+    copy_taps(dss, study)
+    freeze_loads(dss)
     for command in commands:
         dss(command)
-    parts = point.reducer.reduce(point.wiring.switch(study.select([contingency])[0])).islands
-    moved = np.append([1.02, 0.97, 1.0, 1.01, 0.99] * np.exp([0.3j, -0.2j, 0.1j, 0.5j, -0.4j]), 1)
+    (event,) = study.select([contingency])
+    islands = point.reducer.reduce(point.wiring.switch(event)).islands
+
+    # The reduction must also hold away from the operating point, so the five microgrids are moved. The grid stays.
+    disturbance = np.append([1.02, 0.97, 1.0, 1.01, 0.99] * np.exp([0.3j, -0.2j, 0.1j, 0.5j, -0.4j]), 1)
     checked = 0
-    for phasors in (point.flow.phasors, point.flow.phasors * moved):
+    for phasors in (point.flow.phasors, point.flow.phasors * disturbance):
         set_sources(dss, study, phasors)
         dss("solve")
         assert dss.Solution.Converged()
-        for part in parts:
-            powers = power_terms(part.admittance, phasors[list(part.terminals)]).sum(axis=1)
-            for index, power in zip(part.terminals, powers, strict=True):
+        for island in islands:
+            powers = power_terms(island.admittance, phasors[list(island.terminals)]).sum(axis=1)
+            for index, power in zip(island.terminals, powers, strict=True):
                 if index < len(point.microgrids):
-                    microgrid, checked = point.microgrids[index], checked + 1
+                    microgrid = point.microgrids[index]
                     assert abs(power - source_power_pu(dss, microgrid, phasors[index])) < 1e-3 * microgrid.rating_pu
+                    checked += 1
     assert checked >= 8

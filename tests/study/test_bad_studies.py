@@ -5,7 +5,8 @@ from support import JOBS, line, microgrid, radial, screener, write_study
 
 from screener import InputError, inspect
 
-BAD = {
+# A part of the expected message, and the tables of a study that must cause it.
+BAD_STUDIES = {
     "did you mean 'microgrid'": radial(microgird=[]),
     "'MG1': m_aa: is not a known key; did you mean 'm_a'": radial(microgrid=[microgrid("MG1", "a", m_aa=1)]),
     "bus: there is no bus 'gird'; did you mean 'grid'": radial(microgrid=[microgrid("MG1", "gird")]),
@@ -31,9 +32,9 @@ BAD = {
 }
 
 
-@pytest.mark.parametrize("message", BAD)
+@pytest.mark.parametrize("message", BAD_STUDIES)
 def test_bad_study(tmp_path, message):
-    path = write_study(tmp_path, **BAD[message])
+    path = write_study(tmp_path, **BAD_STUDIES[message])
     with pytest.raises(InputError) as caught:
         inspect(path)
     assert str(caught.value).startswith(str(path))
@@ -58,5 +59,7 @@ def test_one_message_and_status_2(tmp_path, arguments, message):
     (tmp_path / "broken.toml").write_text("name = ")
     result = screener(*arguments, status=2, cwd=tmp_path)
     assert message in result.stderr
-    assert (result.stdout, result.stderr.count("\n")) == ("", 1)
+    assert result.stdout == ""
+    assert result.stderr.count("\n") == 1
+    # Nothing was written or overwritten.
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("broken.toml", "name = ")]

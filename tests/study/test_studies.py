@@ -1,4 +1,4 @@
-"""Planners' units, tables of microgrids, the choice of contingencies, and scenarios."""
+"""Reading studies: planners' units, CSV tables of microgrids, the choice of contingencies, and scenarios."""
 
 import numpy as np
 import pytest
@@ -16,9 +16,8 @@ def microgrids_of(path):
 def test_physical_units(tmp_path):
     given = {"name": "A", "bus": "a", "rating_kva": 500, "p_kw": 300, "droop_percent": 4, "inertia_s": 3}
     network = {"base_mva": 10, "frequency_hz": 50}
-    (own,) = microgrids_of(
-        write_study(tmp_path, **radial(microgrid=[given], network=network, model={"voltage_dynamics": True}))
-    )
+    study = write_study(tmp_path, **radial(microgrid=[given], network=network, model={"voltage_dynamics": True}))
+    (own,) = microgrids_of(study)
     assert own.d_active * 2 * np.pi * (0.04 * 50) == pytest.approx(0.05)  # 2 Hz takes the whole rating
     assert own.m_active * 2 * np.pi * 50 / 2 == pytest.approx(3 * 0.05)  # the stored energy is 3 s of it
     assert (own.setpoint.p_pu, own.setpoint.q_pu, own.coupling_pu) == pytest.approx((0.03, 0, 0.1 + 3j))
@@ -26,6 +25,8 @@ def test_physical_units(tmp_path):
 
 
 TABLE = "name,bus,control,rating_kva,p_kw,inertia_s,boundary\nSüd,1,frequency,1500,250.5,1.5,1-2\nB,2,angle,400,100,,\n"
+LOOSE_HEADER = " Name , BUS,control,Rating (kVA),P [kW]"
+# The same table, as the bytes that different programs and people would save.
 SAVED = {
     "a byte-order mark": TABLE.encode("utf-8-sig"),
     "UTF-16 with tabs": TABLE.replace(",", "\t").encode("utf-16"),
@@ -33,15 +34,13 @@ SAVED = {
     "a Windows code page and CRLF": TABLE.replace("\n", "\r\n").encode("cp1252"),
     "semicolons and decimal commas": TABLE.replace(",", ";").replace(".", ",").encode(),
     "a title and empty rows": ("My microgrids, 2026,,\n\n" + TABLE.replace("\nB", "\n,,,,,,\n\nB") + "\n\n").encode(),
-    "loose headings": TABLE.replace("name,bus", " Name , BUS")
-    .replace("rating_kva", "Rating (kVA)")
-    .replace("p_kw", "P [kW]")
-    .encode(),
+    "loose headings": TABLE.replace("name,bus,control,rating_kva,p_kw", LOOSE_HEADER).encode(),
     "buses as numbers": TABLE.replace(",1,", ",1.0,").replace(",2,", ",02,").encode(),
 }
 
 
 def study_with_table(directory, content):
+    """Write a study whose microgrids are in a CSV file, which it names in another letter case."""
     (directory / "my table.csv").write_bytes(content)
     tables = {"source": [{"bus": 0}], "line": [line(0, 1), line(1, 2)], "microgrid_table": "My Table.csv"}
     return write_study(directory, **tables)
@@ -75,7 +74,8 @@ def test_unclear_tables_are_refused(tmp_path, content, message):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "cp1251"])
 def test_studies_as_people_save_them(tmp_path, encoding):
     comment = "# Север\n" if encoding == "cp1251" else "# Süd\n"
-    text = (comment + (JOBS / "three_mixed.toml").read_text()).replace("\n", "\r\n").replace('bus = "3"', "bus = 3.0")
+    text = comment + (JOBS / "three_mixed.toml").read_text()
+    text = text.replace("\n", "\r\n").replace('bus = "3"', "bus = 3.0")
     (tmp_path / "s.toml").write_bytes(text.encode(encoding))
     assert inspect(tmp_path / "s.toml") == inspect(JOBS / "three_mixed.toml")
 
@@ -85,14 +85,14 @@ def test_measurements_as_people_save_them(table_of, tmp_path):
     (tmp_path / "b.csv").write_bytes(
         "Log\r\n\r\nmg1.Omega (rad/s); MG1.ANGLE_RAD\r\n-0,25;1,5\r\n;\r\n0;2,5\r\n".encode("utf-16")
     )
-    assert csv_of("assess", table_of("two_machine"), tmp_path / "b.csv") == csv_of(
-        "assess", table_of("two_machine"), tmp_path / "a.csv"
-    )
+    table = table_of("two_machine")
+    assert csv_of("assess", table, tmp_path / "b.csv") == csv_of("assess", table, tmp_path / "a.csv")
 
 
 def test_limits_on_size(tmp_path):
+    too_many = [microgrid(f"M{k}", "a") for k in range(501)]
     with pytest.raises(InputError, match="limit of 500"):
-        inspect(write_study(tmp_path, **radial(microgrid=[microgrid(f"M{k}", "a") for k in range(501)])))
+        inspect(write_study(tmp_path, **radial(microgrid=too_many)))
     with (tmp_path / "huge.m").open("wb") as stream:
         stream.truncate(2**28 + 1)
     with pytest.raises(InputError, match="limit of 256 MiB"):
@@ -136,9 +136,8 @@ def test_scenarios_scale_an_opendss_model(tmp_path):
     model(tmp_path)
     tables = {"network": {"feeder": "Master.dss"}, "microgrid": [{"name": "MG1", "bus": "b", "rating_kva": 500}]}
     plain = inspect(write_study(tmp_path, **tables))
-    points = inspect(write_study(tmp_path, **tables, scenario=[{"name": "low", "load_scale": 0.5}, {"name": "usual"}]))[
-        "scenarios"
-    ]
+    scenarios = [{"name": "low", "load_scale": 0.5}, {"name": "usual"}]
+    points = inspect(write_study(tmp_path, **tables, scenario=scenarios))["scenarios"]
     assert points["low"]["sources"][1]["p_kw"] == pytest.approx(800, rel=0.01)
     assert points["usual"]["sources"] == plain["sources"]
 
