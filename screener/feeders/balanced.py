@@ -1,4 +1,9 @@
-"""Balanced networks, with one node a bus."""
+"""Balanced (positive-sequence) feeders, which have one node for each bus.
+
+The MATPOWER reader, the pandapower reader and a study that types its network in all describe the feeder as lists of
+`Line`, `Demand` and `Generator`, and pass them to `BalancedFeeder.of`. The power flow is in `balanced_power_flow`.
+Values named `_pu` are in per unit on the study's base power, and a complex power is P + jQ.
+"""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -7,113 +12,125 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from screener.arrays import Complexes, Floats, Ints
+from screener.arrays import Complexes
 from screener.errors import InputError
+from screener.feeders.balanced_power_flow import bus_port, paired_with_ground, solve_power_flow
 from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Aliases, check_size, generation_note
-from screener.grid.dispatch import NOT_CONVERGED
-from screener.grid.microgrid import Microgrid, Setpoint
-from screener.grid.network import GROUND, STIFFEST_PU, Branch, Element, Loads, Network, Port
+from screener.grid.microgrid import Microgrid
+from screener.grid.network import STIFFEST_PU, Branch, Element, Loads, Network
 from screener.grid.operating_point import OperatingPoint
-from screener.grid.topology import Wiring
 
-_ROUNDS = 500
-_COLLAPSED_PU = 0.05
-_SWITCH_PU = 2e-6
+_SWITCH_IMPEDANCE_PU = 2e-6  # a line of less impedance counts as a switch, whether or not the file says so
 
 
 class Line(NamedTuple):
-    """A π section behind an ideal transformer at its start."""
+    """A line, switch or transformer, modelled as a π section behind an ideal transformer at its start."""
 
     name: str
-    start: str
-    end: str
-    impedance_pu: complex
-    closed: bool
-    shunts_pu: tuple[complex, complex] = (0j, 0j)
-    ratio: complex = 1
+    start: str  # the "from" bus
+    end: str  # the "to" bus
+    impedance_pu: complex  # the series impedance R + jX
+    closed: bool  # whether it is closed before any event; an open line is a tie
+    shunts_pu: tuple[complex, complex] = (0j, 0j)  # the shunt admittances at the start and at the end
+    ratio: complex = 1  # the off-nominal turns ratio; its angle is the phase shift
     charged_from: str = ""  # the bus at which an open line stays connected, if any
-    is_switch: bool = False
+    is_switch: bool = False  # whether the file marks it as a switch, or as having one
 
-    def _matrix(self) -> Complexes:
-        series = 1 / self.impedance_pu if abs(self.impedance_pu) * STIFFEST_PU > 1 else -1j * STIFFEST_PU
-        turns = np.array([1 / self.ratio, 1])
-        return np.asarray(
-            np.outer(turns.conj(), turns) * (np.diag(self.shunts_pu) + series * np.array([[1, -1], [-1, 1]]))
-        )
+    def _admittance_matrix(self) -> Complexes:
+        """Return the (2, 2) matrix that gives the currents into the start and the end from their voltages."""
+        # An admittance above `STIFFEST_PU` would make the network's matrix ill conditioned.
+        is_below_limit = abs(self.impedance_pu) * STIFFEST_PU > 1
+        series_pu = 1 / self.impedance_pu if is_below_limit else -1j * STIFFEST_PU
+        pi_section = np.diag(self.shunts_pu) + series_pu * np.array([[1, -1], [-1, 1]])
+        voltage_ratios = np.array([1 / self.ratio, 1])  # from each bus to its end of the π section
+        return np.asarray(np.outer(voltage_ratios.conj(), voltage_ratios) * pi_section)
 
     def stub_admittance(self) -> complex:
-        """What the open line draws at `charged_from`."""
-        matrix, (near, far) = self._matrix(), (0, 1) if self.charged_from == self.start else (1, 0)
+        """Return the admittance that the line presents at `charged_from` while its other end is open."""
+        matrix = self._admittance_matrix()
+        near = 0 if self.charged_from == self.start else 1
+        far = 1 - near
+        # No current enters at the far end, so Kron reduction eliminates it.
         return complex(matrix[near, near] - matrix[near, far] * matrix[far, near] / matrix[far, far])
 
-    def branch(self, node: Mapping[str, int]) -> Branch:
-        """The line between its buses' nodes."""
-        nodes = np.array([node[self.start], node[self.end]])
-        stub = _shunt(node[self.charged_from], self.stub_admittance()) if self.charged_from else None
-        is_switch = self.is_switch or abs(self.impedance_pu) < _SWITCH_PU
+    def branch(self, node_of_bus: Mapping[str, int]) -> Branch:
+        """Return the line as a branch of a `Network` whose nodes are numbered as in `node_of_bus`."""
+        nodes = np.array([node_of_bus[self.start], node_of_bus[self.end]])
+        stub = None
+        if self.charged_from:
+            stub = _shunt_element(node_of_bus[self.charged_from], self.stub_admittance())
         return Branch(
-            self.name, (self.start, self.end), Element(nodes, self._matrix(), nodes[None]), self.closed, is_switch, stub
+            name=self.name,
+            buses=(self.start, self.end),
+            element=Element(nodes, self._admittance_matrix(), paths=nodes[np.newaxis]),
+            closed=self.closed,
+            is_switch=self.is_switch or abs(self.impedance_pu) < _SWITCH_IMPEDANCE_PU,
+            stub=stub,
         )
 
 
-def numbered(lines: Sequence[Line]) -> list[Line]:
-    """The lines, with #2, #3 and so on after a name that has come before."""
-    seen, result = Counter[str](), []
+def number_parallel_lines(lines: Sequence[Line]) -> list[Line]:
+    """Return the lines with unique names: a name that has come before gets #2, #3 and so on after it."""
+    times_seen: Counter[str] = Counter()
+    renamed = []
     for line in lines:
-        seen[line.name] += 1
-        result.append(line._replace(name=f"{line.name}#{seen[line.name]}") if seen[line.name] > 1 else line)
-    return result
+        times_seen[line.name] += 1
+        if times_seen[line.name] == 1:
+            renamed.append(line)
+        else:
+            renamed.append(line._replace(name=f"{line.name}#{times_seen[line.name]}"))
+    return renamed
 
 
 class Demand(NamedTuple):
-    """A load at nominal voltage. The parts that are of constant current or impedance are included in `power_pu`."""
+    """A ZIP load: the sum of parts of constant impedance (Z), constant current (I) and constant power (P)."""
 
     bus: str
-    power_pu: complex
-    current_pu: complex = 0j
-    impedance_pu: complex = 0j
+    power_pu: complex  # the whole power that it draws at nominal voltage
+    current_pu: complex = 0j  # the part of `power_pu` that is of constant current, and so varies with |V|
+    impedance_pu: complex = 0j  # the part of `power_pu` that is of constant impedance, and so varies with |V|²
 
 
 class Generator(NamedTuple):
-    """The feeder's own generation. One that holds a voltage takes whatever reactive power that needs."""
+    """A generator, PV system or storage unit that belongs to the feeder and is not a microgrid."""
 
     bus: str
-    power_pu: complex
-    voltage_pu: float | None = None
+    power_pu: complex  # the power that it injects
+    voltage_pu: float | None = None  # the magnitude that it holds, if any, with whatever reactive power that needs
 
 
-def _shunt(node: int, admittance: complex) -> Element:
-    return Element(np.array([node]), np.array([[admittance]], complex), np.empty((0, 2), np.int64))
+def _shunt_element(node: int, admittance_pu: complex) -> Element:
+    """Return an admittance from the node to ground."""
+    return Element(np.array([node]), np.array([[admittance_pu]], complex), paths=np.empty((0, 2), np.int64))
 
 
-def _port(network: Network, bus: str) -> Port:
-    return Port(network.nodes_of(bus), np.ones(1, complex))
-
-
-def _connected(network: Network, microgrids: Sequence[Microgrid]) -> Network:
-    for microgrid in microgrids:
-        network = microgrid.connect(network, _port(network, microgrid.bus))
-    return network
-
-
-def _grounded(nodes: Sequence[int] | Ints) -> Ints:
-    return np.column_stack([nodes, np.full(len(nodes), GROUND)]).astype(np.int64)
+def _zip_coefficients(demands: Sequence[Demand]) -> Complexes:
+    """Return the coefficients (demands, 3) of 1, |V| and |V|² in the power that each demand draws."""
+    rows = []
+    for demand in demands:
+        constant_power_pu = demand.power_pu - demand.current_pu - demand.impedance_pu
+        rows.append((constant_power_pu, demand.current_pu, demand.impedance_pu))
+    coefficients = np.array(rows, complex).reshape(-1, 3)
+    not_finite = np.flatnonzero(~np.isfinite(coefficients).all(axis=1))
+    if len(not_finite) > 0:
+        raise InputError(f"the load or generation at bus {demands[not_finite[0]].bus} is not a number")
+    return coefficients
 
 
 @dataclass(frozen=True, eq=False)
 class BalancedFeeder:
-    """A feeder whose power flow is solved here."""
+    """A `Feeder` with one node for each bus. Its own generators are kept as negative loads, after the true loads."""
 
-    network: Network
-    demand_pu: Complexes  # (loads, 3): the coefficients of 1, |V| and |V|²
-    load_count: int  # the rest of these are generators
-    held_voltages: Mapping[str, float]  # by the feeder's own generators
-    hashes: Mapping[str, str]
-    notes: tuple[str, ...]
-    aliases: Aliases
-    frequency_hz: float | None
-    coordinates: Coordinates = field(default_factory=dict)
+    network: Network  # with each load at the admittance that it has at nominal voltage
+    demand_pu: Complexes  # (loads + generators, 3): the coefficients of 1, |V| and |V|² in the power drawn
+    load_count: int  # how many rows of `demand_pu` are true loads
+    held_voltages_pu: Mapping[str, float]  # by bus: the magnitudes that the feeder's own generators hold
+    hashes: Mapping[str, str]  # the SHA-256 of each file that was read
+    notes: tuple[str, ...]  # for the user, on what was left out or simplified
+    aliases: Aliases  # other names that a study may use for buses and branches
+    frequency_hz: float | None  # the nominal frequency, if the file gives it
+    coordinates: Coordinates = field(default_factory=dict)  # the buses' map positions
 
     @classmethod
     def of(
@@ -131,81 +148,70 @@ class BalancedFeeder:
         aliases: Aliases | None = None,
         frequency_hz: float | None = None,
     ) -> Self:
-        """Build it from its parts. `sources` has the voltages of the stiff grids, by bus."""
+        """Build a feeder from its parts.
+
+        `bus_kv` lists every bus with its line-to-line voltage base. `sources` gives the voltage phasor of each stiff
+        grid by its bus, and `shunts` gives pairs of a bus and an admittance to ground, both in per unit.
+        """
         check_size(len(bus_kv))
-        node = {bus: index for index, bus in enumerate(bus_kv)}
-        drawn = [*loads, *(Demand(bus, -power) for bus, power, _ in generators)]
-        demand = np.array([(s - i - z, i, z) for _, s, i, z in drawn], complex).reshape(-1, 3)
-        for position in np.flatnonzero(~np.isfinite(demand).all(axis=1))[:1]:
-            raise InputError(f"the load or generation at bus {drawn[position].bus} is not a number")
-        nominal_kw = np.array([load.power_pu.real * base_mva * 1e3 for load in loads] + [0.0] * len(generators))
+        node_of_bus = {bus: index for index, bus in enumerate(bus_kv)}
+        negative_loads = [Demand(generator.bus, -generator.power_pu) for generator in generators]
+        demands = [*loads, *negative_loads]
+        demand_pu = _zip_coefficients(demands)
+        load_kw = [load.power_pu.real * base_mva * 1e3 for load in loads]
         network = Network(
             base_mva=base_mva,
             buses=tuple(bus_kv),
             bus_kv=np.array(list(bus_kv.values()), float),
-            node_bus=np.arange(len(node)),
-            is_phase=np.ones(len(node), bool),
-            branches=tuple(line.branch(node) for line in lines),
-            shunts=tuple(_shunt(node[bus], admittance) for bus, admittance in shunts),
-            loads=Loads(_grounded([node[load.bus] for load in drawn]), demand.sum(axis=1).conj(), nominal_kw),
+            node_bus=np.arange(len(bus_kv)),
+            is_phase=np.ones(len(bus_kv), bool),
+            branches=tuple(line.branch(node_of_bus) for line in lines),
+            shunts=tuple(_shunt_element(node_of_bus[bus], admittance_pu) for bus, admittance_pu in shunts),
+            loads=Loads(
+                nodes=paired_with_ground([node_of_bus[demand.bus] for demand in demands]),
+                admittance=demand_pu.sum(axis=1).conj(),  # Y = conj(S) / |V|², at |V| = 1
+                nominal_kw=np.array(load_kw + [0.0] * len(generators)),
+            ),
             terminals=(),
         )
-        for bus, voltage in sources.items():
-            network = network.with_terminal(bus, bus, _port(network, bus), None, voltage, is_grid=True)
-        held = {bus: voltage for bus, _, voltage in generators if voltage is not None and bus not in sources}
+        for bus, phasor_pu in sources.items():
+            port = bus_port(network, bus)
+            network = network.with_terminal(bus, bus, port, admittance=None, phasor=phasor_pu, is_grid=True)
+
+        held_voltages_pu = {}
+        for generator in generators:
+            if generator.voltage_pu is not None and generator.bus not in sources:
+                held_voltages_pu[generator.bus] = generator.voltage_pu
         if generators:
-            kw = sum(generator.power_pu.real for generator in generators) * base_mva * 1e3
-            notes = [*notes, generation_note(len(generators), kw)]
-        return cls(network, demand, len(loads), held, hashes or {}, tuple(notes), aliases or Aliases(), frequency_hz)
+            generation_kw = sum(generator.power_pu.real for generator in generators) * base_mva * 1e3
+            notes = [*notes, generation_note(len(generators), generation_kw)]
+        return cls(
+            network=network,
+            demand_pu=demand_pu,
+            load_count=len(loads),
+            held_voltages_pu=held_voltages_pu,
+            hashes={} if hashes is None else hashes,
+            notes=tuple(notes),
+            aliases=Aliases() if aliases is None else aliases,
+            frequency_hz=frequency_hz,
+        )
 
     def unfit_for_microgrid(self, bus: str) -> str | None:
-        """Every bus has all its phases."""
+        """Return None: every bus of a balanced feeder has three phases, so a microgrid can connect anywhere."""
         return None
 
-    def _admittances(self, magnitude: Floats) -> Complexes:
-        return np.asarray((self.demand_pu.conj() * magnitude[:, None] ** [-2, -1, 0]).sum(axis=1))
-
-    def _settle_loads(self, microgrids: Sequence[Microgrid]) -> OperatingPoint:
-        """Adjust the loads' admittances until each draws its power at the voltage that results."""
-        network = _connected(self.network, microgrids)
-        noise = 1e-15 * max((np.abs(branch.element.admittance).max() for branch in network.branches), default=0.0)
-        for _ in range(_ROUNDS):
-            point, loads = OperatingPoint.of(network, microgrids), network.loads
-            magnitude = np.abs(point.voltages_pu[loads.nodes[:, 0]])
-            magnitude[magnitude == 0] = 1.0  # not supplied: it keeps its nominal admittance
-            if not (magnitude > _COLLAPSED_PU).all():
-                break
-            admittance = self._admittances(magnitude)
-            if np.allclose(admittance, loads.admittance, rtol=1e-11 + noise, atol=0):
-                return point
-            network = replace(network, loads=replace(loads, admittance=admittance))
-        raise InputError(NOT_CONVERGED)
-
-    def _scaled(self, factor: float) -> Self:
-        loads, factors = self.network.loads, np.where(np.arange(len(self.demand_pu)) < self.load_count, factor, 1.0)
-        loads = Loads(loads.nodes, loads.admittance * factors, loads.nominal_kw * factors)
-        return replace(self, network=replace(self.network, loads=loads), demand_pu=self.demand_pu * factors[:, None])
+    def _with_scaled_loads(self, load_scale: float) -> Self:
+        """Return the feeder with its loads multiplied by `load_scale`, and its generation unchanged."""
+        is_load = np.arange(len(self.demand_pu)) < self.load_count
+        factors = np.where(is_load, load_scale, 1.0)
+        loads = self.network.loads
+        scaled_loads = replace(loads, admittance=loads.admittance * factors, nominal_kw=loads.nominal_kw * factors)
+        scaled_demand_pu = self.demand_pu * factors[:, np.newaxis]
+        return replace(self, network=replace(self.network, loads=scaled_loads), demand_pu=scaled_demand_pu)
 
     def solve(self, microgrids: Sequence[Microgrid], load_scale: float = 1.0) -> OperatingPoint:
-        """A generator's voltage control is solved as a source of reactive power, and then frozen like a load."""
-        if load_scale != 1:
-            return self._scaled(load_scale).solve(microgrids)
-        for microgrid in microgrids:
-            if microgrid.bus in self.held_voltages and not microgrid.coupling_pu:
-                raise InputError(f"{microgrid.name!r} and a generator are two ideal sources on bus {microgrid.bus!r}")
-        supplied = Wiring(_connected(self.network, microgrids)).intact.supplied
-        controls = [
-            Microgrid(f"\0{bus}", bus, False, 1.0, 0.0, None, Setpoint(p_pu=0.0, voltage_pu=voltage))
-            for bus, voltage in self.held_voltages.items()
-            if supplied[self.network.buses.index(bus)]
-        ]
-        point = self._settle_loads([*microgrids, *controls])
-        if not controls:
-            return point
-        own, loads = slice(len(microgrids), len(microgrids) + len(controls)), point.network.loads
-        frozen = Loads(
-            np.concatenate([loads.nodes, _grounded([self.network.buses.index(c.bus) for c in controls])]),
-            np.append(loads.admittance, -point.power_pu[own].conj() / point.flow.voltage_pu[own] ** 2),
-            np.append(loads.nominal_kw, np.zeros(len(controls))),
+        """Solve the pre-event power flow with the microgrids connected and every load multiplied by `load_scale`."""
+        feeder = self if load_scale == 1 else self._with_scaled_loads(load_scale)
+        return solve_power_flow(
+            feeder.network, microgrids, demand_pu=feeder.demand_pu, held_voltages_pu=feeder.held_voltages_pu
         )
-        return OperatingPoint.of(_connected(replace(self.network, loads=frozen), microgrids), microgrids)

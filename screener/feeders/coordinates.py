@@ -1,8 +1,11 @@
-"""Where buses lie. Only the report's map uses this, so no result depends on it."""
+"""Reading the map positions of buses.
+
+The OpenDSS reader calls `read_coordinates` for a `Buscoords` file, and the HTML report calls `read_coordinate_table`
+for a file that the user gives it. Only the report's map uses positions, so no result depends on them.
+"""
 
 import math
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,48 +14,82 @@ from screener.feeders.opendss.syntax import parameters
 from screener.tabular import key_of, read_sheet
 from screener.text import decode, read_bytes
 
+# The position (x, y) of each bus, by the bus's name in lower case, in whatever unit the file uses.
 Coordinates: TypeAlias = Mapping[str, tuple[float, float]]
 
-_HEADINGS = (
-    ("bus", "bus_name", "name", "node"),
-    ("x", "easting", "lon", "longitude"),
-    ("y", "northing", "lat", "latitude"),
-)
+# The headings under which a table may give each column. Where it has several, the earliest here is used.
+_BUS_HEADINGS = ("bus", "bus_name", "name", "node")
+_X_HEADINGS = ("x", "easting", "lon", "longitude")
+_Y_HEADINGS = ("y", "northing", "lat", "latitude")
+
+# A spreadsheet that parts its cells with one of these may use the comma as its decimal mark.
+_SPREADSHEET_SEPARATORS = (";", "\t")
 
 
-def _cells(line: str) -> list[str]:
-    for separator in ";\t":  # a spreadsheet's, beside which a comma is a decimal mark
+def _split_line(line: str) -> list[str]:
+    """Split a line into cells: as a spreadsheet's row if it looks like one, and otherwise as OpenDSS would."""
+    for separator in _SPREADSHEET_SEPARATORS:
         cells = [cell.strip(' "') for cell in line.split(separator)]
-        if len(cells) > 2 and all(cell and not cell.endswith(",") for cell in cells[:3]):
-            return [cells[0], *(cell.replace(",", ".") for cell in cells[1:])]
-    return [word.value for word in parameters(line)]
+        # A cell that ends in a comma shows that commas part the cells, and that tabs only align them.
+        if len(cells) >= 3 and all(cell and not cell.endswith(",") for cell in cells[:3]):
+            numbers = [cell.replace(",", ".") for cell in cells[1:]]
+            return [cells[0], *numbers]
+    return [parameter.value for parameter in parameters(line)]
 
 
 def read_coordinates(path: Path) -> Coordinates:
-    """Lines of bus, x and y, as for OpenDSS's Buscoords, by bus in lower case. Other lines are passed over."""
+    """Read lines of bus, x and y, as OpenDSS's `Buscoords` does. Lines of any other form are passed over."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
-    found = {}
+    positions = {}
     for line in decode(read_bytes(path), path, is_model=True).splitlines():
-        with suppress(ValueError):
-            bus, x, y, *_ = _cells(line)
-            if math.isfinite(float(x) + float(y)):
-                found[bus.strip().lower()] = float(x), float(y)
-    return found
+        cells = _split_line(line)
+        if len(cells) < 3:
+            continue
+        try:
+            x = float(cells[1])
+            y = float(cells[2])
+        except ValueError:
+            continue
+        if math.isfinite(x + y):
+            positions[cells[0].strip().lower()] = (x, y)
+    return positions
+
+
+def _is_known_heading(heading: str) -> bool:
+    return heading in _BUS_HEADINGS or heading in _X_HEADINGS or heading in _Y_HEADINGS
+
+
+def _find_column(header: list[str], accepted_headings: Sequence[str]) -> int | None:
+    """Return the position in the header of the first accepted heading that it has, or None if it has none."""
+    for heading in accepted_headings:
+        if heading in header:
+            return header.index(heading)
+    return None
 
 
 def read_coordinate_table(path: Path) -> Coordinates:
-    """A table whose header names the three columns, in any order; without such a header, as `read_coordinates`."""
+    """Read a table whose header names the columns of the bus, x and y, in any order.
+
+    A file without such a header is read by `read_coordinates`.
+    """
     content = read_bytes(path)
     try:
-        sheet = read_sheet(path, content, lambda key: any(key in names for names in _HEADINGS), "bus")
-        keys = [key_of(heading) for heading in sheet.header]
-        bus, *axes = [next(keys.index(name) for name in names if name in keys) for names in _HEADINGS]
-    except (InputError, StopIteration):
+        sheet = read_sheet(path, content, _is_known_heading, "bus")
+    except InputError:
         return read_coordinates(path)
-    comma, found = sheet.decimal_comma(axes), {}
-    for line, cells in sheet.rows:
-        x, y = (sheet.number(line, axis, cells[axis], decimal_comma=comma) for axis in axes)
+    header = [key_of(heading) for heading in sheet.header]
+    bus_column = _find_column(header, _BUS_HEADINGS)
+    x_column = _find_column(header, _X_HEADINGS)
+    y_column = _find_column(header, _Y_HEADINGS)
+    if bus_column is None or x_column is None or y_column is None:
+        return read_coordinates(path)
+
+    decimal_comma = sheet.decimal_comma([x_column, y_column])
+    positions = {}
+    for line_number, cells in sheet.rows:
+        x = sheet.number(line_number, x_column, cells[x_column], decimal_comma=decimal_comma)
+        y = sheet.number(line_number, y_column, cells[y_column], decimal_comma=decimal_comma)
         if math.isfinite(x + y):
-            found[cells[bus].lower()] = x, y
-    return found
+            positions[cells[bus_column].lower()] = (x, y)
+    return positions

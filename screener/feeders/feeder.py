@@ -1,4 +1,8 @@
-"""What every kind of feeder offers to a study."""
+"""The interface that a feeder offers to a study, whatever format it was read from.
+
+`BalancedFeeder` (for MATPOWER, pandapower and networks typed into a study) and `OpenDssFeeder` implement `Feeder`.
+The size limit and the note on generation are here because both of them use these.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
@@ -9,27 +13,27 @@ from screener.grid.microgrid import Microgrid
 from screener.grid.network import Network
 from screener.grid.operating_point import OperatingPoint
 
-MAX_BUSES = 200_000
+MAX_BUSES = 200_000  # the largest feeder that is accepted, as docs/feeders.md states
 
 
 class Aliases(NamedTuple):
     """Other names by which a study may refer to buses and branches."""
 
-    buses: Mapping[str, str] = {}
-    branches: Mapping[str, str] = {}
+    buses: Mapping[str, str] = {}  # from the other name to the bus's name in the network
+    branches: Mapping[str, str] = {}  # from the other name to the branch's name in the network
 
 
-def check_size(buses: int) -> None:
-    """Refuse a feeder beyond the stated limit."""
-    if buses > MAX_BUSES:
-        raise InputError(f"it has {buses:,} buses, which is more than the limit of {MAX_BUSES:,}")
+def check_size(bus_count: int) -> None:
+    """Refuse a feeder that has more than `MAX_BUSES` buses. The caller puts the file's name before the message."""
+    if bus_count > MAX_BUSES:
+        raise InputError(f"it has {bus_count:,} buses, which is more than the limit of {MAX_BUSES:,}")
 
 
-def generation_note(count: int, kw: float) -> str:
-    """What becomes of a feeder's own generators, PV and storage."""
+def generation_note(unit_count: int, total_kw: float) -> str:
+    """Return the note that tells the user how the feeder's own generators, PV and storage are modelled."""
     return (
-        f"the feeder's own generation ({count} units, {kw:.0f} kW) is frozen as constant admittances, like negative "
-        "loads: it has no dynamics, and cannot supply an island"
+        f"the feeder's own generation ({unit_count} units, {total_kw:.0f} kW) is frozen as constant admittances, "
+        "like negative loads: it has no dynamics, and cannot supply an island"
     )
 
 
@@ -38,19 +42,19 @@ class Feeder(Protocol):
 
     @property
     def network(self) -> Network:
-        """The buses, branches and grid sources. Its loads are only a first estimate."""
+        """The buses, branches and grid sources. The loads have their nominal admittances, which `solve` corrects."""
 
     @property
     def hashes(self) -> Mapping[str, str]:
-        """The SHA-256 of each file that was read, by its path from the entry file's directory."""
+        """The SHA-256 of each file that was read, by its path from the directory of the file that the study names."""
 
     @property
     def notes(self) -> Sequence[str]:
-        """What became of the parts of the file that are not lines and loads, and what was left out."""
+        """Sentences for the user on what was left out, and on how parts other than lines and loads are modelled."""
 
     @property
     def aliases(self) -> Aliases:
-        """Names from the file that are not the network's own."""
+        """The names that the file gives to buses and branches, where the network calls them something else."""
 
     @property
     def frequency_hz(self) -> float | None:
@@ -58,10 +62,13 @@ class Feeder(Protocol):
 
     @property
     def coordinates(self) -> Coordinates:
-        """Those of any buses that the file places."""
+        """The map positions of the buses for which the file gives one."""
 
     def unfit_for_microgrid(self, bus: str) -> str | None:
-        """Why no microgrid can connect at this bus, if none can."""
+        """Return the reason why no microgrid can connect at this bus, or None if one can."""
 
     def solve(self, microgrids: Sequence[Microgrid], load_scale: float = 1.0) -> OperatingPoint:
-        """The pre-event power flow, with loads frozen as admittances at their solved voltages."""
+        """Solve the pre-event power flow with the microgrids connected and every load multiplied by `load_scale`.
+
+        In the result, each load is the constant admittance that draws its power at its solved voltage.
+        """

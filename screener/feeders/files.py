@@ -1,4 +1,8 @@
-"""The files that make up a feeder model: finding, reading and hashing them."""
+"""Finding, reading and hashing the files that make up a feeder model.
+
+The readers of all three formats read through a `FileSet`. Its hashes go into the results table, which thereby records
+exactly which input it was computed from.
+"""
 
 import hashlib
 import os
@@ -7,35 +11,43 @@ from pathlib import Path
 from screener.errors import InputError
 from screener.text import decode, read_bytes
 
+_DOS_END_OF_FILE = "\x1a"  # Ctrl-Z, with which DOS editors end a file
 
-def _entry(directory: Path, name: str) -> Path | None:
-    """The directory's entry of this name, or else its only one that differs in letter case alone."""
+
+def _find_in_any_case(directory: Path, name: str) -> Path | None:
+    """Return the directory's entry of this name, or else its only entry that differs in letter case alone."""
     try:
         if (directory / name).exists():
             return directory / name
-        alike = [path for path in directory.iterdir() if path.name.casefold() == name.casefold()]
+        matches = [path for path in directory.iterdir() if path.name.casefold() == name.casefold()]
     except (OSError, ValueError):
         return None
-    return alike[0] if len(alike) == 1 else None
+    return matches[0] if len(matches) == 1 else None
 
 
 def locate(directory: Path, name: str) -> Path | None:
-    """The file that a model written on Windows means by `name`: any letter case, either slash."""
-    found: Path | None = directory
+    """Return the file that the path `name` leads to from `directory`, or None if there is no such file.
+
+    Most models are written on Windows, so the path may be in any letter case and use either kind of slash.
+    """
+    path = directory
     for part in Path(name.replace("\\", "/")).parts:
-        found = _entry(found, part) if found else None
-    return found if found and found.is_file() else None
+        found = _find_in_any_case(path, part)
+        if found is None:
+            return None
+        path = found
+    return path if path.is_file() else None
 
 
 class FileSet:
-    """Reads a model's files and remembers their hashes."""
+    """Reads a model's files and remembers the hash of each."""
 
-    def __init__(self, entry: Path) -> None:
-        self._root = entry.resolve().parent
-        self.hashes: dict[str, str] = {}
+    def __init__(self, master_file: Path) -> None:
+        self._root = master_file.resolve().parent
+        self.hashes: dict[str, str] = {}  # SHA-256, by the file's path from the master file's directory
 
     def content(self, path: Path) -> bytes:
-        """The bytes of one of the model's files."""
+        """Return the bytes of one of the model's files, and record their hash."""
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not a regular file")
         content = read_bytes(path)
@@ -44,5 +56,6 @@ class FileSet:
         return content
 
     def text(self, path: Path) -> str:
-        """Its text, without the stray control characters that old editors leave."""
-        return decode(self.content(path), path, is_model=True).replace("\0", " ").replace("\x1a", " ")
+        """Return a file's text without the stray control characters that old editors leave, and record its hash."""
+        text = decode(self.content(path), path, is_model=True)
+        return text.replace("\0", " ").replace(_DOS_END_OF_FILE, " ")

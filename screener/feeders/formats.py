@@ -1,4 +1,8 @@
-"""Choosing the reader for a feeder. OpenDSS and pandapower each take a second to load, so they wait until needed."""
+"""Choosing the reader for a feeder, by its file's extension or by the prefix `pandapower:`.
+
+The study loader and `screener init` call `read_feeder`. OpenDSS and pandapower each take a second to import, so their
+readers are imported only when they are needed.
+"""
 
 from pathlib import Path
 
@@ -6,16 +10,17 @@ from screener.errors import InputError
 from screener.feeders.feeder import Feeder
 from screener.feeders.matpower.case import read_case
 
+# The prefix that names a network which pandapower ships, as in `pandapower:mv_oberrhein`, in place of a file.
 SHIPPED = "pandapower:"
 
 
 def is_feeder(path: Path) -> bool:
-    """Whether the name is that of a feeder, as against a study."""
+    """Return whether the path names a feeder rather than a study. No file is opened."""
     return str(path).startswith(SHIPPED) or path.suffix.lower() in (".dss", ".m", ".json")
 
 
 def read_feeder(path: Path, base_mva: float) -> Feeder:
-    """The feeder in a file, by its extension, or the one that `pandapower:<name>` names."""
+    """Read a feeder file, or the network that `pandapower:<name>` names, into per unit on `base_mva`."""
     if not is_feeder(path):
         raise InputError(f"{path}: is not an OpenDSS (.dss), MATPOWER (.m) or pandapower (.json) file")
     if path.suffix.lower() == ".m":
@@ -24,7 +29,9 @@ def read_feeder(path: Path, base_mva: float) -> Feeder:
         from screener.feeders.opendss.feeder import OpenDssFeeder
 
         return OpenDssFeeder(path, base_mva)
+
     from screener.feeders.pandapower.network import read_json, read_shipped
 
-    is_shipped = str(path).startswith(SHIPPED)
-    return read_shipped(str(path).removeprefix(SHIPPED), base_mva) if is_shipped else read_json(path, base_mva)
+    if str(path).startswith(SHIPPED):
+        return read_shipped(str(path).removeprefix(SHIPPED), base_mva)
+    return read_json(path, base_mva)

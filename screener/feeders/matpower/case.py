@@ -1,101 +1,137 @@
-"""A MATPOWER case as a balanced feeder."""
+"""Turning a MATPOWER case file into a balanced feeder.
 
-from collections import Counter
+`formats.read_feeder` calls `read_case` for a `.m` file. Buses are named by their numbers, and branches by `from-to`.
+Each reference bus becomes a stiff grid, and the generators elsewhere become the feeder's own generation. Isolated buses
+(type 4) are left out, with everything at them; the others are called "in service" here.
+
+Throughout, `base_mva` is the study's base power, to which all values are converted from the case's own base.
+"""
+
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
-from screener.arrays import Floats
 from screener.errors import InputError
-from screener.feeders.balanced import BalancedFeeder, Demand, Generator, Line, numbered
+from screener.feeders.balanced import BalancedFeeder, Demand, Generator, Line, number_parallel_lines
 from screener.feeders.files import FileSet
-from screener.feeders.matpower.statements import COLUMNS, evaluate
+from screener.feeders.matpower.statements import evaluate
+from screener.feeders.matpower.tables import ISOLATED_BUS, PQ_BUS, REFERENCE_BUS, BusRow, CaseTables, read_tables
 from screener.feeders.matpower.tokens import MatlabError
 
-_USED = {
-    "bus": ("idx_bus", ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "VA", "BASE_KV")),
-    "gen": ("idx_gen", ("GEN_BUS", "PG", "QG", "VG", "GEN_STATUS")),
-    "branch": ("idx_brch", ("F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "TAP", "SHIFT", "BR_STATUS")),
-}
-_PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
+_SMALLEST_TAP_RATIO = 1e-6  # the admittance matrix divides by the ratio's square
 
 
-def _rows(case: dict[str, Floats], field: str) -> list[list[float]]:
-    """The columns that are used, in the order of `_USED`."""
-    function, names = _USED[field]
-    columns = [COLUMNS[function][name] - 1 for name in names]
-    if field not in case or case[field].shape[1] <= max(columns):
-        raise InputError(f"mpc.{field} is missing or has fewer than {max(columns) + 1} columns")
-    values = case[field][:, columns]
-    for row, column in np.argwhere(~(np.abs(values) < 1e12))[:1]:
-        raise InputError(f"mpc.{field}: row {row + 1}: {names[column]} is not a finite number of ordinary size")
-    return list(values.tolist())
+def _bus_name(number: float) -> str:
+    return str(int(number))
 
 
-def _bus_names(rows: list[list[float]]) -> dict[float, str]:
-    for number, count in Counter(row[0] for row in rows).items():
-        if count > 1 or not number.is_integer():
-            raise InputError(f"mpc.bus: the bus number {number:g} is a duplicate, or not a whole number")
-    for number, kind, *_ in rows:
-        if kind not in (_PQ, _PV, _REFERENCE, _ISOLATED):
-            raise InputError(f"mpc.bus: bus {number:g} has the unknown type {kind:g}")
-    return {row[0]: str(int(row[0])) for row in rows}
-
-
-def _feeder(case: dict[str, Floats], base_mva: float, files: FileSet) -> BalancedFeeder:
-    buses, generators, branches = (_rows(case, field) for field in _USED)
-    if "baseMVA" not in case or case["baseMVA"].size != 1 or not 1e-12 < case["baseMVA"].item() < 1e12:
-        raise InputError("mpc.baseMVA must be one positive number")
-    if case.get("dcline", np.zeros(0)).size:
-        raise InputError("mpc.dcline: DC lines cannot be modelled")
-    names, scale = _bus_names(buses), base_mva / case["baseMVA"].item()
-    for field, number in [("gen", row[0]) for row in generators] + [
-        ("branch", end) for row in branches for end in row[:2]
-    ]:
-        if number not in names:
-            raise InputError(f"mpc.{field} names bus {number:g}, which mpc.bus does not have")
-    live = {row[0]: row for row in buses if row[1] != _ISOLATED}
+def _lines(case: CaseTables, buses_in_service: Mapping[float, BusRow], base_mva: float) -> list[Line]:
+    """Return the branches that have both ends in service, in per unit on the study's base."""
+    impedance_scale = base_mva / case.base_mva
     lines = []
-    for start, end, r, x, charging, tap, shift, status in branches:
-        name, shunt = f"{names[start]}-{names[end]}", 0.5j * charging / scale
-        if start == end or 0 < abs(tap) < 1e-6:
+    for branch in case.branches:
+        start = _bus_name(branch.from_bus)
+        end = _bus_name(branch.to_bus)
+        name = f"{start}-{end}"
+        if start == end or 0 < abs(branch.tap_ratio) < _SMALLEST_TAP_RATIO:
             raise InputError(f"mpc.branch: {name} joins a bus to itself, or has a ratio near zero")
-        if start in live and end in live:
-            ratio = (tap or 1.0) * np.exp(1j * np.radians(shift))
-            lines.append(
-                Line(name, names[start], names[end], complex(r, x) * scale, status != 0, (shunt, shunt), ratio)
-            )
-    running = [row for row in generators if row[4] > 0 and row[0] in live]
-    held = {number: voltage for number, _, _, voltage, _ in running if live[number][1] != _PQ}
-    # As in MATPOWER, the first voltage-controlled bus stands in for a missing reference.
-    references = [number for number in live if number in held and live[number][1] == _REFERENCE]
-    references = references or [number for number in live if number in held][:1]
-    if not references or not all(voltage > 0 for voltage in held.values()):
+        if branch.from_bus not in buses_in_service or branch.to_bus not in buses_in_service:
+            continue
+        half_charging_pu = 0.5j * branch.charging_pu / impedance_scale
+        tap_ratio = 1.0 if branch.tap_ratio == 0 else branch.tap_ratio
+        line = Line(
+            name=name,
+            start=start,
+            end=end,
+            impedance_pu=complex(branch.resistance_pu, branch.reactance_pu) * impedance_scale,
+            closed=branch.status != 0,
+            shunts_pu=(half_charging_pu, half_charging_pu),
+            ratio=tap_ratio * np.exp(1j * np.radians(branch.shift_deg)),
+        )
+        lines.append(line)
+    return number_parallel_lines(lines)
+
+
+def _grid_phasors(
+    buses_in_service: Mapping[float, BusRow], held_voltages_pu: Mapping[float, float]
+) -> dict[str, complex]:
+    """Return the voltage phasor of each reference bus, by name. `held_voltages_pu` has the set-points by bus number."""
+    controlled_buses = [bus for bus in buses_in_service.values() if bus.number in held_voltages_pu]
+    if not controlled_buses or not all(voltage_pu > 0 for voltage_pu in held_voltages_pu.values()):
         raise InputError("mpc.gen needs a generator in service at the reference bus, and positive voltages VG")
-    notes = [f"{len(buses) - len(live)} isolated buses (type 4) are left out"] * (len(live) < len(buses))
-    notes += [f"mpc.{name} is not used" for name in case if name not in (*_USED, "baseMVA") and name[0].islower()]
+    references = [bus for bus in controlled_buses if bus.bus_type == REFERENCE_BUS]
+    if not references:  # as in MATPOWER, the first voltage-controlled bus stands in
+        references = [controlled_buses[0]]
+    phasors = {}
+    for bus in references:
+        phasors[_bus_name(bus.number)] = held_voltages_pu[bus.number] * np.exp(1j * np.radians(bus.angle_deg))
+    return phasors
+
+
+def _sources_and_generators(
+    case: CaseTables, buses_in_service: Mapping[float, BusRow], base_mva: float
+) -> tuple[dict[str, complex], list[Generator]]:
+    """Divide the running generators into the stiff grids (their phasors by bus) and the feeder's own generation."""
+    running = [row for row in case.generators if row.status > 0 and row.bus in buses_in_service]
+    held_voltages_pu = {row.bus: row.voltage_pu for row in running if buses_in_service[row.bus].bus_type != PQ_BUS}
+    sources = _grid_phasors(buses_in_service, held_voltages_pu)
+    generators = []
+    for row in running:
+        bus = _bus_name(row.bus)
+        if bus not in sources:
+            power_pu = complex(row.output_mw, row.output_mvar) / base_mva
+            generators.append(Generator(bus, power_pu, voltage_pu=held_voltages_pu.get(row.bus)))
+    return sources, generators
+
+
+def _notes(case: CaseTables) -> list[str]:
+    """Return the sentences that tell the user what was left out of the case."""
+    notes = []
+    isolated_buses = [bus for bus in case.buses if bus.bus_type == ISOLATED_BUS]
+    if isolated_buses:
+        notes.append(f"{len(isolated_buses)} isolated buses (type 4) are left out")
+    for field in case.unused_fields:
+        notes.append(f"mpc.{field} is not used")
+    return notes
+
+
+def _build_feeder(case: CaseTables, base_mva: float, hashes: Mapping[str, str]) -> BalancedFeeder:
+    """Convert a checked case to a feeder."""
+    buses_in_service = {bus.number: bus for bus in case.buses if bus.bus_type != ISOLATED_BUS}
+    lines = _lines(case, buses_in_service, base_mva)
+    sources, generators = _sources_and_generators(case, buses_in_service, base_mva)
+    bus_kv = {}
+    loads = []
+    shunts = []
+    for bus in buses_in_service.values():
+        name = _bus_name(bus.number)
+        bus_kv[name] = bus.base_kv
+        load_mva = complex(bus.load_mw, bus.load_mvar)
+        if load_mva != 0:
+            loads.append(Demand(name, load_mva / base_mva))
+        shunt_mva = complex(bus.shunt_mw, bus.shunt_mvar)
+        if shunt_mva != 0:
+            shunts.append((name, shunt_mva / base_mva))
     return BalancedFeeder.of(
-        base_mva,
-        {names[number]: row[7] for number, row in live.items()},
-        numbered(lines),
-        [Demand(names[number], complex(p, q) / base_mva) for number, _, p, q, *_ in live.values() if p or q],
-        {names[number]: held[number] * np.exp(1j * np.radians(live[number][6])) for number in references},
-        generators=[
-            Generator(names[number], complex(p, q) / base_mva, held.get(number))
-            for number, p, q, _, _ in running
-            if number not in references
-        ],
-        shunts=[(names[number], complex(g, b) / base_mva) for number, _, _, _, g, b, *_ in live.values() if g or b],
-        hashes=files.hashes,
-        notes=notes,
+        base_mva=base_mva,
+        bus_kv=bus_kv,
+        lines=lines,
+        loads=loads,
+        sources=sources,
+        generators=generators,
+        shunts=shunts,
+        hashes=hashes,
+        notes=_notes(case),
     )
 
 
 def read_case(path: Path, base_mva: float) -> BalancedFeeder:
-    """Read the file as data: its statements are followed here, and no interpreter runs."""
+    """Read a case file as data: this package follows its statements, and no MATLAB interpreter runs."""
     files = FileSet(path)
     source = files.text(path)
     try:
-        return _feeder(evaluate(source), base_mva, files)
+        case = read_tables(evaluate(source))
+        return _build_feeder(case, base_mva, files.hashes)
     except (MatlabError, InputError) as error:
         raise InputError(f"{path}: {error}") from error

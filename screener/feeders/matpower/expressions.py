@@ -1,4 +1,9 @@
-"""MATLAB's arithmetic on real matrices, evaluated as it is parsed. Nothing here can call out of this module."""
+"""Evaluating MATLAB's arithmetic on real matrices, for the assignments that `statements` finds in a case file.
+
+The parser is recursive-descent: one method reads each level of precedence, and returns the value of what it has read.
+From the loosest to the tightest, the levels are range (`:`), sum, product, sign, power or transpose, and operand.
+As in MATLAB, every value is a two-dimensional matrix. A file can call only the functions in `_FUNCTIONS`.
+"""
 
 import math
 from collections.abc import Callable
@@ -6,191 +11,248 @@ from collections.abc import Callable
 import numpy as np
 
 from screener.arrays import Floats, Ints
-from screener.feeders.matpower.tokens import MatlabError, Token
+from screener.feeders.matpower.tokens import TokenStream
 
-MAX_ELEMENTS = 20_000_000  # in all the results of a file together
-MAX_DEPTH = 40
+MAX_ELEMENTS = 20_000_000  # numbers in all the results of a file together, which bounds its time and memory
+MAX_DEPTH = 40  # levels of brackets, which keeps the parser within Python's recursion limit
 
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
 _FUNCTIONS: dict[str, Callable[[Floats], Floats]] = {
-    **{name: getattr(np, name) for name in ("sqrt", "abs", "exp", "log", "log10", "sin", "cos", "tan")},
-    **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan")},
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
 }
-_OPERATIONS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
+_OPERATORS = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    ".*": np.multiply,
+    "/": np.divide,
+    "./": np.divide,
+    "^": np.power,
+    ".^": np.power,
+}
+_ROW_ENDS = (";", "\n", "]")  # the tokens that end a row of a matrix
 
 
 def scalar(value: float) -> Floats:
-    """A number as MATLAB holds it."""
+    """Return a number as MATLAB holds it: a matrix of one row and one column."""
     return np.array([[value]], float)
 
 
-class Expressions:
-    """A position in the tokens, and the variables so far. Text and cell arrays have the value None."""
+def _acts_elementwise(operator: str, left: Floats, right: Floats) -> bool:
+    """Return whether MATLAB applies the operator to these operands element by element.
 
-    def __init__(self, tokens: list[Token]) -> None:
-        self.variables: dict[str, Floats | None] = {}
-        self._tokens, self._at = tokens, 0
-        self._in_brackets = [False]
-        self._ends: list[int] = []
-        self._elements = 0
+    Without a dot, `*`, `/` and `^` do so only with scalars. Otherwise they are matrix algebra, which is not supported.
+    """
+    if operator == "*":
+        return left.size == 1 or right.size == 1
+    if operator == "/":
+        return right.size == 1
+    if operator == "^":
+        return left.size == 1 and right.size == 1
+    return all(lengths[0] == lengths[1] or 1 in lengths for lengths in zip(left.shape, right.shape, strict=True))
 
-    @property
-    def next(self) -> Token:
-        """The token that is to be read."""
-        return self._tokens[self._at]
 
-    def error(self, problem: str = "") -> MatlabError:
-        """An error at the next token; by default, that it is not understood."""
-        found = {"": "the end of the file", "\n": "the end of the line"}.get(self.next.text, repr(self.next.text[:40]))
-        return MatlabError(self.next.line, problem or f"{found} is not understood here")
+class ExpressionParser:
+    """Reads expressions from a stream of tokens and evaluates them, with the variables assigned so far."""
 
-    def take(self) -> Token:
-        """Read one token."""
-        if self.next.kind == "end":
-            raise self.error()
-        self._at += 1
-        return self._tokens[self._at - 1]
+    def __init__(self, tokens: TokenStream) -> None:
+        self.tokens = tokens
+        self.variables: dict[str, Floats | None] = {}  # by full name, such as "mpc.bus"; None for text or a cell array
+        self._in_matrix = [False]  # for the top level and each open bracket: whether it is a square one
+        self._end_values: list[int] = []  # for each index that is being read: the length that `end` stands for
+        self._elements_computed = 0
 
-    def accept(self, *symbols: str) -> str:
-        """Read the next token if it is one of these, and return it; otherwise return nothing."""
-        return self.take().text if self.next.text in symbols else ""
+    def count_elements(self, element_count: float) -> None:
+        """Count a result's size towards `MAX_ELEMENTS`. Call this before the result takes any memory."""
+        if not self._elements_computed + element_count <= MAX_ELEMENTS:
+            raise self.tokens.error(f"the file computes more than the limit of {MAX_ELEMENTS:,} numbers")
+        self._elements_computed += int(element_count)
 
-    def expect(self, symbol: str) -> None:
-        """Read a token that must be there."""
-        if not self.accept(symbol):
-            raise self.error()
-
-    def spend(self, elements: float) -> None:
-        """Count the size of a result before it is made."""
-        if not self._elements + elements <= MAX_ELEMENTS:
-            raise self.error(f"the file computes more than the limit of {MAX_ELEMENTS:,} numbers")
-        self._elements += int(elements)
-
-    def _combine(self, symbol: str, left: Floats, right: Floats) -> Floats:
-        scalars = {"*": left.size == 1 or right.size == 1, "/": right.size == 1, "^": left.size == right.size == 1}
-        fits = all(a == b or 1 in (a, b) for a, b in zip(left.shape, right.shape, strict=True))
-        if not (fits and scalars.get(symbol, True)):
-            raise self.error(f"{symbol} between matrices of sizes {left.shape} and {right.shape} is not understood")
-        self.spend(math.prod(np.broadcast_shapes(left.shape, right.shape)))
-        return np.asarray(_OPERATIONS[symbol[-1]](left, right))
-
-    def _nested(self, parse: Callable[[], Floats], *, brackets: bool) -> Floats:
-        if len(self._in_brackets) > MAX_DEPTH:
-            raise self.error(f"an expression is nested deeper than the limit of {MAX_DEPTH}")
-        self._in_brackets.append(brackets)
-        value = parse()
-        self._in_brackets.pop()
-        return value
-
-    def expression(self) -> Floats:
-        """A sum, or a range of whole numbers."""
-        parts = [self._sum()]
-        while len(parts) < 3 and self.accept(":"):
-            parts.append(self._sum())
+    def read_expression(self) -> Floats:
+        """Read a sum, or a range `first:last` or `first:step:last`."""
+        parts = [self._read_sum()]
+        while len(parts) < 3 and self.tokens.accept(":"):
+            parts.append(self._read_sum())
         if len(parts) == 1:
             return parts[0]
-        if any(part.size != 1 or not part.item().is_integer() for part in parts):
-            raise self.error("a range must be made of whole numbers")
-        first, last, step = parts[0].item(), parts[-1].item(), parts[1].item() if len(parts) == 3 else 1.0
-        count = max(np.floor((last - first) / step) + 1, 0) if step else 0
-        self.spend(count)
-        return np.asarray(first + step * np.arange(count, dtype=float)[None])
+        return self._range(parts)
 
-    def _starts_element(self) -> bool:
-        """Inside brackets, `a -b` is two elements, and `a - b` one."""
-        return self._in_brackets[-1] and self.next.spaced and not self._tokens[self._at + 1].spaced
-
-    def _sum(self) -> Floats:
-        value = self._product()
-        while self.next.text in ("+", "-") and not self._starts_element():
-            value = self._combine(self.take().text, value, self._product())
-        return value
-
-    def _product(self) -> Floats:
-        value = self._signed(self._power)
-        while symbol := self.accept("*", "/", ".*", "./"):
-            value = self._combine(symbol, value, self._signed(self._power))
-        return value
-
-    def _signed(self, operand: Callable[[], Floats]) -> Floats:
-        negative = False
-        while symbol := self.accept("+", "-"):
-            negative ^= symbol == "-"
-        value = operand()
-        return self._combine("*", value, scalar(-1)) if negative else value
-
-    def _power(self) -> Floats:
-        value = self._primary()
-        while symbol := self.accept("^", ".^", "'", ".'"):
-            value = value.T if "'" in symbol else self._combine(symbol, value, self._signed(self._primary))
-        return value
-
-    def _parenthesised(self) -> Floats:
-        self.expect("(")
-        value = self._nested(self.expression, brackets=False)
-        self.expect(")")
-        return value
-
-    def _primary(self) -> Floats:
-        token = self.next
-        if token.kind == "number":
-            return scalar(float(self.take().text.lower().replace("d", "e")))
-        if token.text == "(":
-            return self._parenthesised()
-        if self.accept("["):
-            return self._nested(self._matrix, brackets=True)
-        if (value := self.variables.get(token.text)) is not None:
-            self.take()
-            if self.next.text != "(" or (self._in_brackets[-1] and self.next.spaced):
-                return value
-            rows, columns = self.indices(value)
-            return value[np.ix_(rows, columns)]
-        if token.text in _FUNCTIONS:
-            function, argument = _FUNCTIONS[self.take().text], self._parenthesised()
-            self.spend(argument.size)
-            return function(argument)
-        if token.text in _CONSTANTS or (token.text == "end" and self._ends):
-            return scalar(self._ends[-1] if self.take().text == "end" else _CONSTANTS[token.text])
-        raise self.error()
-
-    def _index(self, length: int) -> Ints:
-        if self.next.text == ":" and self._tokens[self._at + 1].text in (",", ")"):
-            self.take()
-            return np.arange(length)
-        self._ends.append(length)
-        index = self._nested(self.expression, brackets=False).ravel(order="F")
-        self._ends.pop()
-        if not ((index >= 1) & (index <= length) & (index == index.round())).all():
-            raise self.error(f"an index is not a whole number from 1 to {length}")
-        return index.astype(np.int64) - 1
-
-    def indices(self, matrix: Floats) -> tuple[Ints, Ints]:
-        """Read `(rows, columns)`, counted from 0 in the result."""
-        self.expect("(")
-        rows = self._index(matrix.shape[0])
-        self.expect(",")
-        columns = self._index(matrix.shape[1])
-        self.expect(")")
-        self.spend(max(len(rows) * len(columns), sum(matrix.shape)))
+    def read_indices(self, matrix: Floats) -> tuple[Ints, Ints]:
+        """Read `(rows, columns)` after the name of a matrix, and return both counted from 0."""
+        self.tokens.expect("(")
+        rows = self._read_index(matrix.shape[0])
+        self.tokens.expect(",")
+        columns = self._read_index(matrix.shape[1])
+        self.tokens.expect(")")
+        # Even an empty selection can have listed every row or every column.
+        self.count_elements(max(len(rows) * len(columns), sum(matrix.shape)))
         return rows, columns
 
-    def _joined(self, parts: list[Floats], axis: int) -> Floats:
-        parts = [part for part in parts if part.size] or [np.zeros((0, 0))]
-        if len({part.shape[1 - axis] for part in parts}) > 1:
-            raise self.error("the rows of a matrix are not equally long")
-        self.spend(sum(part.size for part in parts))
-        return np.concatenate(parts, axis)
+    def _range(self, parts: list[Floats]) -> Floats:
+        """Return the row of whole numbers that `parts` describes as [first, last] or as [first, step, last]."""
+        if any(part.size != 1 or not part.item().is_integer() for part in parts):
+            raise self.tokens.error("a range must be made of whole numbers")
+        first = parts[0].item()
+        last = parts[-1].item()
+        step = parts[1].item() if len(parts) == 3 else 1.0
+        length = 0 if step == 0 else max(np.floor((last - first) / step) + 1, 0)
+        self.count_elements(length)
+        return np.asarray(first + step * np.arange(length, dtype=float)[np.newaxis])
 
-    def _matrix(self) -> Floats:
-        rows, row = list[Floats](), list[Floats]()
-        while True:
-            if self.next.text in (";", "\n", "]"):
-                rows += [self._joined(row, 1)] if row else []
-                row.clear()
-                self._joined(rows[:1] + rows[-1:], 0)  # so that the message names the odd row's line
-                if self.take().text == "]":
-                    return self._joined(rows, 0)
+    def _apply(self, operator: str, left: Floats, right: Floats) -> Floats:
+        """Return the result of a binary operator."""
+        if not _acts_elementwise(operator, left, right):
+            problem = f"{operator} between matrices of sizes {left.shape} and {right.shape} is not understood"
+            raise self.tokens.error(problem)
+        self.count_elements(math.prod(np.broadcast_shapes(left.shape, right.shape)))
+        return np.asarray(_OPERATORS[operator](left, right))
+
+    def _read_nested(self, read: Callable[[], Floats], *, in_matrix: bool) -> Floats:
+        """Call `read` one level of brackets deeper. `in_matrix` says whether the brackets are square."""
+        if len(self._in_matrix) > MAX_DEPTH:
+            raise self.tokens.error(f"an expression is nested deeper than the limit of {MAX_DEPTH}")
+        self._in_matrix.append(in_matrix)
+        value = read()
+        self._in_matrix.pop()
+        return value
+
+    def _follows_space_in_matrix(self) -> bool:
+        """Return whether the next token follows a space inside square brackets, where a space can part elements."""
+        return self._in_matrix[-1] and self.tokens.next.follows_space
+
+    def _read_sum(self) -> Floats:
+        """Read products that are joined by `+` and `-`."""
+        value = self._read_product()
+        while self.tokens.next.text in ("+", "-"):
+            if self._follows_space_in_matrix() and not self.tokens.after_next.follows_space:
+                break  # `[a -b]` has two elements, whereas `[a - b]` has one
+            operator = self.tokens.take().text
+            value = self._apply(operator, value, self._read_product())
+        return value
+
+    def _read_product(self) -> Floats:
+        """Read signed powers that are joined by multiplication and division."""
+        value = self._read_signed(self._read_power)
+        while self.tokens.next.text in ("*", "/", ".*", "./"):
+            operator = self.tokens.take().text
+            value = self._apply(operator, value, self._read_signed(self._read_power))
+        return value
+
+    def _read_signed(self, read_unsigned: Callable[[], Floats]) -> Floats:
+        """Read any number of signs, and apply them to the value that `read_unsigned` reads after them."""
+        is_negative = False
+        while self.tokens.next.text in ("+", "-"):
+            if self.tokens.take().text == "-":
+                is_negative = not is_negative
+        value = read_unsigned()
+        if is_negative:
+            return self._apply("*", value, scalar(-1))
+        return value
+
+    def _read_power(self) -> Floats:
+        """Read an operand with its powers and transposes, which MATLAB applies from left to right."""
+        value = self._read_operand()
+        while self.tokens.next.text in ("^", ".^", "'", ".'"):
+            operator = self.tokens.take().text
+            if operator in ("'", ".'"):
+                value = value.T
             else:
-                row.append(self.expression())
-                if not (self.accept(",") or self.next.spaced or self.next.text in (";", "\n", "]")):
-                    raise self.error()
+                exponent = self._read_signed(self._read_operand)
+                value = self._apply(operator, value, exponent)
+        return value
+
+    def _read_operand(self) -> Floats:
+        """Read a number, something in brackets, a variable, a call of a function, or a constant."""
+        token = self.tokens.next
+        if token.kind == "number":
+            self.tokens.take()
+            return scalar(float(token.text.lower().replace("d", "e")))  # MATLAB reads 1d2 as 1e2
+        if token.text == "(":
+            return self._read_parenthesised()
+        if self.tokens.accept("["):
+            return self._read_nested(self._read_matrix, in_matrix=True)
+        variable = self.variables.get(token.text)
+        if variable is not None:
+            self.tokens.take()
+            if self.tokens.next.text != "(" or self._follows_space_in_matrix():  # `[a (1)]` has two elements
+                return variable
+            rows, columns = self.read_indices(variable)
+            return variable[np.ix_(rows, columns)]
+        if token.text in _FUNCTIONS:
+            self.tokens.take()
+            argument = self._read_parenthesised()
+            self.count_elements(argument.size)
+            return _FUNCTIONS[token.text](argument)
+        if token.text in _CONSTANTS:
+            self.tokens.take()
+            return scalar(_CONSTANTS[token.text])
+        if token.text == "end" and self._end_values:
+            self.tokens.take()
+            return scalar(self._end_values[-1])
+        raise self.tokens.unexpected()
+
+    def _read_parenthesised(self) -> Floats:
+        """Read `(expression)`."""
+        self.tokens.expect("(")
+        value = self._read_nested(self.read_expression, in_matrix=False)
+        self.tokens.expect(")")
+        return value
+
+    def _read_index(self, length: int) -> Ints:
+        """Read the index into one dimension of this length, and return its positions counted from 0."""
+        if self.tokens.next.text == ":" and self.tokens.after_next.text in (",", ")"):
+            self.tokens.take()
+            return np.arange(length)
+        self._end_values.append(length)
+        index = self._read_nested(self.read_expression, in_matrix=False)
+        self._end_values.pop()
+        positions = index.ravel(order="F")  # MATLAB goes through a matrix column by column
+        is_valid = (positions >= 1) & (positions <= length) & (positions == positions.round())
+        if not is_valid.all():
+            raise self.tokens.error(f"an index is not a whole number from 1 to {length}")
+        return positions.astype(np.int64) - 1
+
+    def _concatenate(self, blocks: list[Floats], axis: int) -> Floats:
+        """Join matrices one below another (axis 0) or side by side (axis 1). Empty ones are left out, as in MATLAB."""
+        blocks = [block for block in blocks if block.size > 0]
+        if not blocks:
+            return np.zeros((0, 0))
+        other_axis = 1 - axis
+        if len({block.shape[other_axis] for block in blocks}) > 1:
+            raise self.tokens.error("the rows of a matrix are not equally long")
+        self.count_elements(sum(block.size for block in blocks))
+        return np.concatenate(blocks, axis)
+
+    def _read_row(self) -> list[Floats]:
+        """Read the elements of one row of a matrix, which commas or spaces part, up to the token that ends it."""
+        elements = []
+        while self.tokens.next.text not in _ROW_ENDS:
+            elements.append(self.read_expression())
+            if self.tokens.accept(","):
+                continue
+            if not self.tokens.next.follows_space and self.tokens.next.text not in _ROW_ENDS:
+                raise self.tokens.unexpected()
+        return elements
+
+    def _read_matrix(self) -> Floats:
+        """Read a matrix from just after its opening bracket to its closing one."""
+        rows: list[Floats] = []
+        while True:
+            elements = self._read_row()
+            if elements:
+                rows.append(self._concatenate(elements, axis=1))
+            if rows:
+                # Joining each row to the first one checks its length now, while the message can name its line.
+                self._concatenate([rows[0], rows[-1]], axis=0)
+            if self.tokens.take().text == "]":
+                return self._concatenate(rows, axis=0)

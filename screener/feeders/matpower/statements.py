@@ -1,122 +1,157 @@
-"""Following a case file's assignments in order. A statement that is not understood stops the load."""
+"""Following the statements of a MATPOWER case file in order, to find the matrices that it defines.
+
+`case.read_case` calls `evaluate` with the file's text. These statements are understood, and any other stops the load:
+
+    function mpc = case33bw                    the header
+    mpc.baseMVA = 10;                          an assignment to a variable
+    mpc.bus(:, PD) = mpc.bus(:, PD) / 1e3;     an assignment to part of a matrix
+    [PQ, PV, REF] = idx_bus;                   a call of an index function, which names MATPOWER's columns
+    define_constants;                          a shorthand for calling all the index functions
+    return                                     or `end` or `endfunction`, after the last of the others
+"""
 
 import numpy as np
 
 from screener.arrays import Floats
-from screener.feeders.matpower.expressions import Expressions, scalar
-from screener.feeders.matpower.tokens import tokenise
+from screener.feeders.matpower.columns import INDEX_FUNCTIONS
+from screener.feeders.matpower.expressions import ExpressionParser, scalar
+from screener.feeders.matpower.tokens import TokenStream, tokenise
 
-_BUS = "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN"
-_BRANCH = (
-    "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS PF QF PT QT MU_SF MU_ST ANGMIN ANGMAX "
-    "MU_ANGMIN MU_ANGMAX"
-)
-_GEN = (
-    "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN MU_PMAX MU_PMIN MU_QMAX MU_QMIN PC1 PC2 QC1MIN QC1MAX "
-    "QC2MIN QC2MAX RAMP_AGC RAMP_10 RAMP_30 RAMP_Q APF"
-)
-# What MATPOWER's index functions return, in order. That is not the order of the columns.
-COLUMNS = {
-    function: dict(zip(names.split(), values, strict=True))
-    for function, names, values in (
-        ("idx_bus", _BUS, [*range(1, 5), *range(1, 18)]),
-        ("idx_brch", _BRANCH, [*range(1, 12), *range(14, 20), 12, 13, 20, 21]),
-        ("idx_gen", _GEN, [*range(1, 11), *range(22, 26), *range(11, 22)]),
-    )
-}
-_SEPARATORS = (";", ",", "\n")
+_SEPARATORS = (";", ",", "\n")  # the tokens that end a statement
 
 
-def _name(parser: Expressions) -> str:
-    if parser.next.kind != "name":
-        raise parser.error()
-    return parser.take().text
+def _read_name(tokens: TokenStream) -> str:
+    """Read a token that must be a name."""
+    if tokens.next.kind != "name":
+        raise tokens.unexpected()
+    return tokens.take().text
 
 
-def _names(parser: Expressions) -> list[str]:
-    """Those before the closing bracket."""
+def _read_output_names(tokens: TokenStream) -> list[str]:
+    """Read the names in `[a, b, ~] = ...`, from after the opening bracket. `~` marks an output that is not wanted."""
     names = []
-    while not parser.accept("]"):
-        names.append(parser.accept("~") or _name(parser))
-        parser.accept(",")
+    while not tokens.accept("]"):
+        if tokens.accept("~"):
+            names.append("~")
+        else:
+            names.append(_read_name(tokens))
+        tokens.accept(",")
     return names
 
 
-def _header(parser: Expressions) -> str:
-    """Read `function mpc = name`, and return the prefix of the variables that are its result."""
-    while parser.accept(*_SEPARATORS):
-        pass
-    if not parser.accept("function"):
+def _read_header(tokens: TokenStream) -> str:
+    """Read `function mpc = name` if it is there, and return the prefix, such as "mpc.", of the result's fields."""
+    while tokens.next.text in _SEPARATORS:
+        tokens.take()
+    if not tokens.accept("function"):
         return "mpc."
-    prefix = "" if parser.next.text == "[" else f"{_name(parser)}."  # format 1 returns loose variables
-    while parser.next.text not in ("\n", ";", ""):
-        parser.take()
+    # MATPOWER's format 1 returns separate variables, as in `function [baseMVA, bus, gen, branch] = name`.
+    returns_separate_variables = tokens.next.text == "["
+    prefix = "" if returns_separate_variables else f"{_read_name(tokens)}."
+    while tokens.next.kind != "end" and tokens.next.text not in ("\n", ";"):
+        tokens.take()
     return prefix
 
 
-def _words(parser: Expressions) -> bool:
-    """Read text or a cell array of it, if that comes next. Names and versions play no part in the model."""
-    if parser.next.kind == "text":
-        return bool(parser.take())
-    if not parser.accept("{"):
-        return False
-    while not parser.accept("}"):
-        if parser.next.kind not in ("text", "number") and parser.next.text not in _SEPARATORS:
-            raise parser.error()
-        parser.take()
-    return True
+def _skip_cell_array(tokens: TokenStream) -> None:
+    """Read past a cell array of text and numbers, such as `{'a'; 'b'}`."""
+    tokens.expect("{")
+    while not tokens.accept("}"):
+        if tokens.next.kind not in ("text", "number") and tokens.next.text not in _SEPARATORS:
+            raise tokens.unexpected()
+        tokens.take()
 
 
-def _assignment(parser: Expressions) -> None:
-    name = _name(parser)
-    if parser.accept("="):
-        if any(known.startswith(f"{name}.") for known in parser.variables):
-            raise parser.error(f"replacing the whole of {name} is not understood")
-        parser.variables[name] = None if _words(parser) else parser.expression()
-        return
-    matrix = parser.variables.get(name)
-    if matrix is None or parser.next.text != "(":
-        raise parser.error(f"the statement that starts with {name[:40]!r} is not understood")
-    rows, columns = parser.indices(matrix)
-    parser.expect("=")
-    value, shape = parser.expression(), (len(rows), len(columns))
-    if value.shape not in ((1, 1), shape, shape[::-1] if 1 in shape else shape):
-        raise parser.error(f"a matrix of size {value.shape} cannot be put in a place of size {shape}")
-    parser.spend(matrix.size)
-    parser.variables[name] = changed = matrix.copy()
-    changed[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(shape)
-
-
-def _statement(parser: Expressions) -> None:
-    if parser.accept("define_constants"):
-        parser.variables |= {name: scalar(value) for table in COLUMNS.values() for name, value in table.items()}
-    elif parser.accept("["):
-        names = _names(parser)
-        parser.expect("=")
-        if parser.next.text not in COLUMNS or len(names) > len(COLUMNS[parser.next.text]):
-            raise parser.error()
-        parser.variables |= dict(zip(names, map(scalar, COLUMNS[parser.take().text].values()), strict=False))
-        if parser.accept("("):
-            parser.expect(")")
+def _assign_variable(parser: ExpressionParser, name: str) -> None:
+    """Read what follows `name =`, and assign it. Text, such as bus names, plays no part in the model: it is None."""
+    tokens = parser.tokens
+    if any(variable.startswith(f"{name}.") for variable in parser.variables):
+        raise tokens.error(f"replacing the whole of {name} is not understood")
+    if tokens.next.kind == "text":
+        tokens.take()
+        parser.variables[name] = None
+    elif tokens.next.text == "{":
+        _skip_cell_array(tokens)
+        parser.variables[name] = None
     else:
-        _assignment(parser)
+        parser.variables[name] = parser.read_expression()
 
 
-@np.errstate(all="ignore")
-def evaluate(source: str) -> dict[str, Floats]:
-    """The numeric fields of the case that the file returns."""
-    parser = Expressions(tokenise(source))
-    prefix, ended = _header(parser), False
-    while parser.next.kind != "end":
-        if parser.accept(*_SEPARATORS):
-            continue
-        if parser.accept("end", "return", "endfunction"):
-            ended = True
-        elif ended:
-            raise parser.error()
+def _assign_part(parser: ExpressionParser, name: str) -> None:
+    """Read `(rows, columns) = value` after the name of a matrix, and change those elements of it."""
+    tokens = parser.tokens
+    matrix = parser.variables.get(name)
+    if matrix is None or tokens.next.text != "(":
+        raise tokens.error(f"the statement that starts with {name[:40]!r} is not understood")
+    rows, columns = parser.read_indices(matrix)
+    tokens.expect("=")
+    value = parser.read_expression()
+
+    shape = (len(rows), len(columns))
+    fitting_shapes = [(1, 1), shape]
+    if 1 in shape:  # MATLAB lets a row fill a column, and a column fill a row
+        fitting_shapes.append((len(columns), len(rows)))
+    if value.shape not in fitting_shapes:
+        raise tokens.error(f"a matrix of size {value.shape} cannot be put in a place of size {shape}")
+    parser.count_elements(matrix.size)
+    changed = matrix.copy()  # another variable may share the array
+    changed[np.ix_(rows, columns)] = value if value.size == 1 else value.reshape(shape)
+    parser.variables[name] = changed
+
+
+def _call_index_function(parser: ExpressionParser) -> None:
+    """Read a statement such as `[F_BUS, T_BUS] = idx_brch` from after its opening bracket, and assign the names."""
+    tokens = parser.tokens
+    names = _read_output_names(tokens)
+    tokens.expect("=")
+    outputs = INDEX_FUNCTIONS.get(tokens.next.text)
+    if outputs is None or len(names) > len(outputs):
+        raise tokens.unexpected()
+    tokens.take()
+    for name, value in zip(names, outputs.values(), strict=False):
+        parser.variables[name] = scalar(value)
+    if tokens.accept("("):
+        tokens.expect(")")
+
+
+def _follow_statement(parser: ExpressionParser) -> None:
+    """Read one statement, and carry it out on the parser's variables."""
+    tokens = parser.tokens
+    if tokens.accept("define_constants"):
+        for outputs in INDEX_FUNCTIONS.values():
+            for name, value in outputs.items():
+                parser.variables[name] = scalar(value)
+    elif tokens.accept("["):
+        _call_index_function(parser)
+    else:
+        name = _read_name(tokens)
+        if tokens.accept("="):
+            _assign_variable(parser, name)
         else:
-            _statement(parser)
-        if parser.next.text not in (*_SEPARATORS, ""):
-            raise parser.error()
-    fields = parser.variables.items()
-    return {name.removeprefix(prefix): value for name, value in fields if name.startswith(prefix) and value is not None}
+            _assign_part(parser, name)
+
+
+@np.errstate(all="ignore")  # as in MATLAB, 1/0 is Inf; the values that the model uses are checked later
+def evaluate(source: str) -> dict[str, Floats]:
+    """Return the numeric fields of the case that the text defines, by name: "baseMVA", "bus", "gen" and so on."""
+    tokens = TokenStream(tokenise(source))
+    parser = ExpressionParser(tokens)
+    prefix = _read_header(tokens)
+    has_returned = False
+    while tokens.next.kind != "end":
+        if tokens.accept(*_SEPARATORS):
+            continue
+        if tokens.accept("end", "return", "endfunction"):
+            has_returned = True
+        elif has_returned:
+            raise tokens.unexpected()
+        else:
+            _follow_statement(parser)
+        if tokens.next.kind != "end" and tokens.next.text not in _SEPARATORS:
+            raise tokens.unexpected()
+
+    fields = {}
+    for name, value in parser.variables.items():
+        if name.startswith(prefix) and value is not None:
+            fields[name.removeprefix(prefix)] = value
+    return fields

@@ -1,290 +1,237 @@
-"""The engine's circuit as a per-unit network of primitive admittances."""
+"""Converting the circuit in an OpenDSS engine to a multi-phase network in per unit.
+
+`OpenDssFeeder` makes a `Circuit` from an engine (an instance of the OpenDSS solver) that has compiled the model.
+Its power flow then calls `Circuit.network` after each of the engine's solutions, for the latest loads and taps.
+
+A node is one conductor of one bus, and a primitive is an element's own admittance matrix, in siemens. A tie is a branch
+that is open before any event, and its stub is what it still charges from its connected end. Elements go by
+`class.name` in lower case. The engine answers questions about one element at a time, which is called the active one.
+"""
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from screener.arrays import Complexes, Floats, Ints
+from screener.arrays import Bools, Complexes, Floats, Ints
 from screener.errors import InputError
-from screener.feeders.feeder import check_size, generation_note
-from screener.feeders.opendss import loads
-from screener.feeders.opendss.engine import Engine
-from screener.grid.network import GROUND, STIFFEST_PU, Branch, Element, Loads, Network, Port
-from screener.grid.topology import chain, components
-
-_PASSIVE = ("line", "transformer", "autotrans", "reactor", "capacitor", "fault")
-_ADJUSTED = ("transformer", "autotrans", "capacitor")  # controls change these during a solution
-CONTROLS = (
-    *("regcontrol", "capcontrol", "swtcontrol", "invcontrol", "expcontrol", "storagecontroller", "gendispatcher"),
-    *("relay", "recloser", "fuse"),
+from screener.feeders.feeder import check_size
+from screener.feeders.opendss.elements import (
+    ElementReader,
+    Primitive,
+    activate_each_enabled,
+    rebuild_matrices,
+    without_class,
 )
-_DUMMY_SUFFIX = "_open"
-_NO_PATHS = np.empty((0, 2), np.int64)
+from screener.feeders.opendss.engine import Engine
+from screener.feeders.opendss.loads import Device, read_device, solved_admittances
+from screener.feeders.opendss.notes import circuit_notes
+from screener.feeders.opendss.passive import read_passive_elements
+from screener.feeders.opendss.supported_classes import DEVICE_CLASSES, refuse_unsupported_elements
+from screener.feeders.opendss.voltage_bases import bus_base_volts
+from screener.grid.network import GROUND, STIFFEST_PU, Branch, Element, Loads, Network, Port
+
+_TRANSFORMER_CLASSES = ("transformer", "autotrans")
+_CONTROLLED_CLASSES = (*_TRANSFORMER_CLASSES, "capacitor")  # controls change their admittances during a solution
+_PHASE_NUMBERS = (1, 2, 3)  # OpenDSS's numbers for the phase nodes of a bus; higher ones are neutrals
+_SWITCH_SIEMENS = 500  # switches are not always flagged, so a line of under 2 mΩ counts as one
+_OPEN_END_LEAK_SIEMENS = 1e-11  # above the token admittance that the engine leaves at an open conductor
+_NO_NODE_PAIRS = np.empty((0, 2), np.int64)
+# By the first letter of a source's sequence (positive, negative or zero): whether each phase lags or leads the last.
+_PHASE_ROTATION = {"p": -1, "n": 1, "z": 0}
 
 
-class _Raw(NamedTuple):
-    """An element in siemens."""
-
-    buses: tuple[str, ...]
-    nodes: Ints
-    siemens: Complexes
-    conducts: Ints  # the conductors that are closed at both ends
-
-
-def counted(things: Counter[str]) -> str:
-    """Names with their counts, in words."""
-    return ", ".join(f"{name} ({count})" for name, count in things.items() if count)
-
-
-def _is_short(name: str, raw: _Raw) -> bool:
-    """Switches are not always flagged. A line of under 2 mΩ is one."""
-    return name.startswith("line.") and bool(np.abs(raw.siemens).max() > 500)
+def _keep_windings_from_floating(engine: Engine) -> None:
+    """Give a tiny admittance to ground to each transformer that has none, or an ungrounded winding has no solution."""
+    for name in activate_each_enabled(engine, _TRANSFORMER_CLASSES):
+        if float(engine.Properties.Value("ppm_antifloat")) == 0:
+            engine.Text.Command(f'edit "{name}" ppm_antifloat=1')
 
 
 class Circuit:
-    """Reads a compiled circuit. Nodes are numbered here, because the engine's order changes between solves."""
+    """The circuit in an engine, with a fixed numbering of its buses and nodes."""
 
     def __init__(self, engine: Engine, base_mva: float) -> None:
         self._engine = engine
         self._base_mva = base_mva
-        self._nodes: dict[tuple[str, int], int] = {}
-        self._refuse_unsupported()
-        for name in self._enabled(("transformer", "autotrans")):
-            if not float(engine.Properties.Value("ppm_antifloat")):  # or else an unearthed winding has no solution
-                engine.Text.Command(f'edit "{name}" ppm_antifloat=1')
-        engine.Solution.BuildYMatrix(2, True)
-        self._buses = dict.fromkeys(engine.Circuit.AllBusNames())
-        check_size(len(self._buses))
-        self._switches = {f"line.{engine.Lines.Name()}" for _ in engine.Lines if engine.Lines.IsSwitch()}
-        self._closed: dict[str, _Raw] = {}
-        self._stubs: dict[str, _Raw] = {}
-        self._ties: dict[str, _Raw] = {}
-        self._read_passive()
-        self._devices = [loads.read_device(engine, self._active_nodes()) for _ in self._enabled(loads.CLASSES)]
-        self._sources = {name: self._read() for name in self._enabled(("vsource",))}
-        self.base_volts = self._bus_bases()
-        self._volts: Floats = np.array([*(self.base_volts[bus] for bus, _ in self._nodes), 1.0])
-        self._elements = {name: self._element(name, raw) for name, raw in (self._closed | self._ties).items()}
+        refuse_unsupported_elements(engine)
+        _keep_windings_from_floating(engine)
+        rebuild_matrices(engine)
+        self._reader = ElementReader(engine)
+        check_size(len(self._reader.bus_index))
 
-    def _names(self, kinds: tuple[str, ...]) -> list[str]:
-        names = (name.lower() for name in self._engine.Circuit.AllElementNames())
-        return [name for name in names if name.partition(".")[0] in kinds]
+        self._flagged_switches = {f"line.{engine.Lines.Name()}" for _ in engine.Lines if engine.Lines.IsSwitch()}
+        self._passive = read_passive_elements(self._reader)
+        self._devices: list[Device] = []  # the loads and the feeder's own generation
+        for _ in activate_each_enabled(engine, DEVICE_CLASSES):
+            nodes = self._reader.active_nodes(self._reader.active_buses())
+            self._devices.append(read_device(engine, nodes))
+        self._sources = {name: self._reader.read_active() for name in activate_each_enabled(engine, ("vsource",))}
 
-    def _enabled(self, kinds: tuple[str, ...]) -> Iterator[str]:
-        """Make each enabled element of these classes the active one in turn."""
-        for name in self._names(kinds):
-            self._engine.Circuit.SetActiveElement(name)
-            if self._engine.CktElement.Enabled():
-                yield name
+        self.base_volts = bus_base_volts(self._reader, self._passive, self._sources.values())  # line to neutral, by bus
+        # These two arrays (nodes + 1,) end with an entry for GROUND, whose index is -1.
+        node_names = self._reader.node_index
+        self._node_base_volts: Floats = np.array([self.base_volts[bus] for bus, _ in node_names] + [1.0])
+        self._is_phase: Bools = np.array([number <= max(_PHASE_NUMBERS) for _, number in node_names] + [False])
 
-    def _refuse_unsupported(self) -> None:
-        kinds = {name.lower().partition(".")[0] for name in self._engine.Circuit.AllElementNames()}
-        for name in self._enabled(tuple(kinds - {*_PASSIVE, *loads.CLASSES, *CONTROLS, "vsource"})):
-            raise InputError(f"{name} is of a class that cannot be modelled; disable it or replace it")
-
-    def _node(self, bus: str, number: int) -> int:
-        self._buses.setdefault(bus)
-        return self._nodes.setdefault((bus, number), len(self._nodes)) if number else GROUND
-
-    def _active_buses(self) -> tuple[str, ...]:
-        return tuple(name.partition(".")[0].lower() for name in self._engine.CktElement.BusNames())
-
-    def _active_nodes(self, buses: tuple[str, ...] = ()) -> Ints:
-        buses = buses or self._active_buses()
-        numbers = np.reshape(self._engine.CktElement.NodeOrder(), (len(buses), -1)).tolist()
-        return np.array([self._node(bus, n) for bus, row in zip(buses, numbers, strict=True) for n in row])
-
-    def _open_conductors(self) -> list[tuple[int, int]]:
-        element = self._engine.CktElement
-        terminals = [t for t in range(1, element.NumTerminals() + 1) if element.IsOpen(t, 0)]
-        return [(t, c) for t in terminals for c in range(1, element.NumConductors() + 1) if element.IsOpen(t, c)]
-
-    def _read(self, buses: tuple[str, ...] = ()) -> _Raw:
-        """The active element, at its own buses unless others are given."""
-        element = self._engine.CktElement
-        nodes = self._active_nodes(buses)
-        siemens = np.array(element.YPrim()).view(complex).reshape(len(nodes), len(nodes)).T
-        broken = {conductor - 1 for _, conductor in self._open_conductors()}
-        conducts = np.array([c for c in range(element.NumConductors()) if c not in broken], np.int64)
-        return _Raw(buses or self._active_buses(), nodes, siemens, conducts)
-
-    def _read_passive(self) -> None:
-        """Sort the passive elements into those in service and the ties, which are read while closed."""
-        engine, element = self._engine, self._engine.CktElement
-        disabled, opened = [], {}
-        for name in self._names(_PASSIVE):
-            engine.Circuit.SetActiveElement(name)
-            buses = self._active_buses()
-            series = len(set(buses)) > 1
-            if not element.Enabled():
-                disabled += [name] if series and set(buses) <= self._buses.keys() else []
-                continue
-            raw = self._read()
-            if series and not (raw.conducts < element.NumPhases()).any():
-                opened[name], self._stubs[name] = self._open_conductors(), raw
-            else:
-                self._closed[name] = raw
-        self._read_dummy_ties()
-        self._switch(disabled, opened, closed=True)
-        for name in (*opened, *disabled):
-            engine.Circuit.SetActiveElement(name)
-            self._ties[name] = self._read()
-        self._switch(disabled, opened, closed=False)
-
-    def _read_dummy_ties(self) -> None:
-        """A line to `X_open`, a bus that nothing else touches, is an open tie to `X`."""
-        touches = Counter(bus for raw in self._closed.values() for bus in set(raw.buses))
-        touches.update(self._active_buses()[0] for _ in self._enabled(loads.CLASSES))
-        for name, raw in list(self._closed.items()):
-            meant = tuple(bus.removesuffix(_DUMMY_SUFFIX) if touches[bus] == 1 else bus for bus in raw.buses)
-            if meant != raw.buses and set(meant) <= self._buses.keys() and len(set(meant)) > 1:
-                self._engine.Circuit.SetActiveElement(name)
-                self._ties[name], self._stubs[name] = self._read(meant), self._closed.pop(name)
-
-    def _switch(self, disabled: list[str], opened: dict[str, list[tuple[int, int]]], *, closed: bool) -> None:
-        engine = self._engine
-        for name in disabled:
-            engine.Circuit.SetActiveElement(name)
-            engine.CktElement.Enabled(closed)
-        for name, conductors in opened.items():
-            engine.Circuit.SetActiveElement(name)
-            for terminal, conductor in conductors:
-                (engine.CktElement.Close if closed else engine.CktElement.Open)(terminal, conductor)
-        engine.Solution.BuildYMatrix(2, True)
-
-    def _bus_bases(self) -> dict[str, float]:
-        """Line-to-neutral volts. The engine guesses for a dead bus, so each takes what its lines lead to."""
-        index = {bus: position for position, bus in enumerate(self._buses)}
-        lines = (raw for name, raw in (self._closed | self._ties).items() if name.startswith("line."))
-        zone = components(len(index), (np.array([[index[bus] for bus in raw.buses]]) for raw in lines))
-        joined = components(len(index), (chain([index[b] for b in raw.buses]) for raw in self._closed.values()))
-        live = np.isin(joined, [joined[index[raw.buses[0]]] for raw in self._sources.values()])
-        own = np.zeros(len(index))
-        for bus in self._engine.Circuit.AllBusNames():
-            self._engine.Circuit.SetActiveBus(bus)
-            own[index[bus]] = 1e3 * self._engine.Bus.kVBase()
-        trusted = live & (own > 0)
-        by_zone = dict(zip(zone[trusted], own[trusted], strict=True))
-        bases = {bus: own[k] if trusted[k] else by_zone.get(zone[k], own[k]) for bus, k in index.items()}
-        if missing := [bus for bus, volts in bases.items() if not volts > 0]:
-            raise InputError(f"bus {missing[0]} has no voltage base; end the model with CalcVoltageBases")
-        return bases
-
-    def _per_unit(self, nodes: Ints, siemens: Complexes) -> Complexes:
-        return np.outer(self._volts[nodes], self._volts[nodes]) * siemens / (self._base_mva * 1e6)
-
-    def _element(self, name: str, raw: _Raw) -> Element:
-        admittance = self._per_unit(raw.nodes, raw.siemens)
-        if not np.isfinite(admittance).all():
-            raise InputError(f"{name} has no finite admittance; check its impedance")
-        if len(set(raw.buses)) == 1:
-            return Element(raw.nodes, admittance, _NO_PATHS)
-        if name.startswith(("transformer.", "autotrans.")):
-            paths = raw.nodes[np.argwhere(admittance != 0)]
-        else:  # mutual coupling links the phases in the matrix, but carries no supply between them
-            paths = raw.nodes.reshape(2, -1).T[raw.conducts]
-            admittance = admittance / max(1.0, np.abs(admittance).max() / STIFFEST_PU)
-        return Element(raw.nodes, admittance, paths)
-
-    def _loads(self, *, solved: bool) -> Loads:
-        devices = self._devices
-        ends = np.concatenate([_NO_PATHS, *(device.nodes[device.phases] for device in devices)])
-        siemens = [
-            value
-            for d in devices
-            for value in (loads.solved_admittances(self._engine, d) if solved else [d.nominal_siemens] * len(d.phases))
-        ]
-        volts = self._volts[ends.max(axis=1)]
-        kw = np.array([device.nominal_kw for device in devices for _ in device.phases])
-        return Loads(ends, np.array(siemens, complex) * volts**2 / (self._base_mva * 1e6), kw)
-
-    def _with_source(self, network: Network, name: str, raw: _Raw) -> Network:
-        engine = self._engine
-        engine.Vsources.Name(name.partition(".")[2])
-        count = engine.Vsources.Phases()
-        nodes = raw.nodes[:count]
-        if (raw.nodes[count:] != GROUND).any() or (nodes == GROUND).any():
-            raise InputError(f"{name} is not connected between a bus and ground, which cannot be modelled")
-        volts = 1e3 * engine.Vsources.BasekV() * engine.Vsources.PU()
-        volts /= 1 if count == 1 else 2 * np.sin(np.pi / count)
-        turn = {"p": -1, "n": 1, "z": 0}[engine.Properties.Value("sequence")[0].lower()]
-        port = Port(nodes, np.exp(2j * np.pi * turn * np.arange(count) / count))
-        phasor = volts / self._volts[nodes[0]] * np.exp(1j * np.radians(engine.Vsources.AngleDeg()))
-        admittance = self._per_unit(nodes, raw.siemens[:count, :count])
-        return network.with_terminal(name, raw.buses[0], port, admittance, phasor, is_grid=True)
-
-    def notes(self) -> list[str]:
-        """What becomes of the elements that are neither branches nor loads. The circuit must have been solved."""
-        units, kw = [device for device in self._devices if not device.name.lower().startswith("load.")], 0.0
-        for unit in units:
-            self._engine.Circuit.SetActiveElement(unit.name)
-            kw -= sum(self._engine.CktElement.Powers()[::2])
-        controls = Counter(name.partition(".")[0] for name in self._enabled(CONTROLS))
-        kinds = (*_PASSIVE, *loads.CLASSES, "vsource")
-        disabled = sorted(set(self._names(kinds)) - set(self._enabled(kinds)) - self._ties.keys())
-        notes = {
-            generation_note(len(units), kw): units,
-            f"controls act in the pre-event power flow only: {counted(controls)}": controls,
-            f"{len(disabled)} disabled elements are left out, such as {', '.join(disabled[:3])}": disabled,
-        }
-        return [note for note, subjects in notes.items() if subjects]
-
-    def earth_loosely(self, nodes: Ints) -> None:
-        """Give these nodes a path to earth in the engine alone, which cannot solve a circuit that has floating ones."""
-        names = list(self._nodes)
-        for bus, number in (names[node] for node in nodes if node < len(names)):
-            self._engine.Text.Command(f'new "reactor.screener_{bus}_{number}" phases=1 bus1="{bus}.{number}" r=1e9 x=1')
-
-    def phase_nodes(self, bus: str) -> Ints:
-        """The nodes of phases 1, 2 and 3, as far as the bus has them."""
-        return np.array([self._nodes[bus, n] for n in (1, 2, 3) if (bus, n) in self._nodes], np.int64)
+        self._elements_pu: dict[str, Element] = {}  # every passive element, with the ties as they are when closed
+        for name, primitive in (self._passive.closed | self._passive.ties).items():
+            self._elements_pu[name] = self._element_pu(name, primitive)
 
     def network(self, *, solved: bool) -> Network:
-        """The circuit with taps and capacitors as they stand, and loads as `solved` or else nominal."""
-        for name in self._closed:
-            if solved and name.startswith(_ADJUSTED):
-                self._engine.Circuit.SetActiveElement(name)
-                raw = self._read()
-                if not np.array_equal(raw.siemens, self._closed[name].siemens):
-                    self._closed[name], self._elements[name] = raw, self._element(name, raw)
-        is_phase = np.array([*(number <= 3 for _, number in self._nodes), False])
-        raws = self._closed | self._ties
-        series = [name for name in self._elements if len(set(raws[name].buses)) > 1]
-        uses = Counter(name.partition(".")[2] for name in series)
-        branches = []
-        for name in series:
-            own = name.partition(".")[2]
-            element, stub = self._elements[name], self._stubs.get(name)
-            branches.append(
-                Branch(
-                    name=own if uses[own] == 1 or name.startswith("line.") else name,
-                    buses=raws[name].buses,
-                    element=replace(element, paths=element.paths[is_phase[element.paths].all(axis=1)]),
-                    closed=name in self._closed,
-                    is_switch=name in self._switches or _is_short(name, raws[name]),
-                    stub=self._stub(name, stub) if stub else None,
-                )
-            )
-        index = {bus: position for position, bus in enumerate(self._buses)}
+        """Return the circuit as a network.
+
+        With `solved`, loads, taps and capacitors are as in the engine's last solution. Without it, loads are nominal.
+        """
+        if solved:
+            self._update_taps_and_capacitors()
+        bus_index = self._reader.bus_index
+        shunt_names = [name for name, primitive in self._passive.closed.items() if not primitive.is_series]
         network = Network(
             base_mva=self._base_mva,
-            buses=tuple(self._buses),
-            bus_kv=np.array([self.base_volts[bus] for bus in self._buses]) * 3**0.5 / 1e3,
-            node_bus=np.array([index[bus] for bus, _ in self._nodes]),
-            is_phase=is_phase[:-1],
-            branches=tuple(branches),
-            shunts=tuple(self._elements[name] for name, raw in self._closed.items() if len(set(raw.buses)) == 1),
+            buses=tuple(bus_index),
+            bus_kv=np.array([self.base_volts[bus] for bus in bus_index]) * 3**0.5 / 1e3,
+            node_bus=np.array([bus_index[bus] for bus, _ in self._reader.node_index]),
+            is_phase=self._is_phase[:-1],
+            branches=self._branches(),
+            shunts=tuple(self._elements_pu[name] for name in shunt_names),
             loads=self._loads(solved=solved),
             terminals=(),
         )
-        for name, raw in self._sources.items():
-            network = self._with_source(network, name, raw)
+        for name, primitive in self._sources.items():
+            network = self._with_grid_source(network, name, primitive)
         return network
 
-    def _stub(self, name: str, raw: _Raw) -> Element:
-        """An open branch as seen from its connected end; the engine's token leak at the open end is dropped."""
-        element = self._element(name, raw)
-        return Element(element.nodes, np.where(np.abs(raw.siemens) > 1e-11, element.admittance, 0), _NO_PATHS)
+    def notes(self) -> list[str]:
+        """Return the notes for the user on generation, controls and disabled elements. The engine must have solved."""
+        return circuit_notes(self._engine, self._devices, tie_names=self._passive.ties.keys())
+
+    def phase_nodes(self, bus: str) -> Ints:
+        """Return the nodes of phases 1, 2 and 3, as far as the bus has them."""
+        node_index = self._reader.node_index
+        return np.array([node_index[bus, phase] for phase in _PHASE_NUMBERS if (bus, phase) in node_index], np.int64)
+
+    def ground_through_high_resistance(self, nodes: Ints) -> None:
+        """Ground these nodes through 1 GΩ in the engine, which cannot solve floating ones. The network is unchanged."""
+        node_names = list(self._reader.node_index)
+        for node in nodes:
+            if node >= len(node_names):  # a node behind a source's impedance, which only the network has
+                continue
+            bus, number = node_names[node]
+            self._engine.Text.Command(f'new "reactor.screener_{bus}_{number}" phases=1 bus1="{bus}.{number}" r=1e9 x=1')
+
+    def _admittance_pu(self, nodes: Ints, siemens: Complexes) -> Complexes:
+        """Convert an admittance matrix between these nodes to per unit."""
+        base_volts = self._node_base_volts[nodes]
+        return np.outer(base_volts, base_volts) * siemens / (self._base_mva * 1e6)
+
+    def _element_pu(self, name: str, primitive: Primitive) -> Element:
+        """Convert a passive element to per unit, and find its paths: the node pairs between which it carries supply."""
+        admittance = self._admittance_pu(primitive.nodes, primitive.siemens)
+        if not np.isfinite(admittance).all():
+            raise InputError(f"{name} has no finite admittance; check its impedance")
+        if not primitive.is_series:
+            return Element(primitive.nodes, admittance, paths=_NO_NODE_PAIRS)
+        if name.startswith(_TRANSFORMER_CLASSES):
+            return Element(primitive.nodes, admittance, paths=primitive.nodes[np.argwhere(admittance != 0)])
+        # Mutual coupling links a line's phases in the matrix, but supply passes only along each closed conductor.
+        conductor_ends = primitive.nodes.reshape(2, -1).T
+        # A near-ideal switch is scaled down to the largest admittance that keeps the network well conditioned.
+        excess_factor = max(1.0, np.abs(admittance).max() / STIFFEST_PU)
+        return Element(primitive.nodes, admittance / excess_factor, paths=conductor_ends[primitive.closed_conductors])
+
+    def _update_taps_and_capacitors(self) -> None:
+        """Read the transformers and capacitors again, and convert those that a control has changed."""
+        closed = self._passive.closed
+        for name in closed:
+            if not name.startswith(_CONTROLLED_CLASSES):
+                continue
+            self._engine.Circuit.SetActiveElement(name)
+            primitive = self._reader.read_active()
+            if not np.array_equal(primitive.siemens, closed[name].siemens):
+                closed[name] = primitive
+                self._elements_pu[name] = self._element_pu(name, primitive)
+
+    def _stub_pu(self, name: str) -> Element | None:
+        """Return a tie's stub in per unit, without the engine's leak at the open end; None if the branch has none."""
+        primitive = self._passive.stubs.get(name)
+        if primitive is None:
+            return None
+        element = self._element_pu(name, primitive)
+        admittance = np.where(np.abs(primitive.siemens) > _OPEN_END_LEAK_SIEMENS, element.admittance, 0)
+        return Element(element.nodes, admittance, paths=_NO_NODE_PAIRS)
+
+    def _is_switch(self, name: str, primitive: Primitive) -> bool:
+        """Return whether a branch is flagged as a switch, or is a line of so little impedance that it must be one."""
+        if name in self._flagged_switches:
+            return True
+        return name.startswith("line.") and bool(np.abs(primitive.siemens).max() > _SWITCH_SIEMENS)
+
+    def _branches(self) -> tuple[Branch, ...]:
+        """Return the series elements, closed and open.
+
+        A branch goes by its name without the class. Where several share that name, all but the line keep their class.
+        """
+        primitives = self._passive.closed | self._passive.ties
+        series = {name: primitive for name, primitive in primitives.items() if primitive.is_series}
+        name_counts = Counter(without_class(name) for name in series)
+        branches = []
+        for name, primitive in series.items():
+            short_name = without_class(name)
+            goes_by_short_name = name_counts[short_name] == 1 or name.startswith("line.")
+            element = self._elements_pu[name]
+            joins_phases = self._is_phase[element.paths].all(axis=1)  # a neutral alone supplies nothing
+            branch = Branch(
+                name=short_name if goes_by_short_name else name,
+                buses=primitive.buses,
+                element=replace(element, paths=element.paths[joins_phases]),
+                closed=name in self._passive.closed,
+                is_switch=self._is_switch(name, primitive),
+                stub=self._stub_pu(name),
+            )
+            branches.append(branch)
+        return tuple(branches)
+
+    def _loads(self, *, solved: bool) -> Loads:
+        """Return an admittance for each phase of each load and generator: as last solved, or else nominal."""
+        node_pairs = [_NO_NODE_PAIRS]
+        siemens: list[complex] = []
+        nominal_kw = []
+        for device in self._devices:
+            phase_count = len(device.phase_conductors)
+            node_pairs.append(device.nodes[device.phase_conductors])
+            nominal_kw.extend([device.nominal_kw] * phase_count)
+            if solved:
+                siemens.extend(solved_admittances(self._engine, device))
+            else:
+                siemens.extend([device.nominal_siemens] * phase_count)
+        nodes = np.concatenate(node_pairs)
+        base_volts = self._node_base_volts[nodes.max(axis=1)]  # of a pair, the larger node is the one not at GROUND
+        admittance_pu = np.array(siemens, complex) * base_volts**2 / (self._base_mva * 1e6)
+        return Loads(nodes=nodes, admittance=admittance_pu, nominal_kw=np.array(nominal_kw))
+
+    def _with_grid_source(self, network: Network, name: str, primitive: Primitive) -> Network:
+        """Return the network with one of the model's `Vsource` elements added, as a voltage behind its impedance."""
+        source = self._engine.Vsources
+        source.Name(without_class(name))  # this makes it the active element
+        phase_count = source.Phases()
+        nodes = primitive.nodes[:phase_count]
+        second_terminal_nodes = primitive.nodes[phase_count:]
+        if (second_terminal_nodes != GROUND).any() or (nodes == GROUND).any():
+            raise InputError(f"{name} is not connected between a bus and ground, which cannot be modelled")
+
+        volts = 1e3 * source.BasekV() * source.PU()
+        if phase_count != 1:  # from between adjacent lines to line-to-neutral: with three phases, divide by √3
+            volts /= 2 * np.sin(np.pi / phase_count)
+        phasor_pu = volts / self._node_base_volts[nodes[0]] * np.exp(1j * np.radians(source.AngleDeg()))
+        sequence = self._engine.Properties.Value("sequence")
+        rotation = _PHASE_ROTATION[sequence[0].lower()]
+        unit_phasors = np.exp(2j * np.pi * rotation * np.arange(phase_count) / phase_count)
+        return network.with_terminal(
+            name=name,
+            bus=primitive.buses[0],
+            port=Port(nodes, unit_phasors),
+            admittance=self._admittance_pu(nodes, primitive.siemens[:phase_count, :phase_count]),
+            phasor=phasor_pu,
+            is_grid=True,
+        )

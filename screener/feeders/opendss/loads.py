@@ -1,4 +1,10 @@
-"""Loads and the feeder's own generation as constant admittances, one for each phase."""
+"""Reading an OpenDSS circuit's loads and generation as constant admittances, one for each phase.
+
+`circuit.Circuit` calls `read_device` once for each load, generator, PV system and storage unit, and then
+`solved_admittances` after each power flow of the engine (the OpenDSS solver). Values are in volts, amperes and siemens.
+A device's conductors are the wires of its terminal, counted from 0. Each of its phases lies between two of them:
+a line and the neutral in a wye, or two lines in a delta.
+"""
 
 from dataclasses import dataclass
 
@@ -7,50 +13,95 @@ import numpy as np
 from screener.arrays import Complexes, Ints
 from screener.feeders.opendss.engine import Engine
 
-CLASSES = ("load", "generator", "pvsystem", "storage")
-_DEAD_VOLTS = 1e-3
+_DEAD_VOLTS = 1e-3  # a phase with no more than this across it has no supply
+_VARIABLE_STATUS = 0  # OpenDSS's code for a load that follows the circuit's load multiplier
+# An admittance varies as |V| to these powers in a load of constant power, constant current and constant impedance.
+_LOAD_MODEL_EXPONENTS = (-2.0, -1.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Device:
-    """A load or generator, in volts and siemens."""
+    """A load, generator, PV system or storage unit."""
 
-    name: str
-    nodes: Ints  # (conductors,)
-    phases: Ints  # (p, 2): the conductors that each phase lies between
-    nominal_siemens: complex  # of one phase
-    nominal_kw: float  # of one phase
+    name: str  # `class.name`, as the engine spells it
+    nodes: Ints  # (conductors,): the network's node at each conductor
+    phase_conductors: Ints  # (phases, 2): the two conductors that each phase lies between
+    nominal_siemens: complex  # the admittance of one phase at rated voltage; zero unless the device is a load
+    nominal_kw: float  # the power of one phase; zero unless the device is a load that draws power
 
 
 def read_device(engine: Engine, nodes: Ints) -> Device:
-    """The engine's active element, whose conductors are at `nodes`."""
-    name, count = engine.CktElement.Name(), engine.CktElement.NumPhases()
-    delta = engine.Properties.Value("conn").lower().startswith(("d", "ll"))
-    phases = np.array([(k, (k + 1) % len(nodes) if delta else count) for k in range(count)])
-    power, volts = 0j, 1e3 * float(engine.Properties.Value("kv")) / (1 if delta or count == 1 else np.sqrt(3))
+    """Read the element that is active in the engine, whose conductors are at `nodes`."""
+    name = engine.CktElement.Name()
+    phase_count = engine.CktElement.NumPhases()
+    is_delta = engine.Properties.Value("conn").lower().startswith(("d", "ll"))  # "delta", or "ll" for line to line
+    if is_delta:
+        phase_conductors = np.array([(phase, (phase + 1) % len(nodes)) for phase in range(phase_count)])
+    else:
+        neutral = phase_count
+        phase_conductors = np.array([(phase, neutral) for phase in range(phase_count)])
+
+    phase_volts = 1e3 * float(engine.Properties.Value("kv"))
+    if not is_delta and phase_count != 1:  # OpenDSS rates a wye of several phases from line to line
+        phase_volts = phase_volts / np.sqrt(3)
+
+    phase_kva = 0j
     if name.lower().startswith("load."):
         engine.Loads.Name(name.partition(".")[2])
-        scale = engine.Solution.LoadMult() if engine.Loads.Status() == 0 else 1.0
-        power = scale * complex(engine.Loads.kW(), engine.Loads.kvar()) / count
-    return Device(name, nodes, phases, 1e3 * power.conjugate() / volts**2, max(power.real, 0.0))
+        multiplier = engine.Solution.LoadMult() if engine.Loads.Status() == _VARIABLE_STATUS else 1.0
+        phase_kva = multiplier * complex(engine.Loads.kW(), engine.Loads.kvar()) / phase_count
+    return Device(
+        name=name,
+        nodes=nodes,
+        phase_conductors=phase_conductors,
+        nominal_siemens=1e3 * phase_kva.conjugate() / phase_volts**2,
+        nominal_kw=max(phase_kva.real, 0.0),
+    )
+
+
+def _delta_admittances(device: Device, conductor_volts: Complexes, line_amperes: Complexes) -> Complexes:
+    """Return the admittances (phases,) of a delta that draws these line currents at these voltages.
+
+    Line currents do not determine the current that circulates within a delta. So each load model (constant power,
+    current or impedance) gives a guess that draws the right total power. The guess whose line currents are nearest is
+    then corrected by the least change that makes them exact.
+    """
+    start, end = device.phase_conductors.T
+    phase_volts = conductor_volts[start] - conductor_volts[end]
+    phases = np.arange(len(phase_volts))
+    # The line currents are `amperes_per_siemens @ admittances`.
+    amperes_per_siemens = np.zeros((len(conductor_volts), len(phases)), complex)
+    amperes_per_siemens[start, phases] = phase_volts
+    amperes_per_siemens[end, phases] = -phase_volts
+
+    def current_error(admittances: Complexes) -> Complexes:
+        return line_amperes - amperes_per_siemens @ admittances
+
+    conjugate_power_va = np.vdot(conductor_volts, line_amperes)  # equals the sum of Y |V|² over the phases
+    magnitude_volts = np.abs(phase_volts)
+    guesses = []
+    for exponent in _LOAD_MODEL_EXPONENTS:
+        proportions = magnitude_volts**exponent
+        guesses.append(proportions * conjugate_power_va / (proportions @ magnitude_volts**2))
+    best_guess = min(guesses, key=lambda guess: float(np.linalg.norm(current_error(guess))))
+    correction = np.linalg.lstsq(amperes_per_siemens, current_error(best_guess), rcond=1e-9)[0]
+    return np.asarray(best_guess + correction, dtype=complex)
 
 
 def solved_admittances(engine: Engine, device: Device) -> Complexes:
-    """The admittances (p,) that draw the device's solved currents at its solved voltages."""
+    """Return the admittances (phases,) that draw the device's solved currents at its solved voltages.
+
+    A phase without supply keeps its nominal admittance.
+    """
     engine.Circuit.SetActiveElement(device.name)
-    volts = np.array(engine.CktElement.Voltages()).view(complex)
-    amperes = np.array(engine.CktElement.Currents()).view(complex)
-    start, end = device.phases.T
-    across = volts[start] - volts[end]
-    live = np.abs(across) > _DEAD_VOLTS
-    nominal = np.full(len(start), device.nominal_siemens)
-    if len(start) == 1 or (end == end[0]).all() or not live.all():
-        return np.where(live, amperes[start] / np.where(live, across, 1), nominal)
-    # Line currents leave the current that circulates in a delta open. Take it from the law (constant power,
-    # current or impedance) that explains them best.
-    draws = np.zeros((len(volts), len(start)), complex)
-    draws[start, np.arange(len(start))], draws[end, np.arange(len(start))] = across, -across
-    shapes = [np.abs(across) ** exponent for exponent in (-2.0, -1.0, 0.0)]
-    guesses = [y * np.vdot(volts, amperes) / (y @ np.abs(across) ** 2) for y in shapes]
-    guess = min(guesses, key=lambda y: float(np.linalg.norm(amperes - draws @ y)))
-    return np.asarray(guess + np.linalg.lstsq(draws, amperes - draws @ guess, rcond=1e-9)[0], dtype=complex)
+    # The engine gives real and imaginary parts in turn.
+    conductor_volts = np.array(engine.CktElement.Voltages()).view(complex)
+    line_amperes = np.array(engine.CktElement.Currents()).view(complex)
+    start, end = device.phase_conductors.T
+    phase_volts = conductor_volts[start] - conductor_volts[end]
+    is_live = np.abs(phase_volts) > _DEAD_VOLTS
+    is_delta_of_several_phases = len(end) > 1 and not (end == end[0]).all()
+    if is_delta_of_several_phases and is_live.all():
+        return _delta_admittances(device, conductor_volts, line_amperes)
+    nonzero_volts = np.where(is_live, phase_volts, 1)
+    return np.where(is_live, line_amperes[start] / nonzero_volts, device.nominal_siemens)

@@ -1,8 +1,10 @@
-"""Reading an OpenDSS script as data.
+"""Reading an OpenDSS script as data, and keeping only the commands that define its circuit.
 
-The engine never sees a user's line. Each is parsed here, redirects are followed here, and what defines the
-circuit is written out again with every command and property named in full. Whatever would write a file or
-load a program is left out or refused.
+A script can run programs and write files, so the OpenDSS engine never sees a user's line. Each statement is parsed
+here, redirects to other files are followed here, and what defines the circuit is written out again with every command
+and property named in full. The rest is passed over and counted, or refused. `compiling` runs the resulting commands.
+
+A statement's `verb` is its command's full name, such as "new". Its `origin` is its file and line, for error messages.
 """
 
 import re
@@ -13,238 +15,222 @@ from typing import NamedTuple
 
 from screener.errors import InputError, suggestion
 from screener.feeders.coordinates import read_coordinates
-from screener.feeders.files import FileSet, locate
-from screener.feeders.opendss import engine
-from screener.feeders.opendss.syntax import Parameter, expand, parameters, statements
-
-MAX_REDIRECT_DEPTH = 32
-MAX_STATEMENTS = 2_000_000
-
-SOLVE = "solve"
-
-
-def _words(text: str) -> frozenset[str]:
-    return frozenset(text.split())
-
-
-# These change the circuit, and take only names and numbers.
-_PASSED = _words(
-    "open close enable disable calcvoltagebases setkvbase makebuslist reprocessbuses buildy init "
-    "setloadandgenkv setbusxy"
+from screener.feeders.files import locate
+from screener.feeders.opendss.arguments import properties_text, simple_command_text, value_text
+from screener.feeders.opendss.engine import class_names, command_names, option_names
+from screener.feeders.opendss.script_files import ScriptFiles
+from screener.feeders.opendss.script_rules import (
+    CIRCUIT_OPTIONS,
+    COMMANDS_THAT_NEED_A_NAME,
+    METER_CLASSES,
+    REFUSED_COMMANDS,
+    SIMPLE_COMMANDS,
 )
-_ARGUMENTS = ("object", "element", "terminal", "conductor", "bus", "kvll", "kvln", "x", "y")
-# These would change the circuit in ways that cannot be followed, or depend on meters and time series.
-_REFUSED = _words(
-    "allocateloads estimate reduce remove makeposseq reconductor rephase obfuscate distribute newactor clone"
-)
-_OPTIONS = _words(
-    "loadmodel loadmult genmult year %growth voltagebases algorithm allowduplicates cktmodel basefrequency "
-    "defaultbasefrequency frequency earthmodel longlinecorrection neglectloady controlmode allocationfactors "
-    "cfactors"
-)
-_PROGRAMS = _words("usermodel shaftmodel dynadll")
-_OBSERVERS = _words("monitor energymeter sensor")
-_OUTPUTS = _words("debugtrace action memorymapping")
-_SWITCHES = _words("swtcontrol relay recloser fuse")  # their `action` opens or closes a branch
-_FILE_PROPERTIES = _words("csvfile sngfile dblfile pqcsvfile")
-_NAME = re.compile(r"[^\s,=!\"'()\[\]{}@]+")
+from screener.feeders.opendss.syntax import Parameter, expand_abbreviation, statements
+
+MAX_REDIRECT_DEPTH = 32  # files that redirect to one another in a chain
+MAX_STATEMENTS = 2_000_000  # in all files together, counting a file each time that it is read
+
+SOLVE = "solve"  # the text of the command that asks for a power flow
+
+# A script variable, such as @feeder, and any suffix from a dot or a caret on, as in @bus.1.2.
+_VARIABLE_AND_SUFFIX = re.compile(r"(@[^.^]+)(.*)")
 
 
 class Command(NamedTuple):
-    """Text for the engine, and where it came from."""
+    """A command that is safe to give to the engine."""
 
     text: str
-    origin: str
+    origin: str  # the file and line of the statement that it came from
+
+
+class _Object(NamedTuple):
+    """An OpenDSS object, which a script writes as `class.name`."""
+
+    class_name: str  # in lower case
+    name: str
+
+
+_NO_OBJECT = _Object("", "")
+_CIRCUIT_SOURCE = _Object("vsource", "source")  # `New Circuit` creates it, and a circuit's properties are its own
+
+
+def _read_verb(word: str, origin: str) -> str:
+    """Return the command that a statement's first word stands for, unless it is unknown or refused."""
+    verb = expand_abbreviation(word, command_names())
+    if verb is None:
+        raise InputError(f"{origin}: {word[:60]!r} is not an OpenDSS command{suggestion(word, command_names())}")
+    if verb in REFUSED_COMMANDS:
+        raise InputError(f"{origin}: {verb} is not supported; run it in OpenDSS, and load the saved circuit")
+    return verb
+
+
+def _is_about_a_meter(arguments: list[Parameter]) -> bool:
+    """Return whether a command's first argument names a meter, as in `Disable Monitor.m`."""
+    if not arguments:
+        return False
+    class_name = arguments[0].value.partition(".")[0].lower()
+    return class_name in METER_CLASSES
 
 
 class Script:
-    """The commands of a model that define its circuit."""
+    """An OpenDSS model's script. The public attributes are complete once `commands` has been read to its end."""
 
-    def __init__(self, entry: Path) -> None:
-        self.files = FileSet(entry)
-        self.skipped: Counter[str] = Counter()
-        self.coordinates: dict[str, tuple[float, float]] = {}
-        self._entry = entry
-        self._directory = entry.parent
-        self._reading: list[Path] = []
-        self._variables: dict[str, Parameter] = {}
-        self._active = ("", "")
-        self._count = 0
+    def __init__(self, master_file: Path) -> None:
+        self.files = ScriptFiles(master_file)
+        self.skipped: Counter[str] = Counter()  # how often each command, option, property or class was passed over
+        self.coordinates: dict[str, tuple[float, float]] = {}  # map positions (x, y), by bus
+        self._master_file = master_file
+        self._open_files: list[Path] = []  # the chain of redirects that leads to the file being read
+        self._variables: dict[str, Parameter] = {}  # what `Var` has defined, by name in lower case
+        self._active_object = _NO_OBJECT  # the one that a continuation line (`~` or `More`) edits
+        self._statement_count = 0
 
     def commands(self) -> Iterator[Command]:
-        """Each command in turn, through all redirects."""
-        return self._read(self._entry)
+        """Yield each command that defines the circuit, in order, through all redirects."""
+        return self._read_file(self._master_file)
 
-    def _read(self, path: Path) -> Iterator[Command]:
-        self._reading.append(path.resolve())
-        self._directory = path.parent
-        for number, words in statements(self.files.text(path)):
-            origin = f"{path}, line {number}"
-            self._count += 1
-            if self._count > MAX_STATEMENTS:
+    def _read_file(self, path: Path) -> Iterator[Command]:
+        """Yield the commands of one file, and of the files that it redirects to."""
+        self._open_files.append(path.resolve())
+        self.files.directory = path.parent
+        for line_number, parameters in statements(self.files.text(path)):
+            origin = f"{path}, line {line_number}"
+            self._statement_count += 1
+            if self._statement_count > MAX_STATEMENTS:
                 raise InputError(f"{origin}: the model has more than {MAX_STATEMENTS:,} statements")
-            yield from self._statement(words, origin)
-        self._reading.pop()
+            first, *arguments = [self._substitute_variable(parameter) for parameter in parameters]
+            if first.name:
+                yield from self._assign_properties(first, arguments, origin)
+            else:
+                yield from self._follow_command(_read_verb(first.value, origin), arguments, origin)
+        self._open_files.pop()
 
-    def _statement(self, words: list[Parameter], origin: str) -> Iterator[Command]:
-        first, *rest = (self._substitute(word) for word in words)
-        if first.name:
-            target, _, name = first.name.rpartition(".")
-            if target:
-                self._select(target, origin)
-            yield from self._edit("edit", [first._replace(name=name), *rest], origin)
-            return
-        verb = expand(first.value, engine.commands())
-        if verb is None:
-            hint = suggestion(first.value, engine.commands())
-            raise InputError(f"{origin}: {first.value[:60]!r} is not an OpenDSS command{hint}")
-        if verb in _REFUSED:
-            raise InputError(f"{origin}: {verb} is not supported; run it in OpenDSS, and load the saved circuit")
-        if verb in ("redirect", "compile", "cd", "new", "edit", "batchedit", "select") and not rest:
+    def _substitute_variable(self, parameter: Parameter) -> Parameter:
+        """Replace a known script variable at the start of the parameter's value by the variable's own value."""
+        match = _VARIABLE_AND_SUFFIX.match(parameter.value)
+        if match is None:
+            return parameter
+        variable_name, suffix = match.groups()
+        variable = self._variables.get(variable_name.lower())
+        if variable is None:
+            return parameter
+        return Parameter(parameter.name, variable.value + suffix, variable.quote)
+
+    def _assign_properties(self, first: Parameter, others: list[Parameter], origin: str) -> Iterator[Command]:
+        """Follow a statement without a command, such as `Line.a.length=2`, or `length=2` for the active object."""
+        object_name, _, property_name = first.name.rpartition(".")
+        if object_name:
+            self._select(object_name, origin)
+        yield from self._edit_active_object("edit", [first._replace(name=property_name), *others], origin)
+
+    def _follow_command(self, verb: str, arguments: list[Parameter], origin: str) -> Iterator[Command]:
+        """Carry out one command here, yield it for the engine, or count it as passed over."""
+        if verb in COMMANDS_THAT_NEED_A_NAME and not arguments:
             raise InputError(f"{origin}: {verb} needs a name")
         match verb:
             case "redirect" | "compile":
-                yield from self._redirect(rest, origin, returns=verb == "redirect")
-            case "new" | "edit" | "batchedit" | "select":
-                self._select(rest[0].value, origin, pattern=verb == "batchedit")
-                yield from self._edit(verb, rest[1:], origin) if verb != "select" else ()
+                yield from self._redirect(verb, arguments, origin)
+            case "select":
+                self._select(arguments[0].value, origin)
+            case "new" | "edit" | "batchedit":
+                self._select(arguments[0].value, origin, is_pattern=verb == "batchedit")
+                yield from self._edit_active_object(verb, arguments[1:], origin)
             case "more" | "m" | "~":
-                yield from self._edit("edit", rest, origin)
-            case "set" | "solve":
-                yield from self._set(rest, origin)
-                yield from [Command(SOLVE, origin)] if verb == SOLVE else []
+                yield from self._edit_active_object("edit", arguments, origin)
+            case "set":
+                yield from self._set_options(arguments, origin)
+            case "solve":  # it takes the same options as `Set`
+                yield from self._set_options(arguments, origin)
+                yield Command(SOLVE, origin)
             case "clear" | "clearall":
                 yield Command("clear", origin)
             case "cd":
-                self._change_directory(rest[0].value)
+                self.files.change_directory(arguments[0].value)
             case "buscoords" | "latlongcoords":
-                self._place_buses(verb, rest, origin)
+                self._read_bus_coordinates(verb, arguments, origin)
             case "var":
-                self._variables.update({word.name.lower(): word for word in rest})
-            case _ if verb in _PASSED:
-                yield from self._passed(verb, rest, origin)
+                for variable in arguments:
+                    self._variables[variable.name.lower()] = variable
+            case _ if verb in SIMPLE_COMMANDS:
+                if not _is_about_a_meter(arguments):  # the engine is never told of meters
+                    yield Command(simple_command_text(verb, arguments, origin), origin)
             case _:
                 self.skipped[verb] += 1
 
-    def _place_buses(self, verb: str, words: list[Parameter], origin: str) -> None:
-        """The file is not hashed and may be missing, because it only draws the map."""
+    def _redirect(self, verb: str, arguments: list[Parameter], origin: str) -> Iterator[Command]:
+        """Yield the commands of another file. Afterwards `Compile` stays in its directory, and `Redirect` goes back."""
+        name_with_spaces = " ".join(argument.value for argument in arguments)  # in case it lacks its quotes
+        path = locate(self.files.directory, name_with_spaces)
+        if path is None:
+            path = self.files.find(arguments[0].value, origin)
+        if path.resolve() in self._open_files:
+            raise InputError(f"{origin}: the redirect to {path.name} forms a cycle")
+        if len(self._open_files) > MAX_REDIRECT_DEPTH:
+            raise InputError(f"{origin}: redirects are nested deeper than the limit of {MAX_REDIRECT_DEPTH}")
+        directory_before = self.files.directory
+        yield from self._read_file(path)
+        self.files.directory = directory_before if verb == "redirect" else path.parent
+
+    def _select(self, full_name: str, origin: str, *, is_pattern: bool = False) -> None:
+        """Make `class.name` the active object. With `is_pattern`, the name is a regular expression for `BatchEdit`."""
+        if "." in full_name:
+            class_name, _, name = full_name.partition(".")
+            class_name = class_name.lower()
+        else:
+            class_name = self._active_object.class_name
+            name = full_name
+        if class_name != "circuit" and class_name not in class_names():
+            hint = suggestion(class_name, class_names())
+            raise InputError(f"{origin}: {full_name[:60]!r} is of no OpenDSS class{hint}")
+        # The engine is given the name in double quotes, and would take @ for the start of a variable.
+        if not name or '"' in name or ("@" in name and not is_pattern):
+            raise InputError(f"{origin}: {full_name[:60]!r} is not a name that can be read")
+        self._active_object = _Object(class_name, name)
+
+    def _edit_active_object(self, verb: str, arguments: list[Parameter], origin: str) -> Iterator[Command]:
+        """Yield the `New`, `Edit` or `BatchEdit` that sets the active object's properties, unless it is a meter."""
+        target = self._active_object
+        if target == _NO_OBJECT:
+            raise InputError(f"{origin}: there is no object to edit yet")
+        if target.class_name == "circuit":
+            self._active_object = _CIRCUIT_SOURCE
+            if verb != "new":
+                target = _CIRCUIT_SOURCE
+        if target.class_name in METER_CLASSES:
+            new_meters = 1 if verb == "new" else 0
+            self.skipped[target.class_name] += new_meters
+            return
+        properties = properties_text(
+            self._active_object.class_name, arguments, files=self.files, skipped=self.skipped, origin=origin
+        )
+        yield Command(f'{verb} "{target.class_name}.{target.name}" {properties}', origin)
+
+    def _set_options(self, arguments: list[Parameter], origin: str) -> Iterator[Command]:
+        """Yield a `Set` for each option that affects the circuit. Follow the others here, or pass them over."""
+        for argument in arguments:
+            option = expand_abbreviation(argument.name, option_names())
+            if option is None:
+                unknown_word = argument.name if argument.name else argument.value
+                if unknown_word:
+                    self.skipped[f"set {unknown_word}"[:60]] += 1
+            elif option in CIRCUIT_OPTIONS:
+                yield Command(f"set {option}={value_text(option, argument, self.files, origin)}", origin)
+            elif option == "datapath":
+                self.files.change_directory(argument.value)
+            elif option in ("object", "element"):
+                self._select(argument.value, origin)
+            else:
+                self.skipped[f"set {option}"] += 1
+
+    def _read_bus_coordinates(self, verb: str, arguments: list[Parameter], origin: str) -> None:
+        """Follow `BusCoords` or `LatLongCoords`. The file only draws the map, so it is not hashed and may be absent."""
+        file_name = arguments[0].value if arguments else ""
         try:
-            found = read_coordinates(self._file(words[0].value if words else "", origin))
+            positions = read_coordinates(self.files.find(file_name, origin))
         except InputError:
             self.skipped[f"{verb} without its file"] += 1
-        else:
-            self.coordinates |= {bus: (y, x) if verb == "latlongcoords" else (x, y) for bus, (x, y) in found.items()}
-
-    def _substitute(self, word: Parameter) -> Parameter:
-        match = re.match(r"(@[^.^]+)(.*)", word.value)
-        if match and (known := self._variables.get(match[1].lower())):
-            return Parameter(word.name, known.value + match[2], known.quote)
-        return word
-
-    def _change_directory(self, name: str) -> None:
-        """A directory on the author's machine is ignored: files are then sought beside the script."""
-        directory = self._directory / name.replace("\\", "/")
-        if len(name) < 255 and directory.is_dir():
-            self._directory = directory
-
-    def _file(self, name: str, origin: str) -> Path:
-        path = locate(self._directory, name) or locate(self._directory, name + ".dss")
-        if path is None:
-            raise InputError(f"{origin}: there is no file {name[:200]!r} in {self._directory}")
-        return path
-
-    def _redirect(self, words: list[Parameter], origin: str, *, returns: bool) -> Iterator[Command]:
-        unquoted = " ".join(word.value for word in words)
-        path = locate(self._directory, unquoted) or self._file(words[0].value, origin)
-        if path.resolve() in self._reading:
-            raise InputError(f"{origin}: the redirect to {path.name} forms a cycle")
-        if len(self._reading) > MAX_REDIRECT_DEPTH:
-            raise InputError(f"{origin}: redirects are nested deeper than the limit of {MAX_REDIRECT_DEPTH}")
-        before = self._directory
-        yield from self._read(path)
-        self._directory = before if returns else path.parent
-
-    def _select(self, target: str, origin: str, *, pattern: bool = False) -> None:
-        kind, dot, name = target.partition(".")
-        kind, name = (kind.lower(), name) if dot else (self._active[0], target)
-        if kind != "circuit" and kind not in engine.classes():
-            raise InputError(f"{origin}: {target[:60]!r} is of no OpenDSS class{suggestion(kind, engine.classes())}")
-        if not name or '"' in name or (not pattern and "@" in name):
-            raise InputError(f"{origin}: {target[:60]!r} is not a name that can be read")
-        self._active = (kind, name)
-
-    def _edit(self, verb: str, words: list[Parameter], origin: str) -> Iterator[Command]:
-        kind, name = self._active
-        if not kind:
-            raise InputError(f"{origin}: there is no object to edit yet")
-        if kind == "circuit":
-            self._active = ("vsource", "source")
-            if verb != "new":
-                kind, name = self._active
-        if kind in _OBSERVERS:
-            self.skipped[kind] += verb == "new"
             return
-        settings = " ".join(self._settings(self._active[0], words, origin))
-        yield Command(f'{verb} "{kind}.{name}" {settings}', origin)
-
-    def _settings(self, kind: str, words: list[Parameter], origin: str) -> Iterator[str]:
-        names = engine.properties(kind)
-        position = -1
-        for word in words:
-            name = expand(word.name, names) if word.name else next(iter(names[position + 1 :]), None)
-            if name is None:
-                what = f"property {word.name[:60]!r}" if word.name else f"place for {word.value[:60]!r}"
-                raise InputError(f"{origin}: a {kind} has no {what}{suggestion(word.name, names)}")
-            position = names.index(name)
-            if name in _PROGRAMS and word.value.strip().lower() not in ("", "none"):
-                raise InputError(f"{origin}: {name} would load a program, which a feeder file may not do")
-            harmless = name == "action" and (kind in _SWITCHES or word.value[:1] in ("n", "N"))
-            if name in _PROGRAMS or (name in _OUTPUTS and not harmless):
-                self.skipped[name] += 1
-            elif word.value.strip():
-                yield f"{name}={self._value(name, word, origin)}"
-
-    def _value(self, name: str, word: Parameter, origin: str) -> str:
-        """The value, with any data file that it names found, hashed and given by its full path."""
-        if name in _FILE_PROPERTIES:
-            return f'"{self._data_file(word.value, origin)}"'
-        inner = parameters(word.value) if "=" in word.value else []
-        if inner and expand(inner[0].name, ("file", "sngfile", "dblfile")):
-            rest = "".join(f" {part.name}={part.value}" for part in inner[1:] if _NAME.fullmatch(part.value))
-            word = Parameter(name, f'{inner[0].name}="{self._data_file(inner[0].value, origin)}"{rest}', "{")
-        return _checked(word, origin)
-
-    def _data_file(self, name: str, origin: str) -> Path:
-        path = self._file(name, origin).resolve()
-        if set(str(path)) & set('"}\n\r'):
-            raise InputError(f"{origin}: OpenDSS cannot open a path with a quote or a brace in it: {path}")
-        self.files.content(path)
-        return path
-
-    def _set(self, words: list[Parameter], origin: str) -> Iterator[Command]:
-        for word in words:
-            option = expand(word.name, engine.options())
-            if option in _OPTIONS:
-                yield Command(f"set {option}={self._value(option, word, origin)}", origin)
-            elif option == "datapath":
-                self._change_directory(word.value)
-            elif option in ("object", "element"):
-                self._select(word.value, origin)
-            elif word.value or word.name:
-                self.skipped[f"set {option or word.name or word.value}"[:60]] += 1
-
-    def _passed(self, verb: str, words: list[Parameter], origin: str) -> Iterator[Command]:
-        if words and words[0].value.partition(".")[0].lower() in _OBSERVERS:
-            return
-        if any(word.name and not (_NAME.fullmatch(word.name) and expand(word.name, _ARGUMENTS)) for word in words):
-            raise InputError(f"{origin}: the arguments of {verb} cannot be read")
-        values = (f"{word.name}={_checked(word, origin)}".lstrip("=") for word in words)
-        yield Command(" ".join([verb, *values]), origin)
-
-
-def _checked(word: Parameter, origin: str) -> str:
-    """The value as text that the engine will read back as this one value and no more."""
-    text = word.written()
-    if word.value.startswith("@") or parameters(f"x={text}") != [word._replace(name="x")]:
-        raise InputError(f"{origin}: the value {word.value[:60]!r} cannot be read")
-    return text
+        if verb == "latlongcoords":
+            positions = {bus: (longitude, latitude) for bus, (latitude, longitude) in positions.items()}
+        self.coordinates.update(positions)

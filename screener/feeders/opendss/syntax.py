@@ -1,73 +1,91 @@
-"""Splitting OpenDSS scripts into parameters, by the rules of the engine's own parser."""
+"""Splitting the text of an OpenDSS script into statements and parameters, by the rules of OpenDSS's own parser.
+
+A statement is one line, such as `new line.a bus1=x rmatrix=[1 | 0 1]  ! a comment`. Spaces or commas part its
+parameters, each of which is `name=value` or a value alone. A value in quotes or brackets may hold spaces.
+A comment runs from `!` or `//` to the end of the line, or from a line that starts with `/*` to one that holds `*/`.
+
+The script reader and the reader of bus coordinates use this module. It needs no OpenDSS engine.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-_CLOSING = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
-_BARE = re.compile(r"(?:(?!//)[^\s,=!])*")
-_SPACE = re.compile(r"\s*")
+_CLOSING_QUOTE = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}  # by opening quote; brackets act as quotes
+_UNQUOTED_TOKEN = re.compile(r"(?:(?!//)[^\s,=!])*")  # everything up to a space, a delimiter or a comment
+_SPACES = re.compile(r"\s*")
 
 
 class Parameter(NamedTuple):
-    """`name=value`, or a value by position. `quote` is the character that opened the value, if any."""
+    """One parameter of a statement. The command itself, such as `new`, is a parameter without a name."""
 
-    name: str
-    value: str
-    quote: str = ""
+    name: str  # what comes before `=`; empty if the value is given by position
+    value: str  # without its quotes
+    quote: str = ""  # the quote or bracket that opened the value, if any
 
-    def written(self) -> str:
-        """The value as the engine must be given it."""
-        return f"{self.quote}{self.value}{_CLOSING.get(self.quote, '')}"
-
-
-def _skip_space(line: str, at: int) -> int:
-    match = _SPACE.match(line, at)
-    return match.end() if match else at
+    def quoted_value(self) -> str:
+        """Return the value inside its quotes, as the engine must be given it."""
+        return f"{self.quote}{self.value}{_CLOSING_QUOTE.get(self.quote, '')}"
 
 
-def _token(line: str, at: int) -> tuple[str, str, int]:
-    """The token at `at`, its opening quote, and where the next delimiter or token starts."""
-    quote = line[at : at + 1]
-    if quote in _CLOSING:
-        end = line.find(_CLOSING[quote], at + 1)
-        end = len(line) if end < 0 else end
-        return line[at + 1 : end], quote, _skip_space(line, min(end + 1, len(line)))
-    match = _BARE.match(line, at)
-    end = match.end() if match else at
-    return line[at:end], "", _skip_space(line, end)
+def _end_of_match(pattern: re.Pattern[str], line: str, position: int) -> int:
+    """Return the position just after whatever the pattern matches at `position`."""
+    match = pattern.match(line, position)
+    return match.end() if match else position
+
+
+def _skip_spaces(line: str, position: int) -> int:
+    return _end_of_match(_SPACES, line, position)
+
+
+def _read_token(line: str, start: int) -> tuple[str, str, int]:
+    """Return the text of the name or value at `start`, its opening quote, and the position of whatever follows it."""
+    quote = line[start : start + 1]
+    if quote not in _CLOSING_QUOTE:
+        end = _end_of_match(_UNQUOTED_TOKEN, line, start)
+        return line[start:end], "", _skip_spaces(line, end)
+    end = line.find(_CLOSING_QUOTE[quote], start + 1)
+    if end == -1:  # a quote that is never closed runs to the end of the line
+        return line[start + 1 :], quote, len(line)
+    return line[start + 1 : end], quote, _skip_spaces(line, end + 1)
 
 
 def parameters(line: str) -> list[Parameter]:
-    """The parameters of one line, up to its comment."""
+    """Return the parameters of one line, up to its comment."""
     found = []
-    at = _skip_space(line, 0)
-    while at < len(line) and not line.startswith(("!", "//"), at):
+    position = _skip_spaces(line, 0)
+    while position < len(line) and not line.startswith(("!", "//"), position):
         name = ""
-        value, quote, at = _token(line, at)
-        if line.startswith("=", at):
-            name = value
-            value, quote, at = _token(line, _skip_space(line, at + 1))
-        if line.startswith((",", "="), at):
-            at = _skip_space(line, at + 1)
-        found.append(Parameter(name, value, quote))
+        text, quote, position = _read_token(line, position)
+        if line.startswith("=", position):  # that token was a name, and its value follows
+            name = text
+            text, quote, position = _read_token(line, _skip_spaces(line, position + 1))
+        if line.startswith((",", "="), position):
+            position = _skip_spaces(line, position + 1)
+        found.append(Parameter(name, text, quote))
     return found
 
 
 def statements(text: str) -> Iterator[tuple[int, list[Parameter]]]:
-    """Each line that holds a command, with its number."""
-    in_comment = False
-    for number, line in enumerate(text.split("\n"), start=1):
-        in_comment = in_comment or line.lstrip().startswith("/*")
-        if in_comment:
-            in_comment = "*/" not in line
-        elif found := parameters(line):
-            yield number, found
+    """Yield the number, from 1, and the parameters of each line that is neither blank nor a comment."""
+    in_block_comment = False
+    for line_number, line in enumerate(text.split("\n"), start=1):
+        if in_block_comment or line.lstrip().startswith("/*"):
+            in_block_comment = "*/" not in line
+            continue
+        found = parameters(line)
+        if found:
+            yield line_number, found
 
 
-def expand(word: str, names: Sequence[str]) -> str | None:
-    """The name that `word` stands for: itself, or else the first one that it begins."""
+def expand_abbreviation(word: str, names: Sequence[str]) -> str | None:
+    """Return the name that equals `word`, or else the first that starts with it, or None. `names` are in lower case."""
     word = word.lower()
     if word in names:
         return word
-    return next((name for name in names if word and name.startswith(word)), None)
+    if not word:
+        return None
+    for name in names:
+        if name.startswith(word):
+            return name
+    return None

@@ -1,0 +1,131 @@
+"""Reading the elements of a compiled OpenDSS circuit from its engine, and numbering their nodes.
+
+`circuit.Circuit` and `passive` read the circuit through an `ElementReader`. The engine (the OpenDSS solver) answers
+questions about one element at a time, which is called the active element. Names are `class.name`, in lower case.
+
+An element has one terminal for each bus that it connects to, and each terminal has the same number of conductors.
+A conductor ends at a node of the bus: OpenDSS numbers these 1 to 3 for the phases, higher for neutrals, and 0 for
+ground. The network's nodes are numbered here, across all buses, because the engine's own order changes between solves.
+"""
+
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from screener.arrays import Complexes, Ints
+from screener.feeders.opendss.engine import Engine
+from screener.grid.network import GROUND
+
+_WHOLE_MATRIX = 2  # OpenDSS's code for a system matrix with both the series and the shunt elements
+_ANY_CONDUCTOR = 0  # in place of a conductor's number, this asks whether any conductor of the terminal is open
+
+
+class Primitive(NamedTuple):
+    """An element as the engine holds it: its primitive admittance matrix, and where that is connected."""
+
+    buses: tuple[str, ...]  # the bus of each terminal
+    nodes: Ints  # (k,): the network's node at each conductor, terminal by terminal; GROUND is allowed
+    siemens: Complexes  # (k, k): the currents into the element are `siemens @ volts[nodes]`
+    closed_conductors: Ints  # those that are closed at every terminal, counted from 0
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the element joins different buses, as a line does and a shunt capacitor does not."""
+        return len(set(self.buses)) > 1
+
+
+class OpenConductor(NamedTuple):
+    """A conductor that is open at one terminal of an element. Both are counted from 1, as OpenDSS counts them."""
+
+    terminal: int
+    conductor: int
+
+
+def class_of(full_name: str) -> str:
+    """Return the class in `class.name`."""
+    return full_name.partition(".")[0]
+
+
+def without_class(full_name: str) -> str:
+    """Return the name in `class.name`."""
+    return full_name.partition(".")[2]
+
+
+def element_names(engine: Engine, classes: Collection[str]) -> list[str]:
+    """Return the names of the elements of these classes, enabled or not, in the order of their definition."""
+    names = (name.lower() for name in engine.Circuit.AllElementNames())
+    return [name for name in names if class_of(name) in classes]
+
+
+def activate_each_enabled(engine: Engine, classes: Collection[str]) -> Iterator[str]:
+    """Make each enabled element of these classes the active one in turn, and yield its name while it is."""
+    for name in element_names(engine, classes):
+        engine.Circuit.SetActiveElement(name)
+        if engine.CktElement.Enabled():
+            yield name
+
+
+def rebuild_matrices(engine: Engine) -> None:
+    """Have the engine bring its list of buses and its elements' admittance matrices up to date."""
+    allocate_voltages_and_currents = True
+    engine.Solution.BuildYMatrix(_WHOLE_MATRIX, allocate_voltages_and_currents)
+
+
+class ElementReader:
+    """Reads the engine's active element, and gives each node a number when it first meets it."""
+
+    def __init__(self, engine: Engine) -> None:
+        self.engine = engine
+        # Each bus's position in the network, by name.
+        self.bus_index: dict[str, int] = {bus: index for index, bus in enumerate(engine.Circuit.AllBusNames())}
+        # Each node's number in the network, by its bus and by OpenDSS's number for it on that bus.
+        self.node_index: dict[tuple[str, int], int] = {}
+
+    def has_buses(self, buses: tuple[str, ...]) -> bool:
+        """Return whether the circuit has all these buses."""
+        return all(bus in self.bus_index for bus in buses)
+
+    def _node(self, bus: str, number_on_bus: int) -> int:
+        """Return the network's number for a node. A bus or node that is new is added at the end."""
+        self.bus_index.setdefault(bus, len(self.bus_index))
+        if number_on_bus == 0:
+            return GROUND
+        return self.node_index.setdefault((bus, number_on_bus), len(self.node_index))
+
+    def active_buses(self) -> tuple[str, ...]:
+        """Return the bus of each terminal of the active element, without node numbers: `a.1.2` gives `a`."""
+        return tuple(name.partition(".")[0].lower() for name in self.engine.CktElement.BusNames())
+
+    def active_nodes(self, buses: tuple[str, ...]) -> Ints:
+        """Return the network's node at each conductor of the active element, with its terminals at these buses."""
+        numbers_by_terminal = np.reshape(self.engine.CktElement.NodeOrder(), (len(buses), -1)).tolist()
+        nodes = []
+        for bus, numbers_on_bus in zip(buses, numbers_by_terminal, strict=True):
+            for number_on_bus in numbers_on_bus:
+                nodes.append(self._node(bus, number_on_bus))
+        return np.array(nodes)
+
+    def active_open_conductors(self) -> list[OpenConductor]:
+        """Return the conductors of the active element that are open."""
+        element = self.engine.CktElement
+        open_conductors = []
+        for terminal in range(1, element.NumTerminals() + 1):
+            if not element.IsOpen(terminal, _ANY_CONDUCTOR):
+                continue
+            for conductor in range(1, element.NumConductors() + 1):
+                if element.IsOpen(terminal, conductor):
+                    open_conductors.append(OpenConductor(terminal, conductor))
+        return open_conductors
+
+    def read_active(self, buses: tuple[str, ...] | None = None) -> Primitive:
+        """Read the active element. If `buses` are given, its terminals are put at those in place of its own."""
+        element = self.engine.CktElement
+        if buses is None:
+            buses = self.active_buses()
+        nodes = self.active_nodes(buses)
+        # The engine lists the matrix column by column, with real and imaginary parts in turn.
+        siemens = np.array(element.YPrim()).view(complex).reshape(len(nodes), len(nodes)).T
+        open_from_zero = {opened.conductor - 1 for opened in self.active_open_conductors()}
+        closed = [conductor for conductor in range(element.NumConductors()) if conductor not in open_from_zero]
+        return Primitive(buses=buses, nodes=nodes, siemens=siemens, closed_conductors=np.array(closed, np.int64))

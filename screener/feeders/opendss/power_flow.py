@@ -1,0 +1,121 @@
+"""The pre-event power flow of an OpenDSS feeder with its microgrids, for `OpenDssFeeder.solve`.
+
+Two solvers take turns. The engine (the OpenDSS solver) holds each microgrid as a voltage source, and finds what the
+loads draw at given source voltages. The dispatch (`OperatingPoint.of`) takes those loads as constant admittances, and
+finds the source voltages at which the microgrids meet their set-points. Whenever the two agree, the engine's regulators
+and capacitor controls may make one move. The power flow is solved when none of them moves.
+
+A port is where a microgrid connects: the three phase nodes of its bus, with the order of their phases.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from screener.errors import InputError
+from screener.feeders.opendss.circuit import Circuit
+from screener.feeders.opendss.compiling import MAX_CONTROL_ITERATIONS, set_solver_options
+from screener.feeders.opendss.engine import Engine
+from screener.grid.dispatch import NOT_CONVERGED
+from screener.grid.microgrid import Microgrid
+from screener.grid.network import Network, Port
+from screener.grid.operating_point import OperatingPoint
+from screener.grid.reduction import Reducer
+from screener.grid.topology import Wiring
+
+_MAX_DISPATCH_ITERATIONS = 60  # turns of the two solvers at one setting of the taps and capacitors
+# The two solvers agree once no source's voltage phasor moves by this much in a turn.
+_TOLERANCE_BEFORE_CONTROLS_PU = 1e-4  # enough for the controls to decide their next move
+_FINAL_TOLERANCE_PU = 1e-7
+_SMALLEST_COUPLING_PU = 1e-6j  # for a microgrid without a coupling impedance, since the engine has no ideal source
+_POSITIVE_SEQUENCE = np.exp(-2j * np.pi * np.arange(3) / 3)  # unit phasors of phases 1, 2 and 3
+_NEGATIVE_SEQUENCE = _POSITIVE_SEQUENCE.conj()
+
+
+def _microgrid_ports(circuit: Circuit, network: Network, microgrids: Sequence[Microgrid]) -> list[Port]:
+    """Return the port of each microgrid, with the phase order that the grid's voltages have at its bus."""
+    grid_phasors = np.array([terminal.phasor for terminal in network.terminals])
+    node_voltages = Reducer(Wiring(network)).intact.voltages(grid_phasors)
+    ports = []
+    for microgrid in microgrids:
+        nodes = circuit.phase_nodes(microgrid.bus)
+        positive_component = abs(node_voltages[nodes] @ _POSITIVE_SEQUENCE.conj())
+        negative_component = abs(node_voltages[nodes] @ _NEGATIVE_SEQUENCE.conj())
+        if negative_component > positive_component:
+            ports.append(Port(nodes, _NEGATIVE_SEQUENCE))
+        else:
+            ports.append(Port(nodes, _POSITIVE_SEQUENCE))
+    return ports
+
+
+def _source_name(microgrid_index: int) -> str:
+    """Return the name of the voltage source that stands for a microgrid in the engine."""
+    return f"screener_{microgrid_index}"
+
+
+class PowerFlow:
+    """One solution of a feeder with its microgrids. Solving leaves the microgrids and the moved taps in the engine."""
+
+    def __init__(
+        self, engine: Engine, circuit: Circuit, nominal_network: Network, microgrids: Sequence[Microgrid]
+    ) -> None:
+        self._engine = engine
+        self._circuit = circuit  # reads the engine's circuit as a network
+        self._nominal_network = nominal_network  # with nominal loads and no microgrids
+        self._microgrids = microgrids
+        self._ports = _microgrid_ports(circuit, nominal_network, microgrids)
+
+    def solve(self) -> OperatingPoint | None:
+        """Return the operating point, or None if the regulators and capacitors do not settle."""
+        self._add_microgrids_to_engine()
+        is_supplied = Wiring(self._nominal_network).intact.supplied
+        self._circuit.ground_through_high_resistance(np.flatnonzero(~is_supplied))
+        set_solver_options(self._engine)
+
+        solution = self._engine.Solution
+        point = self._dispatch(self._nominal_network)
+        solution.InitSnap()  # starts a snapshot solution, whose control loop is run here
+        for control_iteration in range(1, MAX_CONTROL_ITERATIONS):
+            point = self._iterate_until_agreed(point, _TOLERANCE_BEFORE_CONTROLS_PU)
+            solution.ControlIterations(control_iteration)
+            solution.CheckControls()  # lets the controls move
+            if solution.ControlActionsDone():
+                return self._iterate_until_agreed(point, _FINAL_TOLERANCE_PU)
+        return None
+
+    def _add_microgrids_to_engine(self) -> None:
+        """Define each microgrid in the engine as a three-phase voltage source behind its coupling impedance."""
+        for index, (microgrid, port) in enumerate(zip(self._microgrids, self._ports, strict=True)):
+            line_to_line_kv = float(self._circuit.base_volts[microgrid.bus]) * 3**0.5 / 1e3
+            coupling_pu = _SMALLEST_COUPLING_PU if microgrid.coupling_pu == 0 else microgrid.coupling_pu
+            coupling_ohms = coupling_pu * line_to_line_kv**2 / self._nominal_network.base_mva
+            impedance = f"[{coupling_ohms.real!r}, {coupling_ohms.imag!r}]"
+            second_phase_lags = port.phasors[1].imag < 0
+            sequence = "positive" if second_phase_lags else "negative"
+            self._engine.Text.Command(
+                f'new vsource.{_source_name(index)} bus1="{microgrid.bus}.1.2.3" basekv={line_to_line_kv!r} '
+                f"z1={impedance} z2={impedance} z0={impedance} sequence={sequence}"
+            )
+
+    def _dispatch(self, network: Network) -> OperatingPoint:
+        """Connect the microgrids to a linear network, and find the voltages at which they meet their set-points."""
+        for microgrid, port in zip(self._microgrids, self._ports, strict=True):
+            network = microgrid.connect(network, port)
+        return OperatingPoint.of(network, self._microgrids)
+
+    def _iterate_until_agreed(self, point: OperatingPoint, tolerance_pu: float) -> OperatingPoint:
+        """Let the engine and the dispatch take turns from `point`, with taps and capacitors fixed, until they agree."""
+        engine = self._engine
+        for _ in range(_MAX_DISPATCH_ITERATIONS):
+            for index in range(len(self._microgrids)):
+                engine.Vsources.Name(_source_name(index))  # selects the source that the next two calls set
+                engine.Vsources.PU(point.flow.voltage_pu[index])
+                engine.Vsources.AngleDeg(np.degrees(point.flow.angle_rad[index]))
+            engine.Solution.SolveNoControl()
+            if not engine.Solution.Converged():
+                break
+            previous_phasors = point.flow.phasors
+            point = self._dispatch(self._circuit.network(solved=True))
+            if np.abs(point.flow.phasors - previous_phasors).max() < tolerance_pu:
+                return point
+        raise InputError(NOT_CONVERGED)
