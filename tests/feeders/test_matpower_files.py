@@ -1,4 +1,4 @@
-"""MATPOWER cases, on small ones of our own."""
+"""Tests of the MATPOWER reader: what a small case of our own loads as, and how its MATLAB text is evaluated."""
 
 import math
 import random
@@ -10,6 +10,8 @@ from screener import InputError, inspect
 from screener.feeders.matpower.statements import evaluate
 from screener.feeders.matpower.tokens import MatlabError
 
+# Three buses, two parallel branches and a tie. It is written in kW and ohms, which its last statements convert, and it
+# uses as many of MATLAB's forms as it can. It has 24 lines, so a statement that a test adds is on line 25.
 CASE = """function mpc = tiny
 mpc.version = '2';  % it's format 2
 mpc.baseMVA = 50/5;
@@ -38,6 +40,7 @@ mpc.bus(:, PD:QD) = mpc.bus(:, [PD, QD]) / 1e3;
 
 
 def facts_of(tmp_path, extra=""):
+    """Return what `inspect` says of the case with the statements `extra` added at its end."""
     (tmp_path / "tiny.m").write_text(CASE + extra)
     return inspect(tmp_path / "tiny.m")
 
@@ -45,10 +48,15 @@ def facts_of(tmp_path, extra=""):
 def test_conversions_ties_and_parallel_branches(tmp_path):
     facts = facts_of(tmp_path, "mpc.bus(end, PD) = 0;")
     assert facts["contingency_ids"] == ["base", "line:1-2", "line:1-2#2", "line:2-7", "tie:7-1", "source:1"]
-    r, x, p, q = 0.01, 0.02, 1.0, 0.5  # on 1 MVA; the closed form for one load behind one impedance
-    half = 0.5 - r * p - x * q
-    squared = half + math.sqrt(half**2 - (r**2 + x**2) * (p**2 + q**2))
-    assert facts["losses_kw"] == pytest.approx(1e3 * r * (p**2 + q**2) / squared, rel=1e-9)
+    # The closed form for one load P + jQ behind one impedance R + jX, in per unit on 1 MVA.
+    r_pu = 0.01
+    x_pu = 0.02
+    p_pu = 1.0
+    q_pu = 0.5
+    power_squared = p_pu**2 + q_pu**2
+    half_sum_of_roots = 0.5 - r_pu * p_pu - x_pu * q_pu
+    voltage_squared = half_sum_of_roots + math.sqrt(half_sum_of_roots**2 - (r_pu**2 + x_pu**2) * power_squared)
+    assert facts["losses_kw"] == pytest.approx(1e3 * r_pu * power_squared / voltage_squared, rel=1e-9)
 
 
 def test_statements_take_effect_in_order(tmp_path):
@@ -102,13 +110,22 @@ def test_matlabs_own_rules(text, value):
 
 
 def random_expression(rng, depth):
-    """Text that MATLAB and Python read alike, but for the sign of a power."""
-    if not depth:
+    """Return an expression that MATLAB and Python read alike, except that it writes a power with ^."""
+    if depth == 0:
         return repr(round(rng.uniform(0.1, 9), rng.randint(1, 4)))
-    a, b = random_expression(rng, depth - 1), random_expression(rng, rng.randrange(depth))
-    return rng.choice(
-        [f"{a} + {b}", f"{a} - {b}", f"{a}*{b}", f"{a}/({b})", f"-{a}", f"({a})", f"(abs({a})^1.5)", f"cos({a})"]
-    )
+    left = random_expression(rng, depth - 1)
+    right = random_expression(rng, rng.randrange(depth))
+    forms = [
+        f"{left} + {right}",
+        f"{left} - {right}",
+        f"{left}*{right}",
+        f"{left}/({right})",
+        f"-{left}",
+        f"({left})",
+        f"(abs({left})^1.5)",
+        f"cos({left})",
+    ]
+    return rng.choice(forms)
 
 
 def test_random_expressions_agree_with_python():
@@ -120,13 +137,18 @@ def test_random_expressions_agree_with_python():
 
 
 def test_damaged_cases_are_read_or_refused():
-    rng, refused = random.Random(2), 0
+    """A case with a few characters changed gives matrices or a `MatlabError`, and never another exception."""
+    rng = random.Random(2)
+    replacements = ["", *"[](){}';:,=-^.\n e9", "end", "Inf", "[]"]
+    refused_count = 0
     for _ in range(500):
-        text = list(CASE)
+        characters = list(CASE)
         for _ in range(rng.randint(1, 3)):
-            text[rng.randrange(len(text))] = rng.choice(["", *"[](){}';:,=-^.\n e9", "end", "Inf", "[]"])
+            characters[rng.randrange(len(characters))] = rng.choice(replacements)
         try:
-            assert all(value.ndim == 2 for value in evaluate("".join(text)).values())
+            fields = evaluate("".join(characters))
         except MatlabError:
-            refused += 1
-    assert 100 < refused < 490
+            refused_count += 1
+        else:
+            assert all(value.ndim == 2 for value in fields.values())
+    assert 100 < refused_count < 490

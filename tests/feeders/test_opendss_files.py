@@ -1,6 +1,10 @@
-"""The ways in which OpenDSS models are written, on a small one of our own."""
+"""Tests of the OpenDSS reader on the ways in which models are written, using the small one in `opendss_models`.
+
+The engine is the OpenDSS solver. The filter is `Script`, which passes on to it only what defines the circuit.
+"""
 
 import random
+from contextlib import suppress
 from pathlib import Path
 
 import opendssdirect
@@ -13,14 +17,16 @@ from screener.feeders.opendss.script import SOLVE, Script
 from screener.feeders.opendss.syntax import parameters
 
 
-def own_losses_kw(path):
+def opendss_losses_kw(path):
+    """Return the losses that OpenDSS finds when it runs the model by itself."""
     opendssdirect.Basic.AllowChangeDir(False)
     dss = opendssdirect.NewContext()
     dss(f'redirect "{path}"\nset maxiterations=100 tolerance=1e-9\nsolve')
     return dss.Circuit.Losses()[0] / 1e3
 
 
-def snapshot(directory):
+def file_contents(directory):
+    """Return the bytes of every file under the directory, by path."""
     return {path: path.read_bytes() for path in directory.rglob("*") if path.is_file()}
 
 
@@ -30,7 +36,7 @@ def test_losses_match_the_engines_own(tmp_path, part):
     ours = inspect(path)["losses_kw"]
     # The engine cannot solve what floats, so its own solution has the usual leaks to earth.
     path.write_text(path.read_text().replace(" ppm=0", "").replace("bus2=y c1=0 c0=0", "bus2=y"))
-    assert ours == pytest.approx(own_losses_kw(path), rel=1e-3)
+    assert ours == pytest.approx(opendss_losses_kw(path), rel=1e-3)
 
 
 def test_generation_and_skipped_commands_are_named(tmp_path):
@@ -40,7 +46,8 @@ def test_generation_and_skipped_commands_are_named(tmp_path):
 
 
 def test_a_model_runs_no_program_and_writes_no_file(tmp_path, monkeypatch):
-    (work := tmp_path / "work").mkdir()
+    work = tmp_path / "work"
+    work.mkdir()
     monkeypatch.chdir(work)
     (tmp_path / "precious.txt").write_text("mine")
     (tmp_path / "more.dss").write_text(f"exp voltages {tmp_path}/precious.txt\nSa circuit dir={tmp_path}/saved\n")
@@ -56,15 +63,16 @@ compile more.dss
 dump debug
 """
     path = model(tmp_path, "new transformer.t buses=[b e] kvs=[12.47 .48]", after=commands)
-    before = snapshot(tmp_path)
+    before = file_contents(tmp_path)
     assert inspect(path)["load_kw"] == 1600
-    assert snapshot(tmp_path) == before
+    assert file_contents(tmp_path) == before
     assert Path.cwd() == work
 
 
 def test_files_from_windows(tmp_path):
     expected = inspect(model(tmp_path))["losses_kw"]
-    (folder := tmp_path / "My Feeder" / "Sub Dir").mkdir(parents=True)
+    folder = tmp_path / "My Feeder" / "Sub Dir"
+    folder.mkdir(parents=True)
     text = BODY.replace("line.c ", "line.Süd ").replace("\n", "\r\n") + "! \0 end\r\n"
     (folder / "Body.DSS").write_bytes(text.encode("latin-1"))
     facts = inspect(model(folder.parent, body='redirect "sub dir\\body"\n'))
@@ -132,41 +140,109 @@ def test_redirects_have_a_limited_depth(tmp_path):
         inspect(tmp_path / "0.dss")
 
 
-STARTS = "new edit ~ more set solve show export save exp sh doscmd compile var @a open close batchedit"
-TARGETS = "line.a load.b loadshape.s generator.g monitor.m load..* line.a.length=2"
-REST = "action=dblsave act=s a=d debugtrace=y usermodel=x u=x editor=x ed=x kw=1 bus1=b mult=(file=x) @b=(x y) out.txt"
-MARKS = [*"\"'()[]{}=,!;.\t\r\x0b\x85", "//", "/*", "*/"]
-VERBS = {"new", "edit", "batchedit", "set", "clear", "open", "close", "enable", "disable", "calcvoltagebases", SOLVE}
-FORBIDDEN = {"debugtrace", "usermodel", "editor", "datapath", "recorder"}
+# A random statement is one of the commands, one of the objects, and a few words of any kind. Many are abbreviated.
+COMMANDS = [
+    "new",
+    "edit",
+    "~",
+    "more",
+    "set",
+    "solve",
+    "show",
+    "export",
+    "save",
+    "exp",
+    "sh",
+    "doscmd",
+    "compile",
+    "var",
+    "@a",
+    "open",
+    "close",
+    "batchedit",
+]
+OBJECTS = ["line.a", "load.b", "loadshape.s", "generator.g", "monitor.m", "load..*", "line.a.length=2"]
+ARGUMENTS = [
+    "action=dblsave",
+    "act=s",
+    "a=d",
+    "debugtrace=y",
+    "usermodel=x",
+    "u=x",
+    "editor=x",
+    "ed=x",
+    "kw=1",
+    "bus1=b",
+    "mult=(file=x)",
+    "@b=(x",
+    "y)",
+    "out.txt",
+]
+PUNCTUATION = [*"\"'()[]{}=,!;.\t\r\x0b\x85", "//", "/*", "*/"]
+
+# The commands that the filter may pass on, and the properties and options that it must not.
+HARMLESS_COMMANDS = {
+    "new",
+    "edit",
+    "batchedit",
+    "set",
+    "clear",
+    "open",
+    "close",
+    "enable",
+    "disable",
+    "calcvoltagebases",
+    "makebuslist",
+    "buildy",
+    "init",
+    "setkvbase",
+    "reprocessbuses",
+    SOLVE,
+}
+FORBIDDEN_NAMES = {"debugtrace", "usermodel", "editor", "datapath", "recorder"}
 
 
-def check_filter(path):
-    """Whatever the filter lets through, the engine's own parser must read as a harmless command."""
-    parser = opendssdirect.NewContext().Parser
-    passed = 0
-    try:
-        for text, _ in Script(path).commands():
-            parser.CmdString(text)
-            read = [(parser.NextParam(), parser.StrValue()) for _ in parameters(text)]
-            assert read == [(word.name, word.value) for word in parameters(text)]
-            assert (parser.NextParam(), parser.StrValue()) == ("", "")
-            assert read[0][0] == ""
-            assert not FORBIDDEN & {name for name, _ in read}
-            assert all(value[0] in "nN" for name, value in read if name == "action")
-            assert read[0][1] in VERBS or read[0][1] in ("makebuslist", "buildy", "init", "setkvbase", "reprocessbuses")
-            passed += 1
-    except InputError:
-        pass
-    return passed
+def check_harmless(engine_parser, text):
+    """Check that the engine's own parser reads the command as ours does, and that the command is harmless."""
+    ours = [(parameter.name, parameter.value) for parameter in parameters(text)]
+    engine_parser.CmdString(text)
+    theirs = [(engine_parser.NextParam(), engine_parser.StrValue()) for _ in ours]
+    assert theirs == ours
+    assert (engine_parser.NextParam(), engine_parser.StrValue()) == ("", "")  # the engine finds nothing more
+
+    first_name, command = theirs[0]
+    assert first_name == ""
+    assert command in HARMLESS_COMMANDS
+    for name, value in theirs:
+        assert name not in FORBIDDEN_NAMES
+        if name == "action":
+            assert value[0] in "nN"  # "normalize" writes no file
+
+
+def count_harmless_commands(path):
+    """Check each command that the filter passes on until the script ends or is refused, and return how many it did."""
+    engine_parser = opendssdirect.NewContext().Parser
+    count = 0
+    with suppress(InputError):
+        for command in Script(path).commands():
+            check_harmless(engine_parser, command.text)
+            count += 1
+    return count
+
+
+def random_statement(rng):
+    """Return a line of script in which about a quarter of the words run into the next."""
+    words = [rng.choice(COMMANDS), rng.choice(OBJECTS)]
+    words += rng.choices([*ARGUMENTS, *COMMANDS, *PUNCTUATION], k=rng.randint(0, 4))
+    return "".join(word + rng.choice([" ", " ", " ", ""]) for word in words)
 
 
 def test_the_filter_on_random_scripts(tmp_path):
-    rng, passed = random.Random(1), 0
+    rng = random.Random(1)
+    path = tmp_path / "x.dss"
+    statements_passed_on = 0
     for _ in range(1500):
-        words = [rng.choice(STARTS.split()), rng.choice(TARGETS.split())]
-        words += rng.choices([*REST.split(), *STARTS.split(), *MARKS], k=rng.randint(0, 4))
-        (tmp_path / "x.dss").write_text(
-            "new line.a\nvar @a=export\n" + "".join(w + rng.choice([" ", " ", " ", ""]) for w in words)
-        )
-        passed += check_filter(tmp_path / "x.dss") > 1
-    assert passed > 100
+        path.write_text("new line.a\nvar @a=export\n" + random_statement(rng))
+        if count_harmless_commands(path) > 1:  # the first is always `new line.a`
+            statements_passed_on += 1
+    assert statements_passed_on > 100
