@@ -1,4 +1,18 @@
-"""The steady state that an island heads for after an event."""
+"""Find the steady state that an island heads for after an event.
+
+Screening calls `find_equilibrium` for each island of a contingency. The steady state is a power flow on the island's
+reduced network, whose *terminals* are its microgrids, followed by its stiff grid connections. Each terminal gives one
+active and one reactive condition (a `Law`). With angle δ, voltage magnitude E, frequency offset ω, injected power
+P + jQ, and a star for a set-point, they are:
+
+    angle droop        δ + d_active·P = δ* + d_active·P*
+    frequency droop    P + d_active·ω = P*
+    voltage droop      E + d_voltage·Q = E* + d_voltage·Q*
+    no voltage droop   E = E*
+    stiff grid         δ = δ*  and  E = E*
+
+An island *drifts* if nothing fixes its angles: it has no grid and only frequency droop. Its ω is then an unknown.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,80 +28,136 @@ from screener.grid.dispatch import pinned
 from screener.grid.microgrid import Setpoint
 from screener.grid.powerflow import Flow, Law, solve_flow
 
+# A stable solution whose angles all lie this close to the pre-event ones is accepted without a simulation.
 _NEAR_RAD = np.pi / 2
 
 
-def _droop_laws(plant: Plant) -> tuple[list[Law], list[Law]]:
-    """Each terminal's steady-state conditions while its set-points hold."""
-    active = [Law(angle, state=1.0) for angle in plant.angle_rad]
-    reactive = [Law(voltage, state=1.0) for voltage in plant.voltage_pu]
-    controls = plant.controls
-    for k, (d_active, d_voltage) in enumerate(zip(controls.d_active, controls.d_voltage, strict=True)):
-        power = plant.power_pu[k]
-        if controls.frequency_droop[k]:
-            active[k] = Law(power.real, power=1.0, omega=d_active)
+def _active_laws(plant: Plant, setpoints: Sequence[Setpoint]) -> list[Law]:
+    """Return each terminal's condition on δ, P and ω: its new set-point if it has one, and otherwise its droop law."""
+    has_grid = len(plant.admittance) > len(setpoints)
+    if not has_grid and all(setpoint.p_pu is not None for setpoint in setpoints):
+        # The powers cannot all be imposed, because the losses are not known yet. So they become the droop laws' P*,
+        # and those laws share out the difference.
+        return _active_droop_laws(plant, np.array([setpoint.p_pu for setpoint in setpoints], float))
+
+    laws = _active_droop_laws(plant, plant.power_pu.real)
+    for k, setpoint in enumerate(setpoints):
+        imposed = pinned(setpoint.angle_rad, setpoint.p_pu)
+        if imposed is not None:
+            laws[k] = imposed
+    return laws
+
+
+def _active_droop_laws(plant: Plant, p_setpoint_pu: Floats) -> list[Law]:
+    """Return each terminal's angle or frequency droop law, for these values of P*. A grid keeps its angle."""
+    laws = [Law(angle_rad, state=1.0) for angle_rad in plant.angle_rad]
+    for k, d_active in enumerate(plant.controls.d_active):
+        if plant.controls.frequency_droop[k]:
+            laws[k] = Law(p_setpoint_pu[k], power=1.0, omega=d_active)
         else:
-            active[k] = Law(plant.angle_rad[k] + d_active * power.real, state=1.0, power=d_active)
-        if controls.voltage_droop[k]:
-            reactive[k] = Law(plant.voltage_pu[k] + d_voltage * power.imag, state=1.0, power=d_voltage)
-    return active, reactive
+            laws[k] = Law(plant.angle_rad[k] + d_active * p_setpoint_pu[k], state=1.0, power=d_active)
+    return laws
+
+
+def _reactive_laws(plant: Plant, setpoints: Sequence[Setpoint]) -> list[Law]:
+    """Return each terminal's condition on E and Q: its new set-point, else its voltage droop law, else a fixed E."""
+    laws = [Law(voltage_pu, state=1.0) for voltage_pu in plant.voltage_pu]
+    for k, setpoint in enumerate(setpoints):
+        imposed = pinned(setpoint.voltage_pu, setpoint.q_pu)
+        if imposed is not None:
+            laws[k] = imposed
+        elif plant.controls.voltage_droop[k]:
+            d_voltage = plant.controls.d_voltage[k]
+            laws[k] = Law(plant.voltage_pu[k] + d_voltage * plant.power_pu[k].imag, state=1.0, power=d_voltage)
+    return laws
 
 
 def _solve(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint], start: Flow) -> Model | None:
-    active, reactive = _droop_laws(plant)
-    gridless = len(plant.admittance) == len(names)
-    if gridless and all(setpoint.p_pu is not None for setpoint in setpoints):
-        # The powers cannot all be imposed: the losses are not known. The droop laws share out the difference.
-        power = np.array([setpoint.p_pu for setpoint in setpoints]) + 1j * plant.power_pu.imag
-        active = _droop_laws(plant._replace(power_pu=power))[0]
-    else:
-        active[: len(names)] = [pinned(s.angle_rad, s.p_pu) or active[k] for k, s in enumerate(setpoints)]
-    reactive[: len(names)] = [pinned(s.voltage_pu, s.q_pu) or reactive[k] for k, s in enumerate(setpoints)]
-    free = drifts(plant.controls, len(plant.admittance)) and not any(law.state for law in active)
-    flow = solve_flow(plant.admittance, active, reactive, start, drifts=free)
+    """Solve the steady-state conditions by Newton's method from `start`. Return None if that does not converge."""
+    active = _active_laws(plant, setpoints)
+    reactive = _reactive_laws(plant, setpoints)
+    some_angle_is_fixed = any(law.state for law in active)
+    frequency_is_unknown = drifts(plant.controls, len(plant.admittance)) and not some_angle_is_fixed
+    flow = solve_flow(plant.admittance, active, reactive, start, drifts=frequency_is_unknown)
     if flow is None:
         return None
     return Model(
-        tuple(names),
-        plant.controls,
-        plant.admittance,
-        flow.angle_rad,
-        flow.voltage_pu,
-        float(flow.omega_rad_s),
-        flow.residual,
+        microgrids=tuple(names),
+        controls=plant.controls,
+        admittance=plant.admittance,
+        angle_rad=flow.angle_rad,
+        voltage_pu=flow.voltage_pu,
+        omega_rad_s=float(flow.omega_rad_s),
+        residual=flow.residual,
     )
 
 
-def _without_slips(model: Model, before: Floats) -> Model:
-    """Take whole turns off the frequency-droop angles: a slipped pole is not a way to reach equilibrium."""
-    count = len(model.microgrids)
-    swings = np.append(model.controls.frequency_droop, np.zeros(len(before) - count, bool))
-    moved = model.angle_rad - before
-    anchors = moved[count:] if len(before) > count else moved[~swings]
-    anchor = np.median(anchors) if len(anchors) else moved[model.layout.reference]
-    turns = np.round((moved - anchor) / (2 * np.pi)) * swings
-    return replace(model, angle_rad=model.angle_rad - 2 * np.pi * turns)
+def _is_near_and_stable(model: Model, plant: Plant) -> bool:
+    """Return whether the model's equilibrium is close to the plant's pre-event angles, and linearly stable."""
+    largest_shift_rad = np.abs(model.angle_rad - plant.angle_rad).max()
+    return bool(largest_shift_rad < _NEAR_RAD and eigenvalues(model)[0].real < 0)
+
+
+def _simulated_steady_state(plant: Plant) -> Flow | None:
+    """Return where the plant comes to rest when it is simulated from its pre-event state, or None if it does not."""
+    at_rest = settle(plant, at_setpoints(plant))
+    if at_rest is None:
+        return None
+    microgrid_count = len(plant.controls.m_active)
+    angle_rad, omega_rad_s, voltage_pu = at_rest.reshape(3, microgrid_count)
+    if drifts(plant.controls, len(plant.admittance)):
+        common_drift_rad = angle_rad[0] - plant.angle_rad[0]
+        angle_rad = angle_rad - common_drift_rad
+    return Flow(
+        angle_rad=np.append(angle_rad, plant.angle_rad[microgrid_count:]),
+        voltage_pu=np.append(voltage_pu, plant.voltage_pu[microgrid_count:]),
+        omega_rad_s=omega_rad_s[0],
+    )
+
+
+def _without_pole_slips(model: Model, pre_event_angle_rad: Floats) -> Model:
+    """Take whole turns off the frequency-droop angles: a slipped pole is not a way to reach equilibrium.
+
+    Turns are counted against the terminals that cannot slip: the grids, else the microgrids under angle droop. An
+    island that has neither counts them against the microgrid from which its angles are measured.
+    """
+    microgrid_count = len(model.microgrids)
+    grid_count = len(pre_event_angle_rad) - microgrid_count
+    can_slip = np.append(model.controls.frequency_droop, np.zeros(grid_count, bool))
+    shift_rad = model.angle_rad - pre_event_angle_rad
+
+    if grid_count > 0:
+        common_shift_rad = np.median(shift_rad[microgrid_count:])
+    elif not can_slip.all():
+        common_shift_rad = np.median(shift_rad[~can_slip])
+    else:
+        common_shift_rad = shift_rad[model.layout.reference]
+
+    turns = np.round((shift_rad - common_shift_rad) / (2 * np.pi))
+    slipped_turns = np.where(can_slip, turns, 0.0)
+    return replace(model, angle_rad=model.angle_rad - 2 * np.pi * slipped_turns)
 
 
 def find_equilibrium(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint]) -> Model | None:
-    """The model about the post-event equilibrium, or None if none is found.
+    """Return the island's model about its post-event equilibrium, or None if no equilibrium is found.
 
-    `plant` has the post-event network and the pre-event set-points. What `setpoints` gives is imposed, and
-    the rest follows the droop laws. Where these have several solutions, the one that the island settles at
-    from its pre-event state is preferred.
+    `plant` has the post-event network and the pre-event set-points. `names` and `setpoints` have an entry for each
+    microgrid. The values that a `Setpoint` gives are imposed, and the rest follows the droop laws.
+
+    The droop laws can have several solutions. If no set-point changes, the one at which the island settles from its
+    pre-event state is preferred.
     """
-    count = len(names)
-    nearest = _solve(names, plant, setpoints, Flow(plant.angle_rad, plant.voltage_pu))
+    model = _solve(names, plant, setpoints, start=Flow(plant.angle_rad, plant.voltage_pu))
     if any(setpoint != Setpoint() for setpoint in setpoints):
-        return nearest
-    if nearest is not None:
-        moved = nearest.angle_rad - plant.angle_rad
-        if np.abs(moved).max() < _NEAR_RAD and eigenvalues(nearest)[0].real < 0:
-            return nearest
-    rest = settle(plant, at_setpoints(plant))
-    if rest is not None:
-        angle, omega, voltage = rest.reshape(3, count)
-        angle = angle - (angle[0] - plant.angle_rad[0]) * drifts(plant.controls, len(plant.admittance))
-        start = Flow(np.append(angle, plant.angle_rad[count:]), np.append(voltage, plant.voltage_pu[count:]), omega[0])
-        nearest = _solve(names, plant, setpoints, start) or nearest
-    return nearest and _without_slips(nearest, plant.angle_rad)
+        return model
+    if model is not None and _is_near_and_stable(model, plant):
+        return model
+
+    simulated = _simulated_steady_state(plant)
+    if simulated is not None:
+        settled_model = _solve(names, plant, setpoints, start=simulated)
+        if settled_model is not None:
+            model = settled_model
+    if model is None:
+        return None
+    return _without_pole_slips(model, plant.angle_rad)
