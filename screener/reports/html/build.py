@@ -1,4 +1,9 @@
-"""Putting the page together."""
+"""Write the HTML report of a results table, for `screener report`.
+
+This module gathers what the page shows, and fills the Jinja templates in `assets/` with it. The styles, the script and
+the pictures are all embedded, so the page is one file that fetches nothing. Apart from an optional file of bus
+coordinates, the table is the only input: its entry `atlas` describes the feeder and each event.
+"""
 
 import base64
 import hashlib
@@ -8,7 +13,7 @@ from collections import defaultdict
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
@@ -17,12 +22,13 @@ from screener.errors import InputError
 from screener.feeders.coordinates import read_coordinate_table
 from screener.reports.html.advice import Advice, advice_for
 from screener.reports.html.feeder_map import feeder_map
-from screener.reports.html.gallery import gallery
+from screener.reports.html.illustrations import illustrate
 from screener.reports.tables.rollups import rolled_up
 from screener.reports.tables.tables import summary_frame
 from screener.results.description import FeederDescription
 from screener.results.durable import check_output, write_whole
 from screener.results.provenance import Provenance
+from screener.results.record import Row, Verdict
 from screener.results.table import TableFile
 from screener.version import VERSION
 
@@ -31,50 +37,96 @@ _ASSETS = Path(__file__).parent / "assets"
 _log = logging.getLogger(__name__)
 
 
-def _number(value: float, pattern: str = ".3f") -> str:
-    return "" if math.isnan(value) else format(value, pattern).replace("-", "−")
+class Finding(NamedTuple):
+    """The contingencies that share one verdict other than secure, and one piece of advice."""
+
+    verdict: Verdict
+    advice: Advice
+    rows: list[Row]  # the worst first
 
 
-def _placed(atlas: FeederDescription, path: Path) -> FeederDescription:
-    found = read_coordinate_table(path)
-    x, y = zip(*(found.get(bus.lower(), (math.nan, math.nan)) for bus in atlas.buses), strict=True)
-    if all(map(math.isnan, x)):
-        raise InputError(f"{path}: places no bus of the feeder; it needs lines such as `{atlas.buses[0]}, 100, 250`")
-    if unplaced := [bus for bus in atlas.buses if bus.lower() not in found]:
-        _log.warning(
-            "%s lacks %d of the buses, such as %s; each is drawn at a neighbour", path, len(unplaced), unplaced[0]
-        )
-    return replace(atlas, bus_x=x, bus_y=y)
+def _format_number(value: float, pattern: str = ".3f") -> str:
+    """Format a number with a typographic minus sign, and NaN as nothing. This is the templates' filter `number`."""
+    if math.isnan(value):
+        return ""
+    return format(value, pattern).replace("-", "−")
 
 
-def _findings(rows: list[Any], provenance: Provenance) -> dict[tuple[str, Advice], list[Any]]:
-    """The rows that are not secure, by verdict and advice. Of equally bad overloads, the highest comes first."""
-    groups = defaultdict(list)
-    for row in rows:
-        if row.verdict != "secure":
-            groups[row.verdict, advice_for(row, provenance.atlas.limits, provenance.effort)].append(row)
-    for (verdict, _), members in groups.items():
-        if verdict == "violation":
-            members.sort(key=lambda row: (-_or_zero(row.loading), _or_zero(row.voltage_min_pu)))
-    return groups
-
-
-def _or_zero(value: float) -> float:
+def _zero_if_nan(value: float) -> float:
+    """Make a number fit for a sort key, in which NaN would have no order."""
     return 0.0 if math.isnan(value) else value
 
 
+def _with_coordinates(feeder: FeederDescription, path: Path) -> FeederDescription:
+    """Return the feeder with the bus coordinates from the file at `path` in place of its own."""
+    coordinates = read_coordinate_table(path)
+    bus_x = []
+    bus_y = []
+    for bus in feeder.buses:
+        x, y = coordinates.get(bus.lower(), (math.nan, math.nan))
+        bus_x.append(x)
+        bus_y.append(y)
+    if all(math.isnan(x) for x in bus_x):
+        raise InputError(f"{path}: places no bus of the feeder; it needs lines such as `{feeder.buses[0]}, 100, 250`")
+
+    missing = [bus for bus in feeder.buses if bus.lower() not in coordinates]
+    if missing:
+        message = "%s lacks %d of the buses, such as %s; each is drawn at a neighbour"
+        _log.warning(message, path, len(missing), missing[0])
+    return replace(feeder, bus_x=bus_x, bus_y=bus_y)
+
+
+def _rows_of(summary: pd.DataFrame) -> list[Row]:
+    """Return the rows of a summary data frame, in its order."""
+    rows = []
+    records: list[dict[Any, Any]] = summary.to_dict("records")
+    for record in records:
+        record["verdict"] = Verdict(record["verdict"])
+        rows.append(Row(**record))
+    return rows
+
+
+def _findings(rows: list[Row], provenance: Provenance) -> list[Finding]:
+    """Group the rows that are not secure by verdict and advice. `rows` and the result both have the worst first."""
+    groups = defaultdict(list)
+    for row in rows:
+        if row.verdict != Verdict.SECURE:
+            advice = advice_for(row, provenance.atlas.limits, provenance.effort)
+            groups[row.verdict, advice].append(row)
+
+    findings = []
+    for (verdict, advice), members in groups.items():
+        if verdict == Verdict.VIOLATION:
+            # These all settle, so the margin says little. The worst has the highest loading, then the lowest voltage.
+            members.sort(key=lambda row: (-_zero_if_nan(row.loading), _zero_if_nan(row.voltage_min_pu)))
+        findings.append(Finding(verdict, advice, members))
+    return findings
+
+
+def _secure_with_lost_load(rows: list[Row]) -> list[Row]:
+    """Return the secure contingencies that leave load without supply, the largest loss first."""
+    losing = [row for row in rows if row.verdict == Verdict.SECURE and row.load_lost_kw > 0]
+    return sorted(losing, key=lambda row: -row.load_lost_kw)
+
+
 def _rollups(summary: pd.DataFrame) -> dict[str, list[dict[Any, Any]]]:
-    telling = [name for name in ("scenario", "kind", "microgrid") if summary[name].nunique() > 1]
-    return {name: rolled_up(summary, [name]).to_dict("records") for name in telling}
+    """Return the verdict counts by scenario, by kind and by microgrid, wherever that makes more than one group."""
+    rollups = {}
+    for column in ("scenario", "kind", "microgrid"):
+        if summary[column].nunique() > 1:
+            rollups[column] = rolled_up(summary, [column]).to_dict("records")
+    return rollups
 
 
-def _page(table: TableFile, worst: int, coordinates: Path | None) -> str:
-    provenance, summary = table.provenance, summary_frame(table.rows)
-    atlas = _placed(provenance.atlas, coordinates) if coordinates else provenance.atlas
-    rows: list[Any] = list(summary.itertuples())
-    position, findings = {name: k for k, name in enumerate(provenance.ids)}, _findings(rows, provenance)
-    leaders = [members[0] for members in findings.values()][: (2 * worst + 2) // 3]
-    style, script = ((_ASSETS / name).read_text(encoding="utf-8") for name in ("report.css", "report.js"))
+def _candidates_to_draw(rows: list[Row], findings: list[Finding], picture_count: int) -> list[Row]:
+    """Return rows in the order in which they deserve a picture: the worst of each finding, then the lowest margins."""
+    most_for_findings = (2 * picture_count + 2) // 3  # two thirds of the pictures, rounded up
+    worst_of_findings = [finding.rows[0] for finding in findings[:most_for_findings]]
+    return worst_of_findings + sorted(rows, key=lambda row: _zero_if_nan(row.margin))
+
+
+def _page_template() -> jinja2.Template:
+    """Load the page's template. It escapes every value, so that a name from a study is never taken for markup."""
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),
         autoescape=True,
@@ -82,32 +134,58 @@ def _page(table: TableFile, worst: int, coordinates: Path | None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = _number
-    return environment.get_template("report.html").render(
+    environment.filters["number"] = _format_number
+    return environment.get_template("report.html")
+
+
+def _render_page(table: TableFile, picture_count: int, coordinates: Path | None) -> str:
+    """Return the page's HTML. The comment at the top of `assets/report.html` describes each value that it is given."""
+    provenance = table.provenance
+    feeder = provenance.atlas
+    if coordinates is not None:
+        feeder = _with_coordinates(feeder, coordinates)
+    position_in_study = {contingency_id: position for position, contingency_id in enumerate(provenance.ids)}
+
+    summary = summary_frame(table.rows)
+    rows = _rows_of(summary)
+    verdict_counts = summary["verdict"].value_counts(sort=False).to_dict()
+    findings = _findings(rows, provenance)
+    candidates = _candidates_to_draw(rows, findings, picture_count)
+
+    # The page's content security policy lets the browser run only the script that has this hash.
+    script = (_ASSETS / "report.js").read_text(encoding="utf-8")
+    script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+
+    return _page_template().render(
         provenance=provenance,
-        atlas=atlas,
-        file=table.path.name,
-        written=datetime.fromtimestamp(table.path.stat().st_mtime).astimezone(),
+        feeder=feeder,
+        table_name=table.path.name,
+        table_written_at=datetime.fromtimestamp(table.path.stat().st_mtime).astimezone(),
         version=VERSION,
         rows=rows,
-        events={row.id: atlas.events[position[row.id]] for row in rows},
-        counts=summary["verdict"].value_counts(sort=False).to_dict(),
-        filled={name for name in summary.select_dtypes(float) if summary[name].notna().any()},
+        event_words={row.id: feeder.events[position_in_study[row.id]] for row in rows},
+        verdict_counts=verdict_counts,
+        verdicts_present=[verdict for verdict, count in verdict_counts.items() if count > 0],
+        filled_columns={column for column in summary.select_dtypes(float) if summary[column].notna().any()},
         findings=findings,
-        losing=sorted((r for r in rows if r.verdict == "secure" and r.load_lost_kw > 0), key=lambda r: -r.load_lost_kw),
+        secure_with_lost_load=_secure_with_lost_load(rows),
         rollups=_rollups(summary),
-        map=feeder_map(summary, atlas, position),
-        exhibits=gallery(table, leaders + sorted(rows, key=lambda row: _or_zero(row.margin)), worst),
-        style=style,
+        map=feeder_map(rows, feeder, position_in_study),
+        illustrations=illustrate(table, candidates, picture_count),
+        style=(_ASSETS / "report.css").read_text(encoding="utf-8"),
         script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        script_hash=script_hash,
     )
 
 
 def write_report(path: Path, output: Path, worst: int, coordinates: Path | None) -> None:
-    """Write the page of a table, with pictures of its `worst` contingencies."""
+    """Write the report of the table at `path` to `output`, with pictures of up to `worst` contingencies.
+
+    `coordinates` is an optional file of bus, x and y, which replaces the feeder's own coordinates on the map.
+    """
     check_output(output, (".html", ".htm"), path)
     if not (isinstance(worst, int) and worst >= 0):
         raise InputError(f"the number of contingencies to draw must be a whole number from 0, not {worst!r}")
     with TableFile(path) as table:
-        write_whole(output, _page(table, worst, coordinates).encode(errors="replace"))
+        page = _render_page(table, picture_count=worst, coordinates=coordinates)
+        write_whole(output, page.encode(errors="replace"))

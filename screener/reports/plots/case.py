@@ -1,83 +1,139 @@
-"""A stored contingency whose islands can be drawn and simulated."""
+"""Read one contingency from a results table, in the form that the plots and time responses need.
+
+An event can split the feeder into islands, each with its own model and certificates. A `Case` holds the islands that
+can be drawn, and finds the states that a user names, such as `MG1.angle_rad`. A *state* is the deviation of one angle,
+frequency offset ω or voltage magnitude from the island's post-event equilibrium.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import Certificate
+from screener.certificate.lyapunov import Certificate, FunnelCertificate
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.dynamics.model import UNITS, Model
 from screener.errors import InputError, suggestion
-from screener.results.record import Row
+from screener.results.record import Row, StoredIsland
 from screener.results.table import TableFile
 
-_WORDS = ("angle", "ω", "voltage")
+_QUANTITY_WORDS = ("angle", "ω", "voltage")  # for axis labels, in the order of UNITS
+_MOST_STATES_LISTED = 6  # in the message about a name that is not a state
 
 
 @dataclass(frozen=True, eq=False)
 class Island:
-    """One that has an equilibrium."""
+    """An island that has a post-event equilibrium, and so can be drawn and simulated."""
 
-    model: Model
-    event_state: Floats
-    certificates: tuple[Certificate, ...]
+    model: Model  # its dynamics, in n states
+    event_state: Floats  # (n,): its state at the moment when the event ends
+    certificates: tuple[Certificate, ...]  # its proved regions; empty if nothing was proved
 
-    def label(self, state: int) -> str:
-        """For an axis of deviations."""
+    @property
+    def central_certificates(self) -> list[Certificate]:
+        """The certificates whose regions surround the equilibrium, without the funnels, which lie away from it."""
+        return [certificate for certificate in self.certificates if not isinstance(certificate, FunnelCertificate)]
+
+    def axis_label(self, state_index: int) -> str:
+        """Return the label of an axis that shows this state, such as `MG2 angle against MG1 (rad)`."""
         model = self.model
-        quantity, reference = model.layout.quantity[state], model.reference_names[state].rpartition(".")[0]
-        against = f" against {reference}" * bool(reference)
-        return f"{model.microgrids[model.layout.owner[state]]} {_WORDS[quantity]}{against} ({UNITS[quantity]})"
+        microgrid = model.microgrids[model.layout.owner[state_index]]
+        quantity = model.layout.quantity[state_index]
+        label = f"{microgrid} {_QUANTITY_WORDS[quantity]}"
+        reference_microgrid = microgrid_of(model.reference_names[state_index])
+        if reference_microgrid:
+            label += f" against {reference_microgrid}"
+        return f"{label} ({UNITS[quantity]})"
+
+
+class StateLocation(NamedTuple):
+    """Where a named state is found."""
+
+    island: Island
+    state_index: int  # its position among that island's states
+
+
+def microgrid_of(measurement_name: str) -> str:
+    """Return the `MG1` of a name such as `MG1.angle_rad`. A microgrid's own name may contain dots."""
+    return measurement_name.rpartition(".")[0]
+
+
+def _drawable_island(stored: StoredIsland) -> Island | None:
+    """Return the island with its well-formed certificates, or None if its model or state is missing or damaged."""
+    model = stored.model
+    state = stored.initial_state
+    if model is None or state is None or model_flaw(model):
+        return None
+    if state.shape != (model.states,) or not np.isfinite(state).all():
+        return None
+    usable = [certificate for certificate in stored.certificates if not certificate_flaw(certificate, model.states)]
+    return Island(model, state, tuple(usable))
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """Its islands come worst first."""
+    """One stored contingency, with at least one island that can be drawn."""
 
-    row: Row
-    islands: tuple[Island, ...]
-    method: str
+    row: Row  # its line in the table's summary
+    islands: tuple[Island, ...]  # the worst first: by verdict, and then by margin
+    method: str  # the name of the method by which the study learned its certificates
 
     @classmethod
     def read(cls, table: TableFile, index: int) -> Self:
-        """One with no such island is refused."""
-        row, islands = table.rows[index], []
-        for record in sorted(table.islands(index), key=lambda each: (-each.verdict.severity, each.margin)):
-            model, state = record.model, record.initial_state
-            if model is None or state is None or model_flaw(model) or state.shape != (model.states,):
-                continue
-            usable = tuple(each for each in record.certificates if not certificate_flaw(each, model.states))
-            islands += [Island(model, state, usable)] * bool(np.isfinite(state).all())
+        """Read the contingency in row `index` of the table. Raise `InputError` if none of its islands can be drawn."""
+        row = table.rows[index]
+        worst_first = sorted(table.islands(index), key=lambda stored: (-stored.verdict.severity, stored.margin))
+        islands = []
+        for stored in worst_first:
+            island = _drawable_island(stored)
+            if island is not None:
+                islands.append(island)
         if not islands:
             raise InputError(f"{row.id} has no dynamics to show: {row.detail or row.verdict}")
-        return cls(row, tuple(islands), table.provenance.atlas.method)
+        feeder_description = table.provenance.atlas
+        return cls(row, tuple(islands), feeder_description.method)
 
-    def find(self, name: str) -> tuple[Island, int]:
-        """A state's island and position, from its name in any letter case."""
-        known = {own: (island, k) for island in self.islands for k, own in enumerate(island.model.state_names)}
-        for own in [name] if name in known else known:
-            if own.casefold() == name.casefold():
-                return known[own]
-        hint = suggestion(name, known) or f"; it has {', '.join(list(known)[:6])}" + ", …" * (len(known) > 6)
+    def find_state(self, name: str) -> StateLocation:
+        """Find a state by its name. An exact match is preferred, but any letter case is accepted."""
+        locations = {}
+        for island in self.islands:
+            for state_index, state_name in enumerate(island.model.state_names):
+                locations[state_name] = StateLocation(island, state_index)
+        if name in locations:
+            return locations[name]
+        for state_name, location in locations.items():
+            if state_name.casefold() == name.casefold():
+                return location
+
+        hint = suggestion(name, locations)
+        if not hint:
+            hint = "; it has " + ", ".join(list(locations)[:_MOST_STATES_LISTED])
+            if len(locations) > _MOST_STATES_LISTED:
+                hint += ", …"
         raise InputError(f"{self.row.id} has no state {name!r}{hint}")
 
     def choose(self, names: Sequence[str]) -> tuple[Island, tuple[int, ...]]:
-        """The island of two named states, with their positions; for none, the worst island."""
+        """Return the island to plot, and the positions in it of the states that are named for the plot's axes.
+
+        There must be two names, or one if the island has a single state. With no names, the result is the worst island
+        and no positions.
+        """
         if not names:
             return self.islands[0], ()
-        found = [self.find(name) for name in names]
-        if len(set(found)) != len(found) or len(found) != min(2, found[0][0].model.states):
+        locations = [self.find_state(name) for name in names]
+        island = locations[0].island
+        has_repeats = len(set(locations)) != len(locations)
+        if has_repeats or len(locations) != min(2, island.model.states):
             raise InputError(f"give two different states, not {', '.join(names)}")
-        if found[0][0] is not found[-1][0]:
+        if locations[-1].island is not island:
             raise InputError(f"{' and '.join(names)} lie in different islands of {self.row.id}, which share no region")
-        return found[0][0], tuple(state for _, state in found)
+        return island, tuple(location.state_index for location in locations)
 
 
 def read_case(path: Path, contingency: str) -> Case:
-    """A table's contingency, by its id."""
+    """Read the contingency with this id from the results table at `path`."""
     with TableFile(path) as table:
         return Case.read(table, table.index(contingency))

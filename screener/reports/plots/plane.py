@@ -1,6 +1,14 @@
-"""A plane through an island's equilibrium, and the window of it that is drawn."""
+"""Choose the two-dimensional slice of an island's state space that a plot shows, and the limits of its axes.
 
-from dataclasses import dataclass
+An island has n *states*: the deviations of its angles, frequency offsets ω and voltage magnitudes from the post-event
+equilibrium. A plot can show only two, so it shows a plane through the equilibrium. A *point* is a pair of coordinates
+in that plane, and the *window* is the rectangle of points that is drawn. An island with one state has a line in place
+of a plane, and its points have one coordinate.
+
+A *funnel* is a small proved region away from the equilibrium, which is proved to flow into a region around it.
+"""
+
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -11,82 +19,155 @@ from screener.dynamics.equations import eigenvalues
 from screener.dynamics.model import ANGLE, OMEGA, VOLTAGE
 from screener.reports.plots.case import Island
 
-_ROOM = 0.35  # of the regions' width, on each side
-_LEAST_ANGLE_RAD = 3.6  # past the saddles that bound the true region
+# How far an angle and a voltage are taken to range where nothing is proved.
+_GUESSED_ANGLE_RAD = 1.0
+_GUESSED_VOLTAGE_PU = 0.3
+
+_ANGLE_PREFERENCE = 1e-6  # breaks ties between equally disturbed states in favour of the angles
+_FITTING_POINTS = 61  # along each axis of the grid that finds the extent of the proved regions
+_PADDING_SHARE = 0.35  # of that extent, added on each side of the window
+
+# An angle axis whose padding exceeds the first value is widened to at least ± the second. That takes in the unstable
+# equilibria (saddles) which bound the true region of attraction.
+_WIDE_PADDING_RAD = 0.3
+_PAST_SADDLES_RAD = 3.6
 
 
-def _scales(island: Island) -> Floats:
-    """How far each state reaches in the first proved region, or a guess if there is none."""
+def _state_scales(island: Island) -> Floats:
+    """Return a typical size (n,) for each state: how far the first proved region reaches, or else a guess."""
     if island.certificates:
         return island.certificates[0].upper
-    swing = max(float(np.abs(eigenvalues(island.model).imag).max()), 1.0)
-    return np.array([1.0, swing, 0.3])[island.model.layout.quantity]
+    # An oscillation of 1 rad at this angular frequency has the same number as the amplitude of its ω.
+    oscillation_rad_s = max(float(np.abs(eigenvalues(island.model).imag).max()), 1.0)
+    scale_of_quantity = np.array([_GUESSED_ANGLE_RAD, oscillation_rad_s, _GUESSED_VOLTAGE_PU])
+    return scale_of_quantity[island.model.layout.quantity]
 
 
-def _telling_states(island: Island) -> tuple[int, ...]:
-    """The angle that the event disturbs most, with its own ω or else the next most disturbed state."""
+def _most_disturbed_states(island: Island) -> tuple[int, ...]:
+    """Return the positions of the two states to plot when the user names none.
+
+    If the state that the event disturbs most is an angle or an ω, and its microgrid has both, they are the pair.
+    Otherwise the pair is the two most disturbed states.
+    """
     layout = island.model.layout
-    size = np.abs(island.event_state) / _scales(island) + 1e-6 * (layout.quantity == ANGLE)
-    order = [int(state) for state in np.argsort(-size, kind="stable")]
-    own = [int(k) for k in layout.index[[ANGLE, OMEGA], layout.owner[order[0]]] if k < island.model.states]
-    return tuple(sorted(own if len(own) == 2 and order[0] in own else order[:2]))
+    disturbance = np.abs(island.event_state) / _state_scales(island)
+    disturbance[layout.quantity == ANGLE] += _ANGLE_PREFERENCE
+    ranking = np.argsort(-disturbance, kind="stable").tolist()
+
+    microgrid = layout.owner[ranking[0]]
+    angle_and_omega = layout.index[[ANGLE, OMEGA], microgrid].tolist()  # n stands for a state that does not exist
+    has_both = max(angle_and_omega) < island.model.states
+    if has_both and ranking[0] in angle_and_omega:
+        return tuple(sorted(angle_and_omega))
+    return tuple(sorted(ranking[:2]))
+
+
+def _tilted_through_event(basis: Floats, island: Island, axes: list[int], scales: Floats) -> Floats:
+    """Tilt the plane of the states `axes` so that it contains the post-event state, and return its new basis.
+
+    The states that are not plotted then vary linearly over the plane: they are zero at the equilibrium, and have their
+    post-event values at the post-event point. If that point is the equilibrium itself, no tilt can do this.
+    """
+    event_point = island.event_state[axes]
+    scaled_point = event_point / scales[axes]
+    squared_length = scaled_point @ scaled_point
+    if squared_length > 1e-12:
+        weights = scaled_point / scales[axes] / squared_length  # so that event_point · weights = 1
+        out_of_plane = island.event_state - event_point @ basis
+        return basis + np.outer(weights, out_of_plane)
+    return basis
 
 
 @dataclass(frozen=True, eq=False)
 class Plane:
-    """The states (a, b) @ span, for (a, b) between `low` and `high`. For one state, a line."""
+    """A plane through an island's equilibrium, with its window. The point (a, b) is the state (a, b) @ basis."""
 
     island: Island
-    axes: tuple[int, ...]
-    span: Floats
-    low: Floats
-    high: Floats
+    axes: tuple[int, ...]  # the positions of the states on the horizontal and the vertical axis
+    basis: Floats  # (2, n): the change of state for a unit step along each axis
+    low: Floats  # (2,): the window's lower left corner
+    high: Floats  # (2,): the window's upper right corner
 
     @classmethod
     def of(cls, island: Island, axes: tuple[int, ...] = (), *, through_event: bool) -> Self:
-        """The other states rest, or else move in step along the way to the post-event state."""
-        chosen, state, scales = list(axes or _telling_states(island)), island.event_state, _scales(island)
-        span, seen = np.eye(len(state))[chosen], state[chosen] / scales[chosen]
-        if through_event and seen @ seen > 1e-12:
-            span = span + np.outer(seen / scales[chosen] / (seen @ seen), state - state[chosen] @ span)
-        bounds = [(c.lower[chosen], c.upper[chosen]) for c in island.certificates if not c.function.centre.any()]
-        corners = np.vstack([-scales[chosen], scales[chosen], *bounds])
-        return cls(island, tuple(chosen), span, corners.min(axis=0), corners.max(axis=0))._fitted()
+        """Make the plane of the states at the positions `axes`, by default those that the event disturbs most.
 
-    def _fitted(self) -> Self:
-        island, axes = self.island, list(self.axes)
-        around = [each for each in island.certificates if not isinstance(each, FunnelCertificate)]
-        points = self.points(61).reshape(-1, len(axes))
-        held = points[best_margin(around, points @ self.span) > 0]
-        shown = np.vstack([held if len(held) > 4 else [self.low, self.high], island.event_state[axes]])
-        room, quantity = _ROOM * np.ptp(shown, axis=0), island.model.layout.quantity[axes]
-        least = _LEAST_ANGLE_RAD * (quantity == ANGLE) * (room > 0.3)
-        floor = np.where(quantity == VOLTAGE, -island.model.voltage_pu[island.model.layout.owner[axes]], -np.inf)
-        low = np.maximum(np.minimum(shown.min(axis=0) - room, -least), floor)
-        return type(self)(island, self.axes, self.span, low, np.maximum(shown.max(axis=0) + room, least))
+        The other states stay at the equilibrium. With `through_event` they vary instead, so that the plane contains
+        the post-event state.
+        """
+        if not axes:
+            axes = _most_disturbed_states(island)
+        plotted = list(axes)
+        scales = _state_scales(island)
+        basis = np.eye(len(island.event_state))[plotted]
+        if through_event:
+            basis = _tilted_through_event(basis, island, plotted, scales)
+
+        # The first window encloses the bounding box of every region that is centred on the equilibrium.
+        corners = [-scales[plotted], scales[plotted]]
+        for certificate in island.certificates:
+            if not certificate.function.centre.any():
+                corners += [certificate.lower[plotted], certificate.upper[plotted]]
+        plane = cls(island, tuple(axes), basis, low=np.min(corners, axis=0), high=np.max(corners, axis=0))
+        return plane._with_fitted_window()
+
+    def _with_fitted_window(self) -> Self:
+        """Return this plane with a window that shows the proved regions and the post-event state, with some padding."""
+        model = self.island.model
+        plotted = list(self.axes)
+        quantity = model.layout.quantity[plotted]
+
+        points = self.points(_FITTING_POINTS).reshape(-1, len(plotted))
+        must_show = points[best_margin(self.island.central_certificates, self.states_at(points)) > 0]
+        if len(must_show) <= 4:  # too few proved points to tell the regions' extent
+            must_show = np.array([self.low, self.high])
+        must_show = np.vstack([must_show, self.event_point])
+
+        padding = _PADDING_SHARE * np.ptp(must_show, axis=0)
+        is_wide_angle = (quantity == ANGLE) & (padding > _WIDE_PADDING_RAD)
+        least_reach = np.where(is_wide_angle, _PAST_SADDLES_RAD, 0.0)
+        low = np.minimum(must_show.min(axis=0) - padding, -least_reach)
+        high = np.maximum(must_show.max(axis=0) + padding, least_reach)
+
+        # A voltage magnitude cannot fall below zero.
+        equilibrium_voltage_pu = model.voltage_pu[model.layout.owner[plotted]]
+        lowest_possible = np.where(quantity == VOLTAGE, -equilibrium_voltage_pu, -np.inf)
+        return replace(self, low=np.maximum(low, lowest_possible), high=high)
 
     def points(self, count: int) -> Floats:
-        """A grid (count, count, 2) on the window, or (count, 1) on a line."""
-        return np.stack(np.meshgrid(*np.linspace(self.low, self.high, count).T), axis=-1)
+        """Return an even grid of points over the window, of shape (count, count, 2), or (count, 1) on a line."""
+        ticks_of_each_axis = np.linspace(self.low, self.high, count).T
+        return np.stack(np.meshgrid(*ticks_of_each_axis), axis=-1)
+
+    def states_at(self, points: Floats) -> Floats:
+        """Return the island's states (..., n) at these points (..., 2) of the plane."""
+        return points @ self.basis
 
     @property
-    def holds_event(self) -> bool:
-        """Whether the post-event state lies in it."""
-        state = self.island.event_state
-        return bool(np.allclose(state[list(self.axes)] @ self.span, state, atol=1e-6))
+    def event_point(self) -> Floats:
+        """The point at which the post-event state is drawn: the values of its plotted states."""
+        return self.island.event_state[list(self.axes)]
+
+    @property
+    def contains_event(self) -> bool:
+        """Whether the post-event state lies in the plane. If not, `event_point` is only its projection."""
+        return bool(np.allclose(self.states_at(self.event_point), self.island.event_state, atol=1e-6))
 
     @property
     def caption(self) -> str:
-        """What the other states do, and whether only a funnel holds the post-event state."""
-        holding = [each for each in self.island.certificates if each.margin(self.island.event_state) > 0]
-        if holding and all(isinstance(each, FunnelCertificate) for each in holding):
-            return f"{self._slice}\nThe post-event state is in a small region, proved to flow into the large one."
-        return self._slice
+        """A caption that says what the other states do, and whether only a funnel covers the post-event state."""
+        caption = self._describe_slice()
+        island = self.island
+        covering = [certificate for certificate in island.certificates if certificate.margin(island.event_state) > 0]
+        if covering and all(isinstance(certificate, FunnelCertificate) for certificate in covering):
+            caption += "\nThe post-event state is in a small region, proved to flow into the large one."
+        return caption
 
-    @property
-    def _slice(self) -> str:
-        others = self.island.model.states - len(self.axes)
-        if not others:
+    def _describe_slice(self) -> str:
+        """Return a sentence on what the axes show, and on the states that are not plotted."""
+        state_count = self.island.model.states
+        if state_count == len(self.axes):
             return "Deviations from the new equilibrium."
-        how = "vary so that it holds the post-event state" if np.count_nonzero(self.span) > 2 else "are at rest"
-        return f"Deviations from the new equilibrium, in a slice of {others + 2} states: the others {how}."
+        is_tilted = np.count_nonzero(self.basis) > 2
+        others = "vary so that it holds the post-event state" if is_tilted else "are at rest"
+        return f"Deviations from the new equilibrium, in a slice of {state_count} states: the others {others}."

@@ -1,95 +1,118 @@
-"""The proved region on a plane, against the textbook quadratic's and the simulated one."""
+"""Draw an island's proved region of attraction, together with the regions to which it is compared.
 
-from collections.abc import Sequence
-from typing import Any
+This picture is the last panel of `screener plot`, and the HTML report shows it for the worst contingencies. It is drawn
+on a `Plane`, a two-dimensional slice of the island's states x. From the back to the front, it has:
+
+- the states that return to the equilibrium in simulation, which proves nothing;
+- the proved region, which is the union of the regions of the island's stored certificates;
+- the edge of what the quadratic certificates alone prove, if others use a neural network;
+- the edge of what the textbook quadratic proves: V = xᵀPx with AᵀP + PA = −I, for the linearised model A;
+- the centres of the funnels, which are small regions that are proved to flow into the large one;
+- the post-event state and the equilibrium.
+
+A certificate's *margin* at a state is positive only inside its region. Each function here that draws returns its
+entries for the legend.
+"""
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.ndimage import gaussian_filter
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import Certificate, FunnelCertificate, best_margin
+from screener.certificate.lyapunov import FunnelCertificate, best_margin
+from screener.reports.plots.drawing import GRID_POINTS, fill_region, label_axes, mark_point, outline_region
 from screener.reports.plots.plane import Plane
-from screener.reports.plots.truth import simulated_region
+from screener.reports.plots.simulated_region import simulated_region
 from screener.screening.baselines import prove_textbook_quadratic
 
-GRID = 161
-PROVED, PROVED_EDGE, _TRUTH, _QUADRATIC, _EVENT = "#9ecae8", "#0b5c99", "#e3e3e3", "#b35900", "#c1121f"
+PROVED_COLOUR = "#9ecae8"  # light blue
+_PROVED_EDGE_COLOUR = "#0b5c99"  # dark blue
+_SIMULATED_COLOUR = "#e3e3e3"  # light grey
+_TEXTBOOK_COLOUR = "#b35900"  # brown
+_EVENT_COLOUR = "#c1121f"  # red
+
+_SPECK_POINTS = GRID_POINTS / 25  # a region that is fewer grid points across is hard to see, and the legend says so
 
 
-def fill(axes: Axes, plane: Plane, values: Floats, colour: str) -> bool:
-    """Colour the grid where the values are positive, and say whether any is."""
-    points, values = plane.points(len(values)), np.nan_to_num(values, nan=-1.0)
-    if not (values > 0).any():
-        return False
-    if values.ndim == 1:
-        height = 1.0 if colour == _TRUTH else 0.7
-        axes.fill_between(points[:, 0], 0, height, where=(values > 0).tolist(), color=colour, linewidth=0)
-    else:
-        axes.contourf(points[..., 0], points[..., 1], values, [0, np.inf], colors=[colour])
-    return True
-
-
-def outline(axes: Axes, plane: Plane, values: Floats, label: str, colour: str, style: Any = "-") -> list[Artist]:
-    """Draw where the values change sign. The entry for the legend, if they do."""
-    points, values = plane.points(len(values)), np.nan_to_num(values, nan=-1.0)
-    if (values > 0).all() or not (values > 0).any():
+def _draw_simulated(axes: Axes, plane: Plane) -> list[Artist]:
+    """Fill the states that return to the equilibrium in simulation."""
+    returns = simulated_region(plane)
+    signed = np.where(returns, 0.5, -0.5)
+    smoothed = gaussian_filter(signed, sigma=1.0)  # or the edge would show the grid's steps
+    if not (smoothed > 0).any():
         return []
-    if values.ndim == 1:
-        axes.vlines(points[1:, 0][np.diff(values > 0)], 0, 0.7, colors=colour, linestyles=style)
-    else:
-        axes.contour(points[..., 0], points[..., 1], values, [0], colors=[colour], linestyles=[style], linewidths=1.3)
-    return [Line2D([], [], color=colour, linestyle=style, label=label)]
+    fill_region(axes, plane, smoothed, colour=_SIMULATED_COLOUR, band_height=1.0)
+    label = "returns in simulation (no proof)"
+    if returns.all():
+        label = f"all of this {label}"
+    return [Patch(color=_SIMULATED_COLOUR, label=label)]
 
 
-def mark(axes: Axes, point: Floats, label: str, marker: str, colour: str, *, hollow: bool = False) -> list[Artist]:
-    """Draw one point of the plane."""
-    x, y = [*point, 0.35][:2]
-    face = "none" if hollow else colour
-    return [*axes.plot(x, y, marker, color=colour, markerfacecolor=face, markersize=7, label=label, zorder=5)]
+def _draw_proved(axes: Axes, plane: Plane, grid_states: Floats) -> list[Artist]:
+    """Fill and outline the union of the stored certificates' regions."""
+    margin = best_margin(plane.island.certificates, grid_states)
+    if not (margin > 0).any():
+        return []
+    fill_region(axes, plane, margin, colour=PROVED_COLOUR)
+    outline_region(axes, plane, margin, colour=_PROVED_EDGE_COLOUR)
+    return [Patch(facecolor=PROVED_COLOUR, edgecolor=_PROVED_EDGE_COLOUR, label="proved region")]
 
 
-def frame(axes: Axes, plane: Plane) -> None:
-    """Label the axes, and set them to the window."""
-    axes.set(xlabel=plane.island.label(plane.axes[0]), xlim=(plane.low[0], plane.high[0]))
-    if len(plane.axes) > 1:
-        axes.set(ylabel=plane.island.label(plane.axes[1]), ylim=(plane.low[1], plane.high[1]))
+def _draw_best_quadratic(axes: Axes, plane: Plane, grid_states: Floats) -> list[Artist]:
+    """Outline what is proved without a neural network, if any certificate has one."""
+    island = plane.island
+    if not any(certificate.function.units > 0 for certificate in island.certificates):
+        return []
+    quadratics = [certificate for certificate in island.central_certificates if certificate.function.units == 0]
+    margin = best_margin(quadratics, grid_states)
+    return outline_region(axes, plane, margin, colour=_PROVED_EDGE_COLOUR, style=":", label="best proved quadratic")
 
 
-def _textbook_quadratic(plane: Plane) -> Sequence[Certificate]:
-    """It is not in the table, so it is proved here."""
-    return prove_textbook_quadratic(plane.island.model) if plane.island.certificates else []
+def _draw_textbook_quadratic(axes: Axes, plane: Plane, grid_states: Floats) -> list[Artist]:
+    """Outline the textbook quadratic's region. The table does not store that certificate, so it is proved here."""
+    if not plane.island.certificates:
+        return []
+    margin = best_margin(prove_textbook_quadratic(plane.island.model), grid_states)
+    inside = margin > 0
+    points_across = max(np.count_nonzero(inside, axis=axis).max() for axis in range(inside.ndim))
+    label = "textbook quadratic"
+    if points_across < _SPECK_POINTS:
+        label += " (a speck)"
+    return outline_region(axes, plane, margin, colour=_TEXTBOOK_COLOUR, style="--", label=label)
+
+
+def _draw_funnels(axes: Axes, plane: Plane) -> list[Artist]:
+    """Draw a dot at the centre of each funnel, projected onto the plane."""
+    label = "small proved regions (projected)"
+    dots = []
+    for certificate in plane.island.certificates:
+        if isinstance(certificate, FunnelCertificate):
+            centre = certificate.function.centre[list(plane.axes)]
+            dots.append(mark_point(axes, centre, label=label, marker=".", colour=_PROVED_EDGE_COLOUR))
+    return dots[-1:]  # one entry in the legend stands for them all
+
+
+def _draw_event_and_equilibrium(axes: Axes, plane: Plane) -> list[Artist]:
+    """Mark the post-event state and the equilibrium. The first is hollow if it lies outside the plane."""
+    is_projected = not plane.contains_event
+    label = "post-event state (projected)" if is_projected else "post-event state"
+    event = mark_point(axes, plane.event_point, label=label, marker="o", colour=_EVENT_COLOUR, hollow=is_projected)
+    equilibrium = mark_point(axes, np.zeros(len(plane.axes)), label="equilibrium", marker="+", colour="black")
+    return [event, equilibrium]
 
 
 def draw_regions(axes: Axes, plane: Plane) -> list[Artist]:
-    """Draw, and return the legend's entries."""
-    certificates, states, entries = plane.island.certificates, plane.points(GRID) @ plane.span, list[Artist]()
-    truth = simulated_region(plane)
-    if fill(axes, plane, gaussian_filter(truth - 0.5, 1.0), _TRUTH):
-        entries.append(
-            Patch(color=_TRUTH, label=f"{'all of this ' * bool(truth.all())}returns in simulation (no proof)")
-        )
-    margin = best_margin(certificates, states)
-    if fill(axes, plane, margin, PROVED):
-        outline(axes, plane, margin, "", PROVED_EDGE)
-        entries.append(Patch(facecolor=PROVED, edgecolor=PROVED_EDGE, label="proved region"))
-    quadratics = [c for c in certificates if not c.function.units and not isinstance(c, FunnelCertificate)]
-    if any(each.function.units for each in certificates):
-        entries += outline(axes, plane, best_margin(quadratics, states), "best proved quadratic", PROVED_EDGE, ":")
-    textbook = best_margin(_textbook_quadratic(plane), states)
-    tiny = max((textbook > 0).sum(axis=k).max() for k in range(textbook.ndim)) < GRID / 25
-    entries += outline(axes, plane, textbook, "textbook quadratic" + " (a speck)" * int(tiny), _QUADRATIC, "--")
-    if funnels := [c.function.centre[list(plane.axes)] for c in certificates if isinstance(c, FunnelCertificate)]:
-        for centre in funnels:
-            dots = mark(axes, centre, "small proved regions (projected)", ".", PROVED_EDGE)
-        entries += dots
-    label = "post-event state" + " (projected)" * (not plane.holds_event)
-    entries += mark(axes, plane.island.event_state[list(plane.axes)], label, "o", _EVENT, hollow=not plane.holds_event)
-    entries += mark(axes, np.zeros(len(plane.axes)), "equilibrium", "+", "black")
-    frame(axes, plane)
-    if len(plane.axes) == 1:
+    """Draw all the regions and marks of the plane's island into `axes`, and return the entries for the legend."""
+    grid_states = plane.states_at(plane.points(GRID_POINTS))
+    entries = _draw_simulated(axes, plane)
+    entries += _draw_proved(axes, plane, grid_states)
+    entries += _draw_best_quadratic(axes, plane, grid_states)
+    entries += _draw_textbook_quadratic(axes, plane, grid_states)
+    entries += _draw_funnels(axes, plane)
+    entries += _draw_event_and_equilibrium(axes, plane)
+    label_axes(axes, plane)
+    if len(plane.axes) == 1:  # with a single state, the vertical axis has no meaning
         axes.set(ylim=(0, 1), yticks=[])
     return entries

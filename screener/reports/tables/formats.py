@@ -1,51 +1,85 @@
-"""Tables as text, CSV and JSON."""
+"""Turn a data frame into the text that a command prints: aligned columns for people, or CSV or JSON for programs."""
 
 import json
 import math
 
 import pandas as pd
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet takes text that starts with these for a formula
 
 
-def _cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula; an apostrophe keeps it text."""
+def _is_numeric(frame: pd.DataFrame, column: str) -> bool:
+    """Return whether the column holds floats or integers."""
+    return frame[column].dtype.kind in ("f", "i")
+
+
+def _text_cell(value: object) -> str:
+    """Format a value for people. A float has three decimals below 100 and none from there on, and NaN is blank."""
     if isinstance(value, bool):
         return str(value).lower()
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
-
-
-def _readable(value: object) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:z.3f}" if abs(value) < 100 else f"{value:.0f}"
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return ""
+    if abs(value) < 100:
+        return f"{value:z.3f}"  # "z" prints −0.000 without its sign
+    return f"{value:.0f}"
 
 
 def as_text(frame: pd.DataFrame) -> str:
-    """Aligned columns, with numbers to the right. A column with nothing in it is left out."""
+    """Return the frame as aligned columns, with numbers to the right. A column of only blank cells is left out."""
     columns = []
     for name in frame.columns:
-        cells = [_readable(value) for value in frame[name].tolist()]
-        if any(cells) or not cells:
-            width, align = (max(map(len, [name, *cells])), str.rjust if frame[name].dtype.kind in "fi" else str.ljust)
-            columns.append([align(cell, width) for cell in (name, *cells)])
-    return "".join("  ".join(cells).rstrip() + "\n" for cells in zip(*columns, strict=True))
+        cells = [_text_cell(value) for value in frame[name].tolist()]
+        if cells and not any(cells):  # a frame with no rows keeps all its headings
+            continue
+        texts = [name, *cells]
+        width = max(len(text) for text in texts)
+        if _is_numeric(frame, name):
+            columns.append([text.rjust(width) for text in texts])
+        else:
+            columns.append([text.ljust(width) for text in texts])
+    lines = ["  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True)]
+    return "".join(lines)
+
+
+def _csv_cell(value: object) -> object:
+    """Prepare a cell that is not a number. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        return f"'{value}"
+    return value
+
+
+def _as_csv(frame: pd.DataFrame) -> str:
+    """Return the frame as CSV that is safe to open in a spreadsheet."""
+    text_columns = {}
+    for name in frame.columns:
+        if not _is_numeric(frame, name):
+            text_columns[name] = frame[name].astype(object).map(_csv_cell)
+    return frame.assign(**text_columns).to_csv(index=False, lineterminator="\n")
+
+
+def _json_value(value: object) -> object:
+    """Replace NaN and the infinities, which JSON does not have, with null."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value
+
+
+def _as_json(frame: pd.DataFrame) -> str:
+    """Return the frame as a JSON list, with an object for each row."""
+    objects = []
+    for record in frame.to_dict("records"):
+        objects.append({name: _json_value(value) for name, value in record.items()})
+    return json.dumps(objects, indent=2, ensure_ascii=False) + "\n"
 
 
 def render(frame: pd.DataFrame, format_: str) -> str:
-    """The table in one of the formats `text`, `csv` and `json`. The last two keep every digit."""
+    """Return the frame in one of the formats `text`, `csv` and `json`. The last two keep every digit."""
     if format_ == "text":
         return as_text(frame)
     if format_ == "csv":
-        words = {
-            name: frame[name].astype(object).map(_cell) for name in frame.columns if frame[name].dtype.kind not in "fi"
-        }
-        return frame.assign(**words).to_csv(index=False, lineterminator="\n")
-    records = [
-        {
-            name: None if isinstance(value, float) and not math.isfinite(value) else value
-            for name, value in record.items()
-        }
-        for record in frame.to_dict("records")
-    ]
-    return json.dumps(records, indent=2, ensure_ascii=False) + "\n"
+        return _as_csv(frame)
+    return _as_json(frame)

@@ -1,4 +1,11 @@
-"""What a study or a feeder holds, before any screening."""
+"""Describe a study, or a bare feeder, before any screening, for `screener inspect`.
+
+`facts_of` gathers the size of the network, its pre-event power flow and its contingencies. The facts are dictionaries
+and lists of plain values, because they are the command's JSON output. `describe` turns them into its text output.
+
+A *source* here is a microgrid or a grid connection. A *zone* is a group of buses that stays connected when every switch
+is open. A *tie* is a normally open branch.
+"""
 
 import textwrap
 from collections import Counter
@@ -7,60 +14,86 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from screener.grid.microgrid import Microgrid
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.topology import unsupplied_kw
 from screener.grid.zones import BusGraph
 from screener.reports.tables.formats import as_text
 from screener.study.study import Study
 
-_LISTED = 12
+_MOST_LISTED = 12  # the names or zones that the text lists before it cuts a list short
+_NOTE_WIDTH = 110  # the characters in a line of a note
+_SOURCE_COLUMNS = ["name", "bus", "control", "angle_rad", "voltage_pu", "p_kw", "q_kvar", "loading"]  # in the text
 
 
-def _sources(point: OperatingPoint) -> list[dict[str, Any]]:
-    kilo, sources = 1e3 * point.network.base_mva, []
+def _control_name(microgrid: Microgrid | None) -> str:
+    """Return the kind of droop control that a microgrid has. None stands for a grid connection."""
+    if microgrid is None:
+        return "grid"
+    return "frequency" if microgrid.frequency_droop else "angle"
+
+
+def _source_facts(point: OperatingPoint) -> list[dict[str, Any]]:
+    """Return each source's voltage and power before any event, and its loading as a share of its rating, if any."""
+    base_kva = 1e3 * point.network.base_mva
+    sources = []
     for k, terminal in enumerate(point.network.terminals):
-        microgrid, power = None if terminal.is_grid else point.microgrids[k], complex(point.power_pu[k])
+        microgrid = None if terminal.is_grid else point.microgrids[k]
+        power_pu = complex(point.power_pu[k])
+        loading = None
+        if microgrid is not None and microgrid.rating_pu:
+            loading = abs(power_pu) / microgrid.rating_pu
         sources.append(
             {
                 "name": terminal.name,
                 "bus": terminal.bus,
-                "control": "grid" if microgrid is None else "frequency" if microgrid.frequency_droop else "angle",
+                "control": _control_name(microgrid),
                 "angle_rad": float(point.flow.angle_rad[k]),
                 "voltage_pu": float(point.flow.voltage_pu[k]),
-                "p_pu": power.real,
-                "q_pu": power.imag,
-                "p_kw": power.real * kilo,
-                "q_kvar": power.imag * kilo,
-                "loading": abs(power) / microgrid.rating_pu if microgrid and microgrid.rating_pu else None,
+                "p_pu": power_pu.real,
+                "q_pu": power_pu.imag,
+                "p_kw": power_pu.real * base_kva,
+                "q_kvar": power_pu.imag * base_kva,
+                "loading": loading,
             }
         )
     return sources
 
 
-def _operating_point(point: OperatingPoint) -> dict[str, Any]:
-    voltages = np.abs(point.voltages_pu[:-1][point.network.is_phase & point.wiring.intact.supplied])
+def _power_flow_facts(point: OperatingPoint) -> dict[str, Any]:
+    """Return the load, losses, voltage range and sources of one pre-event power flow."""
+    node_voltages_pu = point.voltages_pu[:-1]  # the last entry is the ground
+    is_live_phase = point.network.is_phase & point.wiring.intact.supplied
+    magnitudes_pu = np.abs(node_voltages_pu[is_live_phase])
     return {
         "load_kw": round(float(point.network.loads.nominal_kw.sum()), 6),
         "unsupplied_kw": unsupplied_kw(point.wiring.intact),
         "losses_kw": point.losses_kw,
-        "voltage_min_pu": float(min(voltages, default=0.0)),
-        "voltage_max_pu": float(max(voltages, default=0.0)),
-        "sources": _sources(point),
+        "voltage_min_pu": float(min(magnitudes_pu, default=0.0)),
+        "voltage_max_pu": float(max(magnitudes_pu, default=0.0)),
+        "sources": _source_facts(point),
     }
 
 
-def _zones(point: OperatingPoint) -> list[dict[str, Any]]:
-    graph, zones = BusGraph(point.network), []
+def _zone_facts(point: OperatingPoint) -> list[dict[str, Any]]:
+    """Return each zone's buses, load and microgrids, and the switches around it. The largest load comes first."""
+    graph = BusGraph(point.network)
+    zones = []
     for zone in graph.zones(graph.switches):
         buses = [point.network.buses[index] for index in zone.buses]
-        held = [microgrid.name for microgrid in point.microgrids if microgrid.bus in buses]
-        zones.append({"buses": buses, "load_kw": zone.load_kw, "microgrids": held, "switches": list(zone.boundary)})
+        names = [microgrid.name for microgrid in point.microgrids if microgrid.bus in buses]
+        zones.append({"buses": buses, "load_kw": zone.load_kw, "microgrids": names, "switches": list(zone.boundary)})
     return zones
 
 
 def facts_of(study: Study) -> dict[str, Any]:
-    """Plain values, ready for JSON. With scenarios, the top level describes the first."""
+    """Return the facts of a study as plain values, ready for JSON.
+
+    The power flow at the top level is that of the first scenario. `scenarios` has the power flow of each scenario by
+    name, and is empty for a study that has none.
+    """
     network = study.point.network
+    voltage_levels_kv = {float(f"{kv:.4g}") for kv in network.bus_kv if kv}  # to four digits; zero means unknown
     return {
         "name": study.name,
         "buses": len(network.buses),
@@ -68,63 +101,91 @@ def facts_of(study: Study) -> dict[str, Any]:
         "microgrids": len(study.point.microgrids),
         "contingencies": len(study.contingencies),
         "contingencies_by_kind": dict(Counter(event.kind for event in study.contingencies)),
-        **_operating_point(study.point),
-        "scenarios": {name: _operating_point(point) for name, point in study.points.items() if name},
-        "voltage_levels_kv": sorted({float(f"{kv:.4g}") for kv in network.bus_kv if kv}, reverse=True),
+        **_power_flow_facts(study.point),
+        "scenarios": {name: _power_flow_facts(point) for name, point in study.points.items() if name},
+        "voltage_levels_kv": sorted(voltage_levels_kv, reverse=True),
         "ties": [branch.name for branch in network.branches if not branch.closed],
-        "zones": _zones(study.point),
+        "zones": _zone_facts(study.point),
         "notes": list(study.notes),
         "contingency_ids": [event.id for event in study.contingencies],
     }
 
 
-def _some(names: list[str], most: int = _LISTED) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+def _short_list(names: list[str], most: int = _MOST_LISTED) -> str:
+    """Join up to `most` of the names with commas, and say how many more there are."""
+    text = ", ".join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most} more"
+    return text
 
 
-def _describe_point(title: str, point: dict[str, Any]) -> list[str]:
-    unsupplied = f", of which {point['unsupplied_kw']:.1f} kW has no source" * bool(point["unsupplied_kw"])
-    sources = pd.DataFrame(
-        point["sources"], columns=["name", "bus", "control", "angle_rad", "voltage_pu", "p_kw", "q_kvar", "loading"]
-    )
-    return [
-        title,
-        f"  load {point['load_kw']:.1f} kW{unsupplied}; losses {point['losses_kw']:.2f} kW; "
-        f"voltages {point['voltage_min_pu']:.4f} to {point['voltage_max_pu']:.4f} pu",
-        textwrap.indent(as_text(sources.astype({"loading": float})), "  "),
-    ]
+def _indented_table(frame: pd.DataFrame) -> str:
+    """Return the frame as indented, aligned text. Its last newline leaves an empty line after the section."""
+    return textwrap.indent(as_text(frame), "  ")
 
 
-def describe(facts: dict[str, Any]) -> str:
-    """The same for people. Long lists are cut short."""
+def _overview_lines(facts: dict[str, Any]) -> list[str]:
+    """Return the text's first section: the study's name, the size of its network, and its contingencies."""
+    buses = f"{facts['buses']} buses"
+    if facts["voltage_levels_kv"]:
+        levels = ", ".join(f"{kv:g}" for kv in facts["voltage_levels_kv"])
+        buses += f" at {levels} kV"
     kinds = ", ".join(f"{count} {kind}" for kind, count in facts["contingencies_by_kind"].items())
-    levels = ", ".join(f"{kv:g}" for kv in facts["voltage_levels_kv"])
-    lines = [
+    return [
         facts["name"],
-        f"  {facts['buses']} buses{f' at {levels} kV' * bool(levels)}; {facts['branches']} branches",
-        f"  open ties: {_some(facts['ties']) or 'none'}",
+        f"  {buses}; {facts['branches']} branches",
+        f"  open ties: {_short_list(facts['ties']) or 'none'}",
         f"  {facts['contingencies']} contingencies: {kinds}",
         "",
     ]
-    for name, point in facts["scenarios"].items() or [("", facts)]:
-        lines += _describe_point("Before any event" + f", in the scenario {name}" * bool(name), point)
-    if len(zones := facts["zones"]) > 1:
-        rows = [
-            {
-                "load_kw": z["load_kw"],
-                "buses": len(z["buses"]),
-                "such as": _some(z["buses"][:3]),
-                "microgrids": _some(z["microgrids"]),
-                "switches": _some(z["switches"], 4),
-            }
-            for z in zones[:_LISTED]
-        ]
-        lines += ["Zones between switches" + f" (the {_LISTED} largest of {len(zones)})" * (len(zones) > _LISTED)]
-        lines += [textwrap.indent(as_text(pd.DataFrame(rows)), "  ")]
+
+
+def _power_flow_lines(title: str, flow: dict[str, Any]) -> list[str]:
+    """Return the section on one power flow, whose facts have the keys that `_power_flow_facts` gives."""
+    load = f"load {flow['load_kw']:.1f} kW"
+    if flow["unsupplied_kw"]:
+        load += f", of which {flow['unsupplied_kw']:.1f} kW has no source"
+    losses = f"losses {flow['losses_kw']:.2f} kW"
+    voltages = f"voltages {flow['voltage_min_pu']:.4f} to {flow['voltage_max_pu']:.4f} pu"
+    sources = pd.DataFrame(flow["sources"], columns=_SOURCE_COLUMNS)
+    sources = sources.astype({"loading": float})  # None becomes NaN, which prints as a blank
+    return [title, f"  {load}; {losses}; {voltages}", _indented_table(sources)]
+
+
+def _zone_lines(zones: list[dict[str, Any]]) -> list[str]:
+    """Return the section on the zones with the largest loads."""
+    title = "Zones between switches"
+    if len(zones) > _MOST_LISTED:
+        title += f" (the {_MOST_LISTED} largest of {len(zones)})"
+    rows = [
+        {
+            "load_kw": zone["load_kw"],
+            "buses": len(zone["buses"]),
+            "such as": ", ".join(zone["buses"][:3]),
+            "microgrids": _short_list(zone["microgrids"]),
+            "switches": _short_list(zone["switches"], most=4),
+        }
+        for zone in zones[:_MOST_LISTED]
+    ]
+    return [title, _indented_table(pd.DataFrame(rows))]
+
+
+def _note_lines(notes: list[str]) -> list[str]:
+    """Return the section with the notes on how the feeder file was read."""
+    bullets = [textwrap.fill(note, _NOTE_WIDTH, initial_indent="  - ", subsequent_indent="    ") for note in notes]
+    return ["Notes", *bullets, ""]
+
+
+def describe(facts: dict[str, Any]) -> str:
+    """Return the facts from `facts_of` as text for people. Long lists are cut short."""
+    lines = _overview_lines(facts)
+    if facts["scenarios"]:
+        for name, flow in facts["scenarios"].items():
+            lines += _power_flow_lines(f"Before any event, in the scenario {name}", flow)
+    else:
+        lines += _power_flow_lines("Before any event", facts)
+    if len(facts["zones"]) > 1:
+        lines += _zone_lines(facts["zones"])
     if facts["notes"]:
-        lines += [
-            "Notes",
-            *(textwrap.fill(note, 110, initial_indent="  - ", subsequent_indent="    ") for note in facts["notes"]),
-            "",
-        ]
+        lines += _note_lines(facts["notes"])
     return "\n".join(lines)

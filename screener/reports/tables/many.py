@@ -1,4 +1,8 @@
-"""The summaries of many tables, read side by side through Dask. No weights are read."""
+"""Read the summaries of several results tables into one data frame, for `screener summary` with more than one table.
+
+Dask reads the tables side by side, in local threads or on a cluster. Only each table's summary rows are read, and none
+of its certificates.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,22 +15,35 @@ from screener.errors import InputError
 from screener.reports.tables.tables import summary_of
 
 
-def _labelled(path: Path, label: str) -> pd.DataFrame:
+def tables_in(paths: Sequence[Path]) -> list[Path]:
+    """Return the paths, with each directory replaced by the `.h5` files in it, in the order of their names."""
+    tables = []
+    for path in paths:
+        if path.is_dir():
+            tables += sorted(path.glob("*.h5"))
+        else:
+            tables.append(path)
+    if not tables:
+        raise InputError("there is no table to summarise; a directory must hold .h5 files")
+    return tables
+
+
+def _labelled_summary(path: Path, label: str) -> pd.DataFrame:
+    """Return the summary of one table, with `label` in a first column named `table`."""
     frame = summary_of(path)
     frame.insert(0, "table", label)
     return frame
 
 
-def tables_in(paths: Sequence[Path]) -> list[Path]:
-    """The given tables, with each directory replaced by the tables in it."""
-    paths = [each for path in paths for each in (sorted(path.glob("*.h5")) if path.is_dir() else [path])]
-    if not paths:
-        raise InputError("there is no table to summarise; a directory must hold .h5 files")
-    return paths
-
-
 def summary_of_many(paths: Sequence[Path], client: Any = None) -> pd.DataFrame:
-    """Each table's summary in turn, with its path in a first column. Without a Dask client, threads read them."""
-    parts = [dask.delayed(_labelled)(path.absolute() if client else path, str(path)) for path in paths]
-    frames: Sequence[pd.DataFrame] = dask.compute(*parts, scheduler=client or "threads")
+    """Return the tables' summaries one after another, with each table's path in a first column named `table`.
+
+    `client` is a Dask client whose workers read the tables. Without one, local threads do.
+    """
+    tasks = []
+    for path in paths:
+        path_to_read = path if client is None else path.absolute()  # a worker may have another working directory
+        tasks.append(dask.delayed(_labelled_summary)(path_to_read, label=str(path)))
+    scheduler = "threads" if client is None else client
+    frames: Sequence[pd.DataFrame] = dask.compute(*tasks, scheduler=scheduler)
     return pd.concat(frames, ignore_index=True)

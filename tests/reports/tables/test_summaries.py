@@ -1,4 +1,4 @@
-"""Roll-ups, and what changed between two nights."""
+"""Tests of `screener summary --by`, which counts verdicts by group, and of `screener compare`."""
 
 import json
 import math
@@ -13,46 +13,66 @@ from screener.reports.tables.tables import summary_frame
 from screener.results.record import Row, Verdict
 
 
+def screened_table(directory, name, *, rating_pu, contingency):
+    """Screen a feeder with one microgrid at light and at peak load, with one contingency of the study's own."""
+    tables = radial(
+        microgrid=[microgrid("MG1", "a", rating_pu=rating_pu)],
+        scenario=[{"name": "light"}, {"name": "peak", "load_scale": 1.8}],
+        contingency=[{"name": contingency, "open": ["a-b"]}],
+        method={"name": "quadratic"},
+    )
+    run(write_study(directory, **tables), directory / name, workers=1)
+    return directory / name
+
+
 @pytest.fixture(scope="module")
-def nights(tmp_path_factory):
-    """In the second, the microgrid has less rating than it needs to carry the peak alone."""
-    directory = tmp_path_factory.mktemp("nights")
-    for night, rating, event in (("old", 1.0, "gone"), ("new", 0.3, "=new")):
-        tables = radial(
-            microgrid=[microgrid("MG1", "a", rating_pu=rating)],
-            scenario=[{"name": "light"}, {"name": "peak", "load_scale": 1.8}],
-            contingency=[{"name": event, "open": ["a-b"]}],
-            method={"name": "quadratic"},
-        )
-        run(write_study(directory, **tables), directory / f"{night}.h5", workers=1)
-    return directory / "old.h5", directory / "new.h5"
+def old_table(tmp_path_factory):
+    return screened_table(tmp_path_factory.mktemp("old"), "old.h5", rating_pu=1.0, contingency="gone")
 
 
-def test_roll_ups_count_the_rows(nights):
-    rows = csv_of("summary", nights[1])
-    groups = json.loads(screener("summary", nights[1], "--by", "scenario", "--by", "kind", "--format", "json").stdout)
-    counted = {(g["scenario"], g["kind"], verdict): g[verdict] for g in groups for verdict in Verdict if g[verdict]}
+@pytest.fixture(scope="module")
+def new_table(tmp_path_factory):
+    """Here the microgrid's rating is too low to carry the peak alone, and the study's contingency has another name."""
+    return screened_table(tmp_path_factory.mktemp("new"), "new.h5", rating_pu=0.3, contingency="=new")
+
+
+def summary_with_margins(margins):
+    """Return a summary of secure contingencies that have these margins, and the ids "0", "1" and so on."""
+    rows = [Row(id=str(k), kind="line", verdict=Verdict.SECURE, margin=margin) for k, margin in enumerate(margins)]
+    return summary_frame(rows)
+
+
+def test_roll_ups_count_the_rows(new_table):
+    rows = csv_of("summary", new_table)
+    groups = json.loads(screener("summary", new_table, "--by", "scenario", "--by", "kind", "--format", "json").stdout)
+    counted = {}
+    for group in groups:
+        for verdict in Verdict:
+            if group[verdict] != 0:
+                counted[group["scenario"], group["kind"], verdict] = group[verdict]
     assert counted == Counter((row["scenario"], row["kind"], row["verdict"]) for row in rows)
     assert groups[0]["worst"] == rows[0]["id"]
-    assert summary(nights[1], by="microgrid")["contingencies"].sum() == len(rows)
+    assert summary(new_table, by="microgrid")["contingencies"].sum() == len(rows)
     with pytest.raises(InputError, match="not by 'bus'"):
-        summary(nights[1], by="bus")
+        summary(new_table, by="bus")
 
 
-def test_two_nights_are_compared(nights):
-    assert {(row["change"], row["id"], row["new_verdict"]) for row in csv_of("compare", *nights)} == {
+def test_two_tables_are_compared(old_table, new_table):
+    rows = csv_of("compare", old_table, new_table)
+    assert {(row["change"], row["id"], row["new_verdict"]) for row in rows} == {
         ("worse", "peak/line:grid-a", "violation"),
         ("worse", "peak/source:grid", "violation"),
-        *(("removed", f"{scenario}/gone", "") for scenario in ("light", "peak")),
-        *(("added", f"{scenario}/=new", "secure") for scenario in ("light", "peak")),
+        ("removed", "light/gone", ""),
+        ("removed", "peak/gone", ""),
+        ("added", "light/=new", "secure"),
+        ("added", "peak/=new", "secure"),
     }
-    assert list(compare(*nights[::-1])["change"]).count("better") == 2
-    assert screener("compare", nights[0], nights[0]).stderr == "nothing changed\n"
+    assert list(compare(new_table, old_table)["change"]).count("better") == 2
+    assert screener("compare", old_table, old_table).stderr == "nothing changed\n"
 
 
 def test_numbers_change_only_beyond_the_tolerance():
-    def night(*margins):
-        return summary_frame(Row(str(k), "line", Verdict.SECURE, margin) for k, margin in enumerate(margins))
-
-    found = changes(night(0.5, 0.5, 0.5, math.nan), night(0.51, 0.6, 0.2, math.nan), 0.02)
+    old = summary_with_margins([0.5, 0.5, 0.5, math.nan])
+    new = summary_with_margins([0.51, 0.6, 0.2, math.nan])
+    found = changes(old, new, tolerance=0.02)
     assert list(zip(found["id"], found["change"], strict=True)) == [("2", "changed"), ("1", "changed")]
