@@ -1,66 +1,116 @@
-"""A study's atlas."""
+"""Describing a study's feeder and contingencies for its results table.
+
+The table stores this description, so that a report can draw the feeder's map and say what each contingency is without
+the study's files. `request.read_request` calls `describe_study` once, before a run starts.
+"""
 
 import math
 from collections.abc import Mapping
 from dataclasses import asdict
+from typing import NamedTuple
 
 from screener.grid.contingencies import Contingency
 from screener.grid.network import Branch
 from screener.results.description import NOWHERE, FeederDescription
 from screener.study.study import Study
 
-
-def _ends(branch: Branch) -> tuple[str, str]:
-    start = branch.buses[0]
-    return start, next((bus for bus in branch.buses if bus != start), start)
+_NO_COORDINATES = (math.nan, math.nan)
 
 
-def _in_words(event: Contingency, branches: Mapping[str, Branch]) -> str:
-    def named(name: str) -> str:
-        start, end = _ends(branches[name])
-        return f"branch {name}" + f" (bus {start} to {end})" * (name != f"{start}-{end}")
+class _MapLocation(NamedTuple):
+    """Where a contingency is marked on the map: at a bus, on a branch, or (with neither) not at all."""
 
-    fault = event.fault
-    parts = [
-        *([f"a fault at bus {fault.bus} is cleared after {fault.clearing_time_s:g} s"] if fault else []),
-        *(f"{name} islands" for name in event.island),
-        *(f"the grid at bus {bus} is lost" for bus in event.lost_sources),
-        *(f"{named(name)} opens" for name in event.open),
-        *(f"{named(name)} closes" for name in event.close),
-        *["set-points change"] * bool(event.setpoints),
-    ]
-    return ", ".join(parts) or "nothing happens: this is the intact system"
+    bus: int = NOWHERE  # an index into the network's buses
+    branch: int = NOWHERE  # an index into the network's branches
+
+
+def _end_buses(branch: Branch) -> tuple[str, str]:
+    """Return the two buses between which a branch is drawn: its first, and the next one that differs, if any does."""
+    from_bus = branch.buses[0]
+    for bus in branch.buses:
+        if bus != from_bus:
+            return from_bus, bus
+    return from_bus, from_bus
+
+
+def _branch_in_words(branch: Branch) -> str:
+    """Name a branch, with its buses unless its name gives them already."""
+    from_bus, to_bus = _end_buses(branch)
+    if branch.name == f"{from_bus}-{to_bus}":
+        return f"branch {branch.name}"
+    return f"branch {branch.name} (bus {from_bus} to {to_bus})"
+
+
+def _contingency_in_words(contingency: Contingency, branches: Mapping[str, Branch]) -> str:
+    """Say what happens in a contingency, such as "MG1 islands, branch 1-2 opens". `branches` goes by name."""
+    clauses = []
+    fault = contingency.fault
+    if fault is not None:
+        clauses.append(f"a fault at bus {fault.bus} is cleared after {fault.clearing_time_s:g} s")
+    for microgrid in contingency.island:
+        clauses.append(f"{microgrid} islands")
+    for bus in contingency.lost_sources:
+        clauses.append(f"the grid at bus {bus} is lost")
+    for name in contingency.open:
+        clauses.append(f"{_branch_in_words(branches[name])} opens")
+    for name in contingency.close:
+        clauses.append(f"{_branch_in_words(branches[name])} closes")
+    if contingency.setpoints:
+        clauses.append("set-points change")
+
+    if not clauses:
+        return "nothing happens: this is the intact system"
+    return ", ".join(clauses)
+
+
+def _map_location(
+    contingency: Contingency,
+    microgrid_bus: Mapping[str, int],
+    bus_index: Mapping[str, int],
+    branch_index: Mapping[str, int],
+) -> _MapLocation:
+    """Choose a contingency's one place on the map: a bus if it concerns one, and otherwise its first switched branch.
+
+    The mappings give the index of a microgrid's bus, of a bus and of a branch, each by name.
+    """
+    if contingency.fault is not None:
+        return _MapLocation(bus=bus_index[contingency.fault.bus])
+    if contingency.island:
+        return _MapLocation(bus=microgrid_bus[contingency.island[0]])
+    if contingency.lost_sources:
+        return _MapLocation(bus=bus_index[contingency.lost_sources[0]])
+    switched = (*contingency.open, *contingency.close)
+    if switched:
+        return _MapLocation(branch=branch_index[switched[0]])
+    return _MapLocation()
 
 
 def describe_study(study: Study) -> FeederDescription:
-    """Each event gets one place on the map: a bus if it has one, and otherwise its first branch."""
-    network, events = study.point.network, study.contingencies
-    position, branches = {bus: k for k, bus in enumerate(network.buses)}, {b.name: b for b in network.branches}
-    homes = {microgrid.name: microgrid.bus for microgrid in study.point.microgrids}
-    places = [study.coordinates.get(bus, (math.nan, math.nan)) for bus in network.buses]
-
-    def bus_of(event: Contingency) -> int:
-        buses = [event.fault.bus] if event.fault else [*(homes[name] for name in event.island), *event.lost_sources]
-        return position[buses[0]] if buses else NOWHERE
-
-    def branch_of(event: Contingency) -> int:
-        switched = (*event.open, *event.close)
-        return network.branch_index[switched[0]] if switched and bus_of(event) == NOWHERE else NOWHERE
-
+    """Return the feeder's layout, each contingency's wording and place on the map, and the study's settings."""
+    network = study.point.network
+    bus_index = {bus: index for index, bus in enumerate(network.buses)}
+    branches_by_name = {branch.name: branch for branch in network.branches}
+    microgrid_bus = {microgrid.name: bus_index[microgrid.bus] for microgrid in study.point.microgrids}
+    coordinates = [study.coordinates.get(bus, _NO_COORDINATES) for bus in network.buses]
+    branch_ends = [_end_buses(branch) for branch in network.branches]
+    locations = [
+        _map_location(contingency, microgrid_bus, bus_index, network.branch_index)
+        for contingency in study.contingencies
+    ]
     return FeederDescription(
         buses=list(network.buses),
-        bus_x=[x for x, _ in places],
-        bus_y=[y for _, y in places],
+        bus_x=[x for x, _ in coordinates],
+        bus_y=[y for _, y in coordinates],
         branches=[branch.name for branch in network.branches],
-        branch_from=[position[_ends(branch)[0]] for branch in network.branches],
-        branch_to=[position[_ends(branch)[1]] for branch in network.branches],
+        branch_from=[bus_index[from_bus] for from_bus, _ in branch_ends],
+        branch_to=[bus_index[to_bus] for _, to_bus in branch_ends],
         branch_closed=[bool(branch.closed) for branch in network.branches],
-        microgrids=list(homes),
-        microgrid_bus=[position[bus] for bus in homes.values()],
-        source_bus=[position[terminal.bus] for terminal in network.terminals if terminal.is_grid],
-        events=[_in_words(event, branches) for event in events],
-        event_branch=[branch_of(event) for event in events],
-        event_bus=[bus_of(event) for event in events],
+        microgrids=list(microgrid_bus),
+        microgrid_bus=list(microgrid_bus.values()),
+        source_bus=[bus_index[terminal.bus] for terminal in network.terminals if terminal.is_grid],
+        events=[_contingency_in_words(contingency, branches_by_name) for contingency in study.contingencies],
+        event_branch=[location.branch for location in locations],
+        event_bus=[location.bus for location in locations],
         notes=list(study.notes),
         method=study.method.name,
         limits={name: float(value) for name, value in asdict(study.limits).items()},

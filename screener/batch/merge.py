@@ -1,4 +1,9 @@
-"""One table from shards, or from a run that has not finished."""
+"""`screener merge`: making one table from shards, or from a run that has not finished.
+
+An *output* is the path that a run was given with `-o`. Its results are in the table at that path, in the journal
+beside it (where a run logs each result until it writes the table), or in both. A *shard* is one of N parts of a study,
+screened by a run of its own. A *provenance* says which study and options some results come from.
+"""
 
 import logging
 from collections.abc import Sequence
@@ -7,35 +12,77 @@ from pathlib import Path
 
 from screener.errors import InputError, ScreenerError
 from screener.results.journal.log import journal_directory
+from screener.results.provenance import Provenance
 from screener.results.shards import Shard, outputs_in
 from screener.results.store import open_store
 from screener.results.stored import StoredResults, latest_provenance
 
 
-def _gaps(held: StoredResults, ids: Sequence[str]) -> list[str]:
-    """In words, each shard that lacks results."""
-    gaps = []
-    for count in sorted({Shard.parse(text).of for text in held.shards}):
-        for shard in (Shard(number + 1, count) for number in range(count)):
-            share = shard.share(ids)
-            if (done := sum(name in held.rows for name in share)) < len(share):
-                gaps.append(f"shard {shard} " + (f"has only {done} of {len(share)}" if done else "is missing"))
-    return gaps
+def first_provenance(outputs: Sequence[Path]) -> Provenance | None:
+    """Return the provenance of the first of these outputs that has a table or a journal, or None if none has."""
+    for path in outputs:
+        provenance = latest_provenance(path)
+        if provenance is not None:
+            return provenance
+    return None
+
+
+def _expand_directories(inputs: Sequence[Path]) -> list[Path]:
+    """Return the inputs, with each directory replaced by the outputs in it."""
+    paths = []
+    for path in inputs:
+        if path.is_dir():
+            paths.extend(outputs_in(path))
+        else:
+            paths.append(path)
+    return paths
+
+
+def _describe_incomplete_shards(stored: StoredResults, study_ids: Sequence[str]) -> list[str]:
+    """Name each shard that lacks results. `study_ids` are those of the whole study's contingencies.
+
+    Any one shard, such as 3/8, tells how many there should be. Results that come from no shard give an empty list.
+    """
+    descriptions = []
+    shard_counts = {Shard.parse(text).of for text in stored.shards}
+    for shard_count in sorted(shard_counts):
+        for number in range(1, shard_count + 1):
+            shard = Shard(number, shard_count)
+            expected = shard.share(study_ids)
+            found = [contingency_id for contingency_id in expected if contingency_id in stored.rows]
+            if len(found) == len(expected):
+                continue
+            if found:
+                descriptions.append(f"shard {shard} has only {len(found)} of {len(expected)}")
+            else:
+                descriptions.append(f"shard {shard} is missing")
+    return descriptions
 
 
 def merge_outputs(inputs: Sequence[Path], output: Path, *, overwrite: bool) -> None:
-    """Publish all that the inputs and the output hold. If a shard lacks results, that is raised afterwards."""
-    paths = [each for path in inputs for each in (outputs_in(path) if path.is_dir() else [path])]
+    """Write the table `output` with every result that it and the inputs hold. An input may be a directory of outputs.
+
+    The table is written even if it lacks some of the study's contingencies. If a shard or an input is to blame for
+    that, an error that names it is raised afterwards. Otherwise, as for a run that is under way, there is a warning.
+    """
+    paths = _expand_directories(inputs)
     absent = [path for path in paths if not path.exists() and not journal_directory(path).exists()]
-    provenance = next(filter(None, map(latest_provenance, paths)), None)
+    provenance = first_provenance(paths)
     if provenance is None:
-        raise InputError(f"{', '.join(map(str, inputs)) or 'no input was given'}: there are no results to merge")
+        names = ", ".join(map(str, inputs)) if inputs else "no input was given"
+        raise InputError(f"{names}: there are no results to merge")
+
     with open_store(output, replace(provenance, shard=""), overwrite=overwrite) as store:
         store.include([path for path in paths if path.resolve() != output.resolve()])
         store.publish()
-        done, gaps = len(store.held.rows), _gaps(store.held, provenance.ids)
-    partial = f"{output} is partial: it has {done} of {len(provenance.ids)} contingencies"
-    if done < len(provenance.ids) and (gaps or absent):
-        raise ScreenerError("; ".join([*(gaps or [f"{path} is missing" for path in absent]), partial]))
-    if done < len(provenance.ids):
-        logging.getLogger(__name__).warning("%s", partial)
+        merged_count = len(store.held.rows)
+        causes = _describe_incomplete_shards(store.held, provenance.ids)
+
+    if merged_count >= len(provenance.ids):
+        return
+    if not causes:
+        causes = [f"{path} is missing" for path in absent]
+    message = f"{output} is partial: it has {merged_count} of {len(provenance.ids)} contingencies"
+    if causes:
+        raise ScreenerError("; ".join([*causes, message]))
+    logging.getLogger(__name__).warning("%s", message)

@@ -1,4 +1,8 @@
-"""What a run is asked to do, checked before any work is done or queued."""
+"""What a run is asked to do, checked before any work is done or queued.
+
+`screener run` calls `read_request` as its first step. So does `screener submit`, so that a mistake in the study or the
+options is reported at once, and not when the job starts.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,53 +23,53 @@ from screener.study.study import Study, load_study
 
 @dataclass(frozen=True)
 class RunOptions:
-    """Those of the command `run`."""
+    """The options of `screener run`, before they are checked."""
 
-    only: Sequence[str]
-    effort: str
-    overwrite: bool
-    prover: str
-    proof_time_limit_s: float
-    contingency_time_limit_s: float
-    shard: str | None = None
+    only: Sequence[str]  # the ids of the contingencies to screen; empty for all of them
+    effort: str  # how hard to try for a large region: "quick", "standard" or "thorough"
+    overwrite: bool  # whether to replace results that the output holds for other inputs, instead of refusing
+    prover: str  # "builtin", or "dreal" to have dReal confirm every certificate too
+    proof_time_limit_s: float  # the proof time that confirming one certificate may take, summed over the workers
+    contingency_time_limit_s: float  # the wall time after which a contingency becomes an `error` row
+    shard: str | None = None  # such as "3/8", to screen only the third of eight parts of the study
 
 
 @dataclass(frozen=True, eq=False)
 class RunRequest:
-    """A study, and the part of it that is wanted."""
+    """A loaded study with checked options: all that a run needs in order to start."""
 
     study: Study
-    wanted: Sequence[Contingency]
+    wanted: Sequence[Contingency]  # all the study's contingencies, or those that `only` or `shard` selects
     options: RunOptions
-    solver: Solver | None
-    provenance: Provenance
+    solver: Solver | None  # dReal; None if the built-in prover works alone
+    provenance: Provenance  # the record of these inputs that is stored with the results
 
 
 def read_request(path: Path, output: Path, options: RunOptions) -> RunRequest:
-    """Check the options, and load the study."""
+    """Check the options, and load the study file at `path`. Nothing is written to the table `output` yet."""
     if options.effort not in EFFORTS:
         raise InputError(f"the effort must be one of {', '.join(EFFORTS)}, not {options.effort!r}")
-    if not options.contingency_time_limit_s > 0:
+    if not options.contingency_time_limit_s > 0:  # written so that NaN is refused too
         raise InputError(f"a contingency's time limit must be positive, not {options.contingency_time_limit_s}")
     shard = None if options.shard is None else Shard.parse(options.shard)
-    if shard and options.only:
+    if shard is not None and options.only:
         raise InputError("shards divide a whole study, so they cannot be combined with --only")
     solver = solver_for(options.prover, options.proof_time_limit_s)
+
     with threadpool_limits(1):  # the last bits of the power flow must not depend on the number of cores
         study = load_study(path)
     if output.exists() and output.samefile(path):
         raise InputError(f"{output}: is the study itself; choose another output")
-    ids = [event.id for event in study.contingencies]
+
     provenance = Provenance(
-        study.name,
-        study.text,
-        dict(study.hashes),
-        options.effort,
-        options.prover,
-        ids,
-        describe_study(study),
-        str(shard or ""),
+        name=study.name,
+        text=study.text,
+        hashes=dict(study.hashes),
+        effort=options.effort,
+        prover=options.prover,
+        ids=[contingency.id for contingency in study.contingencies],
+        atlas=describe_study(study),
+        shard="" if shard is None else str(shard),
     )
-    return RunRequest(
-        study, shard.share(study.contingencies) if shard else study.select(options.only), options, solver, provenance
-    )
+    wanted = study.select(options.only) if shard is None else shard.share(study.contingencies)
+    return RunRequest(study=study, wanted=wanted, options=options, solver=solver, provenance=provenance)

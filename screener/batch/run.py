@@ -1,17 +1,32 @@
-"""The master's side of a run: hand out what is not yet done, keep each result, publish the table."""
+"""The master's side of `screener run`: hand out what is not yet done, store each result, and publish the table.
 
-from collections import deque
+The *master* is the process that calls `run_study`. The engine's workers do the screening, in `screening_task`, and
+return each result as a *line*: the bytes that the master appends to the journal. The journal lets an interrupted run
+carry on. To *publish* is to write the HDF5 table from it.
+
+A *family* is a set of islands, in different contingencies, that have the same sources and so nearly the same model.
+The first contingency of the study in which a family occurs learns certificates for it, and the later ones first try
+those. So the master screens in three stages:
+
+1. the intact system (`base`, one for each scenario);
+2. the first contingency of each family that the intact system does not have;
+3. all the rest.
+
+A first contingency is screened whenever a wanted one needs its certificates, but stored only if it is wanted itself.
+That is why a result is the same whether a study is run whole, in shards or with `--only`.
+"""
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 from screener.batch.confirm import screen_confirmed
 from screener.batch.request import RunOptions, RunRequest, read_request
-from screener.batch.screening_inputs import SCREEN, ContingencyToScreen, ScreeningInputs
+from screener.batch.screening_inputs import SCREENING_TASK, ContingencyToScreen, ScreeningInputs
 from screener.engines.engine import Engine
 from screener.engines.halt import Stopped
-from screener.engines.worker import Failure
+from screener.engines.task import Failure
 from screener.grid.contingencies import Contingency
 from screener.results.journal.crash_counts import CrashCounts, open_crash_counts
 from screener.results.journal.line import decode_islands, encode
@@ -27,121 +42,184 @@ from screener.screening.families import (
 )
 from screener.study.study import Study
 
-_SURVEY = "screener.screening.families:families_of_each"
-_SURVEYED_AT_ONCE = 200
-_ALONE_AFTER = 2  # deaths of the whole run while a contingency was under way
-_SET_ASIDE_AFTER = 4
-_GRACE_S = 5.0  # for publishing after a signal; the journal has everything in any case
+_FAMILIES_TASK = "screener.screening.families:families_of_each"
+_CONTINGENCIES_PER_FAMILIES_TASK = 200
 
-Lines = Iterator[tuple[Contingency, bytes | Failure]]
+# Under MPI, one contingency can bring the whole run down. These count the runs that died while it was under way.
+_CRASHES_BEFORE_RUNNING_ALONE = 2
+_CRASHES_BEFORE_SETTING_ASIDE = 4
+
+_PUBLISH_GRACE_S = 5.0  # how long publishing may go on after a signal; the journal has everything in any case
+
+# Contingencies as they finish, each with its line or with why it has none.
+_Replies: TypeAlias = Iterator[tuple[Contingency, bytes | Failure]]
 
 
 class Progress(Protocol):
-    """Hears how a run is going."""
+    """An object that is told how a run is going, such as the command line's progress display."""
 
     def started(self, study: str, total: int, done: int, engine: Engine) -> None:
-        """The study is loaded, and `done` of the `total` contingencies were finished earlier."""
+        """Hear that the study of this name is loaded, and `done` of its `total` contingencies were finished earlier."""
 
     def finished(self, row: Row) -> None:
-        """One more contingency is safely stored."""
+        """Hear that one more contingency is safely stored."""
+
+
+def _error_line(contingency: Contingency, failure: Failure) -> bytes:
+    """Return the line of a contingency whose computation failed: the verdict `error`, with the reason."""
+    row = Row(contingency.id, contingency.kind, Verdict.ERROR, scenario=contingency.scenario, detail=failure.reason)
+    return encode(Record(row))
 
 
 class Master:
-    """Screens in three waves: intact systems, the other founders of families, and all the rest."""
+    """Has the workers screen the wanted contingencies that the store lacks, and adds the results to its journal."""
 
-    task = SCREEN
+    task = SCREENING_TASK  # what the workers call for each contingency; tests and benchmarks put their own here
 
     def __init__(
-        self, engine: Engine, store: Store, strikes: CrashCounts, order: RunRequest, progress: Progress | None
+        self, engine: Engine, store: Store, crash_counts: CrashCounts, request: RunRequest, progress: Progress | None
     ) -> None:
-        self._engine, self._store, self._strikes, self._order, self._progress = engine, store, strikes, order, progress
-        self._missing = {event.id: event for event in order.wanted if not store.held.has(event.id)}
-
-    def _started(self, assignment: ContingencyToScreen) -> None:
-        self._strikes.mark(assignment.event.id, started=True)
-
-    def _together(self, job: ScreeningInputs, events: Sequence[Contingency]) -> Lines:
-        options = self._order.options
-
-        def screen(assignments: Sequence[ContingencyToScreen]) -> Iterator[tuple[ContingencyToScreen, bytes | Failure]]:
-            return self._engine.map(self.task, job, assignments, options.contingency_time_limit_s, self._started)
-
-        if job.solver is not None:
-            return screen_confirmed(self._engine, job.solver, screen, events, options.proof_time_limit_s)
-        return ((each.event, line) for each, line in screen([ContingencyToScreen(event) for event in events]))
-
-    def _lines(self, job: ScreeningInputs, events: Sequence[Contingency]) -> Lines:
-        """Suspects go last and alone, so that the next death shows whose doing it is."""
-        counts = self._strikes.counts
-        yield from self._together(job, [event for event in events if counts[event.id] < _ALONE_AFTER])
-        for event in events:
-            if counts[event.id] >= _SET_ASIDE_AFTER:
-                yield event, Failure(f"it was set aside: the job died {counts[event.id]} times while it was under way")
-            elif counts[event.id] >= _ALONE_AFTER:
-                yield from self._together(job, [event])
-
-    def _screen(self, job: ScreeningInputs, events: Sequence[Contingency]) -> Iterator[tuple[Contingency, bytes]]:
-        """Screen these, and store those that were asked for."""
-        for event, line in self._lines(job, events):
-            if isinstance(line, Failure):
-                line = encode(
-                    Record(Row(event.id, event.kind, Verdict.ERROR, scenario=event.scenario, detail=line.reason))
-                )
-            self._strikes.mark(event.id, started=False)
-            if self._missing.pop(event.id, None):
-                row = self._store.add(line)
-                if self._progress:
-                    self._progress.finished(row)
-            yield event, line
-
-    def _survey(self, study: Study, positions: Sequence[int]) -> list[list[Family]]:
-        """The workers share a large study's topologies, which would otherwise keep them all waiting."""
-        parts = [tuple(positions[k : k + _SURVEYED_AT_ONCE]) for k in range(0, len(positions), _SURVEYED_AT_ONCE)]
-        done = dict(self._engine.map(_SURVEY, study, parts)) if len(parts) > 1 else {}
-        with self._engine.halt.at_once():
-            found = [
-                done[part] if isinstance(done.get(part), list) else families_of_each(study, part) for part in parts
-            ]
-        return [families for part in found for families in part]
-
-    def _found(self, job: ScreeningInputs, founders: Mapping[Family, Contingency]) -> ReusableCertificates:
-        events, held = {event.id: event for event in founders.values()}, self._store.held
-        trees = {name: held.islands(name) for name in events if held.has(name)}
-        for event, line in self._screen(job, [event for name, event in events.items() if name not in trees]):
-            trees[event.id] = decode_islands(line)
-        return {
-            family: reusable_certificates(family, islands_from(trees[event.id])) for family, event in founders.items()
-        }
+        self._engine = engine
+        self._store = store
+        self._crash_counts = crash_counts
+        self._request = request
+        self._progress = progress
+        # The wanted contingencies that are not stored yet, by id. An earlier `error` counts as not stored.
+        self._missing = {wanted.id: wanted for wanted in request.wanted if not store.held.has(wanted.id)}
 
     def run(self) -> None:
-        """Screen what is missing."""
-        order, to_do = self._order, len(self._missing)
-        if to_do:
-            self._store.begin(to_do)
-            self._engine.warm(self.task, to_do)
-        if self._progress:
-            self._progress.started(order.study.name, len(order.wanted), len(order.wanted) - to_do, self._engine)
-        job = ScreeningInputs(order.study, order.options.effort, order.solver, {}, {})
-        first = first_contingencies(job.study, self._missing.values(), self._survey)
-        intact = {family: event for family, event in first.items() if event.kind == "base"}
-        job = replace(job, from_intact=self._found(job, intact))
-        job = replace(job, from_founders=self._found(job, {f: event for f, event in first.items() if f not in intact}))
-        deque(self._screen(job, list(self._missing.values())), maxlen=0)
+        """Screen and store all that is missing, in the three stages."""
+        request = self._request
+        missing_count = len(self._missing)
+        if missing_count:
+            self._store.begin(missing_count)
+            self._engine.warm_up(self.task, missing_count)
+        if self._progress is not None:
+            total = len(request.wanted)
+            self._progress.started(request.study.name, total, total - missing_count, self._engine)
+
+        first_of_family = first_contingencies(request.study, self._missing.values(), self._find_families)
+        intact = {family: first for family, first in first_of_family.items() if first.kind == "base"}
+        not_intact = {family: first for family, first in first_of_family.items() if family not in intact}
+
+        inputs = ScreeningInputs(study=request.study, effort=request.options.effort, solver=request.solver)
+        inputs = replace(inputs, from_intact=self._certificates_to_reuse(inputs, intact))
+        inputs = replace(inputs, from_first_contingencies=self._certificates_to_reuse(inputs, not_intact))
+        for contingency, reply in self._screen(inputs, list(self._missing.values())):
+            self._record(contingency, reply)
+
+    def _find_families(self, study: Study, positions: Sequence[int]) -> list[list[Family]]:
+        """Return the families of each of the contingencies at these positions in the study.
+
+        This needs every contingency's topology. For a large study the workers share that work, or they would all wait
+        for the master. The master does a small study itself, and any part at which a worker failed.
+        """
+        size = _CONTINGENCIES_PER_FAMILIES_TASK
+        parts = [tuple(positions[start : start + size]) for start in range(0, len(positions), size)]
+        from_workers = {}
+        if len(parts) > 1:
+            for part, reply in self._engine.map(_FAMILIES_TASK, study, parts):
+                if not isinstance(reply, Failure):
+                    from_workers[part] = reply
+
+        families: list[list[Family]] = []
+        with self._engine.halt.at_once():
+            for part in parts:
+                if part in from_workers:
+                    families.extend(from_workers[part])
+                else:
+                    families.extend(families_of_each(study, part))
+        return families
+
+    def _certificates_to_reuse(
+        self, inputs: ScreeningInputs, first_of_family: Mapping[Family, Contingency]
+    ) -> ReusableCertificates:
+        """Return each family's certificates from its first contingency, which is screened unless it is stored."""
+        stored = self._store.held
+        distinct = {first.id: first for first in first_of_family.values()}  # one may be the first of several families
+        islands_by_id = {}  # in their stored form
+        to_screen = []
+        for contingency in distinct.values():
+            if stored.has(contingency.id):
+                islands_by_id[contingency.id] = stored.islands(contingency.id)
+            else:
+                to_screen.append(contingency)
+
+        for contingency, reply in self._screen(inputs, to_screen):
+            line = self._record(contingency, reply)
+            islands_by_id[contingency.id] = decode_islands(line)
+
+        return {
+            family: reusable_certificates(family, islands_from(islands_by_id[first.id]))
+            for family, first in first_of_family.items()
+        }
+
+    def _screen(self, inputs: ScreeningInputs, contingencies: Sequence[Contingency]) -> _Replies:
+        """Screen contingencies, taking care with those that were under way when earlier runs died.
+
+        Such a contingency goes last and alone, so that another death shows whether it is the cause. After too many
+        deaths it is not tried again, and fails.
+        """
+        crashes = self._crash_counts.counts
+        ordinary = [each for each in contingencies if crashes[each.id] < _CRASHES_BEFORE_RUNNING_ALONE]
+        yield from self._screen_in_parallel(inputs, ordinary)
+        for contingency in contingencies:
+            count = crashes[contingency.id]
+            if count >= _CRASHES_BEFORE_SETTING_ASIDE:
+                yield contingency, Failure(f"it was set aside: the job died {count} times while it was under way")
+            elif count >= _CRASHES_BEFORE_RUNNING_ALONE:
+                yield from self._screen_in_parallel(inputs, [contingency])
+
+    def _screen_in_parallel(self, inputs: ScreeningInputs, contingencies: Sequence[Contingency]) -> _Replies:
+        """Spread contingencies over the workers. If dReal was asked for, it confirms their certificates too."""
+        options = self._request.options
+
+        def mark_started(item: ContingencyToScreen) -> None:
+            self._crash_counts.mark(item.contingency.id, started=True)
+
+        def screen(items: Sequence[ContingencyToScreen]) -> Iterator[tuple[ContingencyToScreen, bytes | Failure]]:
+            return self._engine.map(
+                self.task, inputs, items, time_limit_s=options.contingency_time_limit_s, on_start=mark_started
+            )
+
+        if inputs.solver is None:
+            for item, reply in screen([ContingencyToScreen(contingency) for contingency in contingencies]):
+                yield item.contingency, reply
+        else:
+            yield from screen_confirmed(self._engine, inputs.solver, screen, contingencies, options.proof_time_limit_s)
+
+    def _record(self, contingency: Contingency, reply: bytes | Failure) -> bytes:
+        """Note that a contingency has finished, store its line if it is wanted and missing, and return that line."""
+        line = _error_line(contingency, reply) if isinstance(reply, Failure) else reply
+        self._crash_counts.mark(contingency.id, started=False)
+        if contingency.id in self._missing:
+            del self._missing[contingency.id]
+            row = self._store.add(line)
+            if self._progress is not None:
+                self._progress.finished(row)
+        return line
 
 
 def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, progress: Progress | None = None) -> None:
-    """Screen the study's contingencies, or only some, into the table `output`. A halt leaves a partial table."""
+    """Screen the study file at `path` into the table `output`, carrying on from the results that are there.
+
+    If a signal stops the run, what is finished is published as a partial table, provided that this is quick.
+    """
+
+    def give_up_if_grace_is_over() -> None:
+        engine.halt.check(_PUBLISH_GRACE_S)
+
     with engine.halt.at_once():
-        order = read_request(path, output, options)
+        request = read_request(path, output, options)
     with (
-        open_store(output, order.provenance, overwrite=options.overwrite) as store,
-        open_crash_counts(store.directory, record=engine.dies_with_a_worker) as strikes,
+        open_store(output, request.provenance, overwrite=options.overwrite) as store,
+        open_crash_counts(store.directory, record=engine.dies_with_a_worker) as crash_counts,
     ):
         try:
-            Master(engine, store, strikes, order, progress).run()
+            Master(engine, store, crash_counts, request, progress).run()
         except (Stopped, KeyboardInterrupt):
             if store.held.rows:
-                store.publish(lambda: engine.halt.check(_GRACE_S))
+                store.publish(give_up_if_grace_is_over)
             raise
-        store.publish(lambda: engine.halt.check(_GRACE_S))
-        strikes.forget()
+        store.publish(give_up_if_grace_is_over)
+        crash_counts.forget()

@@ -1,6 +1,13 @@
-"""What every worker needs in order to screen a study's contingencies."""
+"""What the master (`run.Master`) sends to the workers that screen a study's contingencies.
 
-from dataclasses import dataclass
+A worker gets one `ScreeningInputs` for each stage of a run, and then a `ContingencyToScreen` for each task. They are
+kept apart from `screening_task` so that the master can build them without importing torch.
+
+A *family* is a set of islands, in different contingencies, that have the same sources and so nearly the same model. The
+certificates that are learned for a family's first contingency are tried first on its later ones.
+"""
+
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from screener.grid.contingencies import Contingency
@@ -8,22 +15,24 @@ from screener.prove.smt.solver import Solver
 from screener.screening.families import ReusableCertificates
 from screener.study.study import Study
 
-SCREEN = "screener.batch.screening_task:screen_contingency"
+SCREENING_TASK = "screener.batch.screening_task:screen_contingency"  # the workers' function, as "module:name"
 
 
 @dataclass(frozen=True, eq=False)
 class ScreeningInputs:
-    """A study, and the certificates from which learning starts."""
+    """What all the tasks of one stage have in common: the study, and the certificates from which learning starts."""
 
     study: Study
-    effort: str
-    solver: Solver | None
-    from_intact: ReusableCertificates
-    from_founders: ReusableCertificates
+    effort: str  # "quick", "standard" or "thorough"
+    solver: Solver | None  # dReal; None if the built-in prover works alone
+    # By family, the certificates of the intact system. Empty until that has been screened.
+    from_intact: ReusableCertificates = field(default_factory=dict)
+    # For each other family, the certificates of its first contingency. Empty until those have been screened.
+    from_first_contingencies: ReusableCertificates = field(default_factory=dict)
 
 
 class ContingencyToScreen(NamedTuple):
-    """One contingency, with the digests of any certificates that it may not use."""
+    """One task: a contingency, and any certificates that its result may not use."""
 
-    event: Contingency
-    refused: frozenset[str] = frozenset()
+    contingency: Contingency
+    refused: frozenset[str] = frozenset()  # the digests (hashes) of certificates that dReal did not confirm

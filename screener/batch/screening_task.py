@@ -1,4 +1,8 @@
-"""The task that workers run for `run`. Only they import this module, and torch with it."""
+"""The task that workers run for `screener run`: screening one contingency.
+
+The master names this module in a string, `screening_inputs.SCREENING_TASK`, and never imports it. So only the workers'
+child processes pay for loading torch.
+"""
 
 from screener.batch.screening_inputs import ContingencyToScreen, ScreeningInputs
 from screener.learn.effort import EFFORTS
@@ -6,11 +10,20 @@ from screener.results.journal.line import encode
 from screener.screening.contingency import screen
 from screener.screening.warmup import warm_up
 
-prepare = warm_up  # called before any task's clock starts
+
+def prepare() -> None:
+    """Compile the numerical kernels. A worker's process calls this by name, before any task's clock starts."""
+    warm_up()
 
 
-def screen_contingency(job: ScreeningInputs, assignment: ContingencyToScreen) -> bytes:
-    """The contingency's line for the journal."""
-    event, refused = assignment
-    borrowed = job.from_intact if event.kind == "study" else {**job.from_intact, **job.from_founders}
-    return encode(screen(job.study, event, EFFORTS[job.effort], borrowed, job.solver, refused))
+def screen_contingency(inputs: ScreeningInputs, item: ContingencyToScreen) -> bytes:
+    """Screen one contingency, and return its whole result encoded as a line of the journal."""
+    contingency = item.contingency
+    if contingency.kind == "study":
+        # One that the study file defines itself may be far from the others, so it starts from the intact system alone.
+        reusable = inputs.from_intact
+    else:
+        reusable = {**inputs.from_intact, **inputs.from_first_contingencies}
+    effort = EFFORTS[inputs.effort]
+    record = screen(inputs.study, contingency, effort, reusable, inputs.solver, item.refused)
+    return encode(record)

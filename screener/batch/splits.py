@@ -1,4 +1,14 @@
-"""Finishing proofs whose pieces are spread over the workers."""
+"""The master's side of proofs that are split into pieces, and spread over the workers.
+
+A *piece* is a bounded amount of proof work that any worker can do, such as some boxes of the state space. Working on a
+piece gives an outcome, and may leave smaller pieces. A certificate is proved when all its pieces, and theirs, are.
+
+`screener verify` and `screener run --prover dreal` first have workers start each certificate's proof, which gives a
+`Started`. They then call `finish`, which keeps the queue of pieces and adds each outcome to its certificate's `Check`.
+
+Most certificates prove only that their region flows into a *core*: a small ellipsoid around the equilibrium, which is
+another certificate of the same island. Such a certificate holds only if its core does.
+"""
 
 import pickle
 from collections import deque
@@ -7,60 +17,93 @@ from typing import NamedTuple
 
 from screener.batch.check import Check
 from screener.engines.engine import Engine
-from screener.engines.worker import Failure
+from screener.engines.task import Failure
 from screener.prove.outcome import Outcome, Result
 
-_TASK = "screener.batch.verifying_task:do_piece"
-_ATTEMPTS = 3
+_PIECE_TASK = "screener.batch.verifying_task:work_on_piece"
+_MAX_ATTEMPTS = 3  # at a piece whose worker gives no result
 
 
 class Started(NamedTuple):
-    """A check that holds if its pickled pieces do, and the check `core` of the same island, if any."""
+    """A certificate's proof that has been started. It holds if its check so far, its pieces and its core all do."""
 
-    check: Check
-    pieces: tuple[bytes, ...] = ()
-    core: int | None = None
+    check: Check  # what has been found so far
+    pieces: tuple[bytes, ...] = ()  # the work that remains, pickled by `packed`
+    core: int | None = None  # the position of its core among the island's certificates; None if it needs no core
+
+
+class QueuedPiece(NamedTuple):
+    """A piece in the master's queue, and as a worker gets it."""
+
+    proof_index: int  # the position of its proof in the list that `finish` was given
+    attempt: int  # counted from 1
+    piece: bytes  # pickled
+
+
+class PieceResult(NamedTuple):
+    """What came of working on a piece. The piece holds if the outcome is `proved` and the remaining pieces hold."""
+
+    outcome: Outcome
+    seconds: float  # the proof time that it took
+    remaining: tuple[bytes, ...]  # pickled
 
 
 def packed(pieces: Sequence[object]) -> tuple[bytes, ...]:
-    """Pieces as the master holds them, so that it need not load the provers."""
-    return tuple(map(pickle.dumps, pieces))
+    """Pickle pieces. The master holds them in this form, so that it need not load the provers."""
+    return tuple(pickle.dumps(piece) for piece in pieces)
 
 
-def _with_cores(started: Sequence[Started], checks: list[Check]) -> list[Check]:
-    """An island's checks stand together, in the order of its certificates."""
-    for index, (check, entry) in enumerate(zip(checks, started, strict=True)):
-        if entry.core is not None:
-            core = checks[index - check.certificate + entry.core]
-            checks[index] = check.after(Outcome(core.result, f"its core: {core.detail}"))
-    return checks
+def _take_reply(check: Check, queued: QueuedPiece, reply: PieceResult | Failure, queue: deque[QueuedPiece]) -> Check:
+    """Return the check with a worker's reply taken in, and put any work that this leaves at the front of the queue."""
+    if not isinstance(reply, Failure):
+        for piece in reply.remaining:
+            queue.appendleft(QueuedPiece(queued.proof_index, attempt=1, piece=piece))
+        return check.after(reply.outcome, reply.seconds)
+    if queued.attempt < _MAX_ATTEMPTS:  # a lost piece is done again, and never assumed to hold
+        queue.appendleft(queued._replace(attempt=queued.attempt + 1))
+        return check
+    return check.after(Outcome(Result.UNDECIDED, f"a box was lost {queued.attempt} times: {reply.reason}"))
+
+
+def _drop_pieces(queue: deque[QueuedPiece], proof_index: int) -> None:
+    """Remove one proof's pieces from the queue. This is done in place, because the engine is reading that queue."""
+    others = [queued for queued in queue if queued.proof_index != proof_index]
+    queue.clear()
+    queue.extend(others)
+
+
+def _require_cores(started: Sequence[Started], checks: Sequence[Check]) -> list[Check]:
+    """Return the checks, with none better than that of its certificate's core."""
+    final = list(checks)
+    for index, proof in enumerate(started):
+        if proof.core is None:
+            continue
+        check = final[index]
+        island_start = index - check.certificate  # where the island's first certificate stands in the list
+        core_check = final[island_start + proof.core]
+        final[index] = check.after(Outcome(core_check.result, f"its core: {core_check.detail}"))
+    return final
 
 
 def finish(engine: Engine, started: Sequence[Started], time_limit_s: float) -> list[Check]:
-    """Work off every piece. A certificate's other pieces are dropped once one fails or its core time is spent."""
-    checks = [entry.check for entry in started]
-    queue = deque(
-        (index, 1, piece)
-        for index, entry in enumerate(started)
-        if entry.check.result is Result.PROVED
-        for piece in entry.pieces
-    )
-    for (index, attempt, piece), reply in engine.map(_TASK, None, queue):
-        if isinstance(reply, Failure):  # a lost box is done again, never assumed
-            lost = Outcome(Result.UNDECIDED, f"a box was lost {attempt} times: {reply.reason}")
-            outcome, seconds, left = (
-                (Outcome(Result.PROVED) if attempt < _ATTEMPTS else lost),
-                0.0,
-                [(attempt + 1, piece)],
-            )
-        else:
-            outcome, seconds, left = reply[0], reply[1], [(1, each) for each in reply[2]]
-        checks[index] = checks[index].after(outcome, seconds)
-        queue.extendleft((index, *each) for each in left)
-        if checks[index].seconds > time_limit_s and any(waiting[0] == index for waiting in queue):
-            checks[index] = checks[index].after(Outcome(Result.UNDECIDED, f"the limit of {time_limit_s:g} s ran out"))
-        if checks[index].result is not Result.PROVED:
-            others = [waiting for waiting in queue if waiting[0] != index]
-            queue.clear()
-            queue.extend(others)
-    return _with_cores(started, checks)
+    """Have the workers do every piece of these proofs, and return each proof's final check, in the same order.
+
+    An island's proofs must stand together in `started`, in the order of its certificates. A proof's waiting pieces are
+    dropped once one piece fails, or once it has taken more than `time_limit_s`, summed over the workers.
+    """
+    checks = [proof.check for proof in started]
+    queue = deque[QueuedPiece]()
+    for index, proof in enumerate(started):
+        if proof.check.result is Result.PROVED:
+            for piece in proof.pieces:
+                queue.append(QueuedPiece(index, attempt=1, piece=piece))
+
+    for queued, reply in engine.map(_PIECE_TASK, shared=None, items=queue):
+        index = queued.proof_index
+        check = _take_reply(checks[index], queued, reply, queue)
+        if check.seconds > time_limit_s and any(waiting.proof_index == index for waiting in queue):
+            check = check.after(Outcome(Result.UNDECIDED, f"the limit of {time_limit_s:g} s ran out"))
+        if check.result is not Result.PROVED:
+            _drop_pieces(queue, index)
+        checks[index] = check
+    return _require_cores(started, checks)

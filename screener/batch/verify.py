@@ -1,42 +1,69 @@
-"""The master's side of proving a table again."""
+"""The master's side of `screener verify`: proving a table's stored certificates again.
+
+The master is the process that hands out the work. It first has the engine's workers read each contingency and start
+its proofs, in `verifying_task`. A long proof comes back as pieces that remain to be done, and `splits.finish` spreads
+those over the workers. The result is a `Check` for each certificate, which is one row of the command's output.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from screener.batch.check import Check
 from screener.batch.splits import Started, finish
 from screener.engines.engine import Engine
-from screener.engines.worker import Failure
+from screener.engines.task import Failure
 from screener.errors import InputError
 from screener.prove.outcome import Result
 from screener.prove.smt.solver import Solver, find_solver
 from screener.results.table import TableFile
 
-_TASK = "screener.batch.verifying_task:start_contingency"
-_AT_ONCE = 256  # contingencies whose pieces the master holds
+_START_TASK = "screener.batch.verifying_task:start_stored_contingency"
+
+# Contingencies are verified in groups, to bound the memory that their pieces take on the master. A group has the
+# larger of these two sizes, so that it keeps many workers busy too.
+_MIN_GROUP_SIZE = 256
+_GROUP_SIZE_PER_WORKER = 4
+
+
+class VerifyingInputs(NamedTuple):
+    """What every worker needs in order to start on a stored contingency."""
+
+    table: Path  # absolute, since each worker opens the table itself
+    solver: Solver | None  # dReal; None for the built-in prover
 
 
 def solver_for(prover: str, time_limit_s: float) -> Solver | None:
-    """The dReal that `prover` asks for; None for the built-in prover."""
+    """Check the options that concern proving. Return dReal if `prover` asks for it, or None for the built-in prover."""
     if prover not in ("builtin", "dreal"):
         raise InputError(f"the prover must be builtin or dreal, not {prover!r}")
-    if not time_limit_s > 0:
+    if not time_limit_s > 0:  # written so that NaN is refused too
         raise InputError(f"the time limit must be positive, not {time_limit_s}")
     return find_solver() if prover == "dreal" else None
 
 
 def verify_table(engine: Engine, path: Path, only: Sequence[str], prover: str, time_limit_s: float) -> list[Check]:
-    """The checks of every contingency, or of `only` some, in the table's order."""
+    """Prove the certificates of the table at `path` again, and return their checks in the table's order.
+
+    If `only` is not empty, it selects the contingencies. `time_limit_s` is the proof time that one certificate may
+    take, summed over the workers. A contingency that a worker could not start on gets a single `undecided` check.
+    """
     with TableFile(path) as table:
-        rows, indices = table.rows, table.indices(only)
-    shared, checks = (path.resolve(), solver_for(prover, time_limit_s)), list[Check]()
-    at_once = max(_AT_ONCE, 4 * engine.workers)
-    for first in range(0, len(indices), at_once):
-        started = list[Started]()
-        for index, reply in sorted(
-            engine.map(_TASK, shared, indices[first : first + at_once]), key=lambda pair: pair[0]
-        ):
-            failed = isinstance(reply, Failure)
-            started += [Started(Check.of_entry(rows[index].id, Result.UNDECIDED, reply.reason))] if failed else reply
-        checks += finish(engine, started, time_limit_s)
+        rows = table.rows
+        row_indices = table.indices(only)
+    inputs = VerifyingInputs(table=path.resolve(), solver=solver_for(prover, time_limit_s))
+    group_size = max(_MIN_GROUP_SIZE, _GROUP_SIZE_PER_WORKER * engine.workers)
+
+    checks: list[Check] = []
+    for start in range(0, len(row_indices), group_size):
+        group = row_indices[start : start + group_size]
+        replies = dict(engine.map(_START_TASK, inputs, group))
+        proofs: list[Started] = []
+        for row_index in group:
+            reply = replies[row_index]
+            if isinstance(reply, Failure):
+                proofs.append(Started(Check.of_entry(rows[row_index].id, Result.UNDECIDED, reply.reason)))
+            else:
+                proofs.extend(reply)
+        checks.extend(finish(engine, proofs, time_limit_s))
     return checks

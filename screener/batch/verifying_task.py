@@ -1,4 +1,11 @@
-"""The task that workers run for `verify`: it trusts nothing in the table but the model."""
+"""The tasks that workers run to prove certificates again, for `screener verify` and `screener run --prover dreal`.
+
+Nothing that is stored is trusted but each island's model. A proof has two phases. A `start_` function settles what it
+can at once, and returns the rest as *pieces*: bounded amounts of work that any worker can do. The master
+(`splits.finish`) then hands those out, each to `work_on_piece`.
+
+The master names these functions in strings, and never imports this module or the provers with it.
+"""
 
 import pickle
 from collections.abc import Iterator, Sequence
@@ -8,9 +15,10 @@ from pathlib import Path
 import numpy as np
 
 from screener.batch.check import Check
-from screener.batch.splits import Started, packed
+from screener.batch.splits import PieceResult, QueuedPiece, Started, packed
+from screener.batch.verify import VerifyingInputs
 from screener.certificate.lyapunov import CertificateWithCore, best_margin
-from screener.prove.outcome import Outcome, Result
+from screener.prove.outcome import Result
 from screener.prove.plan import plan
 from screener.prove.smt.solver import Solver
 from screener.results.journal.line import decode_islands, decode_row
@@ -19,60 +27,104 @@ from screener.results.table import TableFile
 from screener.results.tree import Tree, islands_from, proof_of, states_tree
 from screener.screening.warmup import warm_up
 
-_open = lru_cache(maxsize=1)(TableFile)
+_MARGIN_TOLERANCE = 1e-6  # by how much a stored margin may exceed the one that is computed again
 
 
-def _contradictions(row: Row, islands: tuple[StoredIsland, ...], tree: Tree) -> Iterator[str]:
-    """Where the verdicts, or what outside readers go by, do not follow from the models and certificates."""
+@lru_cache(maxsize=1)
+def _open_table(path: Path) -> TableFile:
+    """Open a table, and keep it open for this process's later tasks."""
+    return TableFile(path)
+
+
+def _contradictions(row: Row, islands: Sequence[StoredIsland], stored_islands: Tree) -> Iterator[str]:
+    """Yield, in words, each thing that the table says of a contingency and its models and certificates do not support.
+
+    `row` is the contingency's line in the summary. `stored_islands` are the table's raw entries, from which `islands`
+    were decoded. An island's margin is 1 − V(x0)/d* for its best certificate, with x0 its post-event state, V the
+    Lyapunov function and d* its proved level. It is positive only if a proved region holds x0.
+    """
     if row.islands != len(islands):
         yield f"it should have {row.islands} islands"
-    for number, island in enumerate(islands):
-        margin = np.nan if island.initial_state is None else best_margin(island.certificates, island.initial_state)
-        if max(row.margin, island.margin) > max(float(margin), 0) + 1e-6:
-            yield f"island {number} has less margin than is stored"
-        if (row.verdict.is_proved or island.verdict.is_proved) and not margin > 0:
-            yield f"island {number} is called proved, but no region holds its post-event state"
-        for name, value in states_tree(island.model).items() if island.model else ():
-            if not np.array_equal(tree[str(number)][name], value):
-                yield f"island {number}'s {name} does not follow from its model"
+    for index, island in enumerate(islands):
+        if island.initial_state is None:
+            margin = np.nan
+        else:
+            margin = float(best_margin(island.certificates, island.initial_state))
+
+        # A margin of zero or less claims nothing, so it is never too high.
+        if max(row.margin, island.margin) > max(margin, 0) + _MARGIN_TOLERANCE:
+            yield f"island {index} has less margin than is stored"
+
+        is_called_proved = row.verdict.is_proved or island.verdict.is_proved
+        is_in_region = margin > 0  # false for NaN
+        if is_called_proved and not is_in_region:
+            yield f"island {index} is called proved, but no region holds its post-event state"
+
+        if island.model is not None:
+            # Other tools turn measurements into states by these entries, without looking at the model.
+            for name, expected in states_tree(island.model).items():
+                if not np.array_equal(stored_islands[str(index)][name], expected):
+                    yield f"island {index}'s {name} does not follow from its model"
 
 
 def start_islands(name: str, islands: Sequence[StoredIsland], solver: Solver | None) -> list[Started]:
-    """Start the proof of each certificate."""
+    """Start the proof of each certificate of the contingency `name`, island by island.
+
+    The proofs are by dReal or, without a `solver`, by the built-in prover.
+    """
     warm_up()
-    started = []
-    for number, island in enumerate(islands):
-        for position, certificate in enumerate(island.certificates):
+    proofs = []
+    for island_index, island in enumerate(islands):
+        for certificate_index, certificate in enumerate(island.certificates):
             if island.model is None:
-                return [Started(Check.of_entry(name, Result.REFUTED, f"island {number} has certificates but no model"))]
-            (outcome, seconds, pieces), unchecked = plan(island.model, certificate, solver)
-            sizes = (certificate.lower.size, certificate.function.bias.size)
+                reason = f"island {island_index} has certificates but no model"
+                return [Started(Check.of_entry(name, Result.REFUTED, reason))]
+
+            progress, not_checked_by_dreal = plan(island.model, certificate, solver)
+            outcome, seconds, pieces = progress
             check = Check(
-                name, number, position, proof_of(certificate), *sizes, Result.PROVED, not_checked_by_dreal=unchecked
+                contingency=name,
+                island=island_index,
+                certificate=certificate_index,
+                proof=proof_of(certificate),
+                states=certificate.lower.size,
+                hidden_units=certificate.function.bias.size,
+                result=Result.PROVED,  # until a part of the proof says otherwise
+                not_checked_by_dreal=not_checked_by_dreal,
             )
-            core = island.certificates.index(certificate.core) if isinstance(certificate, CertificateWithCore) else None
-            started.append(Started(check.after(outcome, seconds), packed(pieces), core))
-    return started
+            core_index = None
+            if isinstance(certificate, CertificateWithCore):  # it relies on an inner ellipsoid, which has its own proof
+                core_index = island.certificates.index(certificate.core)
+            proofs.append(Started(check=check.after(outcome, seconds), pieces=packed(pieces), core=core_index))
+    return proofs
 
 
-def start_contingency(shared: tuple[Path, Solver | None], index: int) -> list[Started]:
-    """Start on a stored contingency."""
-    table = _open(shared[0])
-    row, tree = table.rows[index], table.tree(index)
-    islands = islands_from(tree)
-    started = start_islands(row.id, islands, shared[1])
-    if all(entry.check.result is Result.PROVED for entry in started):
-        started += [Started(Check.of_entry(row.id, Result.REFUTED, why)) for why in _contradictions(row, islands, tree)]
-    return started
+def start_stored_contingency(inputs: VerifyingInputs, row_index: int) -> list[Started]:
+    """Start the proofs of one contingency of a table.
+
+    If none of them fails at once, the stored verdicts and margins are checked too. Each contradiction adds a `refuted`.
+    """
+    table = _open_table(inputs.table)
+    row = table.rows[row_index]
+    stored_islands = table.tree(row_index)
+    islands = islands_from(stored_islands)
+    proofs = start_islands(row.id, islands, inputs.solver)
+    if all(proof.check.result is Result.PROVED for proof in proofs):
+        for reason in _contradictions(row, islands, stored_islands):
+            proofs.append(Started(Check.of_entry(row.id, Result.REFUTED, reason)))
+    return proofs
 
 
-def start_line(solver: Solver, line: bytes) -> list[Started]:
-    """Start on a contingency that has just been screened."""
-    return start_islands(decode_row(line).id, islands_from(decode_islands(line)), solver)
+def start_journal_line(solver: Solver, line: bytes) -> list[Started]:
+    """Start dReal's proofs of a contingency that has just been screened. `line` is its result, in journal form."""
+    contingency_id = decode_row(line).id
+    islands = islands_from(decode_islands(line))
+    return start_islands(contingency_id, islands, solver)
 
 
-def do_piece(_: None, item: tuple[int, int, bytes]) -> tuple[Outcome, float, tuple[bytes, ...]]:
-    """Work on one piece of a proof."""
+def work_on_piece(_shared: None, queued: QueuedPiece) -> PieceResult:
+    """Work on one piece of a proof. A piece carries all that it needs, so these tasks have no shared argument."""
     warm_up()
-    outcome, seconds, left = pickle.loads(item[-1]).work()
-    return outcome, seconds, packed(left)
+    piece = pickle.loads(queued.piece)
+    outcome, seconds, remaining = piece.work()
+    return PieceResult(outcome=outcome, seconds=seconds, remaining=packed(remaining))

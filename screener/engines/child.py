@@ -1,4 +1,9 @@
-"""The process in which a worker does its tasks: `python -m screener.engines.child REQUESTS REPLIES LIFELINE`."""
+"""The program that a worker's child process runs. The tasks are actually computed here.
+
+`child_process.ChildProcess` starts it as `python -m screener.engines.child REQUESTS REPLIES LIFELINE`. The arguments
+are the file descriptors of three pipes to the parent. Requests arrive on the first, and replies leave on the second.
+Nothing is ever written to the third: it closes when the parent dies, and the child then ends too.
+"""
 
 import importlib
 import os
@@ -13,54 +18,76 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any
 
-from screener.engines.halt import SIGNALS
+from screener.engines.halt import STOP_SIGNALS
+from screener.engines.task import Failure, PrepareRequest
 from screener.errors import ScreenerError
 
 
-def _leave_with_parent(lifeline: int) -> None:
+def _die_with_parent(lifeline: int) -> None:
+    """Wait until the parent has gone, and then kill this process and all that it started."""
     os.read(lifeline, 1)  # returns only when the parent's end closes
     os.killpg(0, signal.SIGKILL)  # this process leads a group of its own, which holds any solver that it started
 
 
 def _describe(error: Exception) -> str:
+    """Put an exception into words for the user. An unexpected one is given with its type and where it was raised."""
     if isinstance(error, ScreenerError):
         return str(error)
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return " ".join(f"{type(error).__name__} in {frame.name}: {error}".split())
+    innermost_frame = traceback.extract_tb(error.__traceback__)[-1]
+    message = f"{type(error).__name__} in {innermost_frame.name}: {error}"
+    return " ".join(message.split())  # on one line
 
 
-def _ready(name: str, shared: bytes) -> Callable[[Any], Any]:
-    """A task's function with its shared argument. Its module's `prepare`, if it has one, has been called."""
-    module = importlib.import_module(name.partition(":")[0])
-    getattr(module, "prepare", lambda: None)()
-    return partial(getattr(module, name.partition(":")[2]), pickle.loads(shared))
+def _prepare(request: PrepareRequest) -> Callable[[Any], Any]:
+    """Import the requested function, and return it with the shared argument filled in.
+
+    If the function's module has a `prepare()`, that is called first. Slow start-up work belongs there, because it does
+    not count against any task's time limit.
+    """
+    module_name, _, function_name = request.function.partition(":")
+    module = importlib.import_module(module_name)
+    if hasattr(module, "prepare"):
+        module.prepare()
+    return partial(getattr(module, function_name), pickle.loads(request.shared))
 
 
 def serve(requests: Connection, replies: Connection) -> None:
-    """Answer each request with (True, the pickled result) or (False, why there is none).
+    """Answer requests until the parent closes the pipe.
 
-    A request that names a function brings its shared argument. The others bring an item for that function.
+    A `PrepareRequest` always comes first, and is answered with empty bytes. An `ItemRequest` is answered with the
+    pickled result. If either raises an exception, the answer is a `Failure` and the process carries on.
     """
     while True:
         try:
-            name, argument = requests.recv()
+            request = requests.recv()
         except (EOFError, OSError):
             return
+        reply: bytes | Failure
         try:
-            if name:
-                function = _ready(name, argument)
-            reply: tuple[bool, bytes | str] = True, b"" if name else pickle.dumps(function(pickle.loads(argument)))
+            if isinstance(request, PrepareRequest):
+                function = _prepare(request)
+                reply = b""
+            else:
+                reply = pickle.dumps(function(pickle.loads(request.item)))
         except Exception as error:
-            reply = False, _describe(error)
+            reply = Failure(_describe(error))
         with suppress(OSError):  # the parent has gone
             replies.send(reply)
 
 
-if __name__ == "__main__":
+def main() -> None:
+    """Serve the parent on the pipes that the command line names."""
     # Schedulers signal every process of a job. What to do about it is the master's decision.
-    for number in (*SIGNALS, signal.SIGTTOU):
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
-    first, second, third = map(int, sys.argv[1:])
-    threading.Thread(target=_leave_with_parent, args=(third,), daemon=True).start()
-    serve(Connection(first, writable=False), Connection(second, readable=False))
-    os._exit(0)  # unloading torch takes longer than many a task
+    # A process outside the terminal's foreground group could otherwise be suspended for printing.
+    signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+
+    requests, replies, lifeline = map(int, sys.argv[1:])
+    threading.Thread(target=_die_with_parent, args=(lifeline,), daemon=True).start()
+    serve(Connection(requests, writable=False), Connection(replies, readable=False))
+    os._exit(0)  # an ordinary exit would unload torch, which takes longer than many a task
+
+
+if __name__ == "__main__":
+    main()

@@ -1,4 +1,9 @@
-"""Workers in a Dask cluster: one of our own in this process, one of Slurm jobs, or one that is running already."""
+"""The engine whose workers are in a Dask cluster, for `screener run --engine dask`.
+
+A Dask cluster is a scheduler and its workers, to which a client submits function calls. The cluster may be started
+here, inside this process or as Slurm jobs, or it may be running already. Each thread of a Dask worker passes its tasks
+to a `WorkerPool`, which computes them in child processes as every engine does.
+"""
 
 import logging
 import tempfile
@@ -15,120 +20,155 @@ from distributed import Client, KilledWorker, Scheduler, SpecCluster, Worker
 from screener.engines.engine import Engine
 from screener.engines.halt import Halt
 from screener.engines.local import available_cores
-from screener.engines.worker import Failure, Reply, Task, WorkerPool
+from screener.engines.task import Failure, Reply, Task
+from screener.engines.worker import WorkerPool
 from screener.errors import InputError, ScreenerError
 
-SLURM = "slurm"
+SLURM = "slurm"  # the value of --scheduler that asks for a new cluster of Slurm jobs
 
 _LOOPBACK = "127.0.0.1"
-_NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}  # its HTTP server cannot be turned off
-_CONNECT_S = 20
+# Dask's HTTP server cannot be turned off, so it is kept to this machine, on any free port.
+_NO_DASHBOARD = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+_CONNECT_LIMIT_S = 20
+_SHUT_DOWN_LIMIT_S = 5
 
-_crews: dict[str, WorkerPool] = {}  # on a Dask worker, by run
+# On a Dask worker: a pool for each run of screener, by the run's id. Several runs may share one cluster.
+_pools: dict[str, WorkerPool] = {}
 
 
-def _run(run: str, task: Task) -> Reply:
-    return _crews.setdefault(run, WorkerPool()).run(task)
+def _run_task(run_id: str, task: Task) -> Reply:
+    """On a Dask worker, run a task in the pool of its run."""
+    pool = _pools.setdefault(run_id, WorkerPool())
+    return pool.run(task)
 
 
-def _dismiss(run: str) -> None:
-    _crews.setdefault(run, WorkerPool()).dismiss()  # it stays, to turn away tasks that are still on their way
+def _shut_down_pool(run_id: str) -> None:
+    """On a Dask worker, end a run's child processes. The pool stays, to turn away tasks that are still on their way."""
+    pool = _pools.setdefault(run_id, WorkerPool())
+    pool.shut_down()
 
 
 def _local_cluster(workers: int) -> Any:
-    """Dask's workers only wait for child processes, so threads will do, and no port takes tasks."""
-    private = {"protocol": "inproc://", **_NO_DASHBOARD}
-    worker = {"cls": Worker, "options": {"nthreads": 1, "memory_limit": 0, **private}}
+    """Start a cluster inside this process.
+
+    Dask's workers only wait for child processes, so threads will do. They talk in memory, so no port takes tasks.
+    """
+    in_process = {"protocol": "inproc://", **_NO_DASHBOARD}
+    worker_spec = {"cls": Worker, "options": {"nthreads": 1, "memory_limit": 0, **in_process}}
     return SpecCluster(
-        workers=dict.fromkeys(range(workers), worker),
-        scheduler={"cls": Scheduler, "options": {"port": 0, **private}},
+        workers=dict.fromkeys(range(workers), worker_spec),
+        scheduler={"cls": Scheduler, "options": {"port": 0, **in_process}},
         silence_logs=logging.ERROR,
     )
 
 
-def _slurm_cluster(stack: ExitStack, workers: int, interface: str | None) -> Any:
-    """One job for each worker, submitted again if it ends. Dask's own configuration gives the rest."""
+def _slurm_cluster(cleanup: ExitStack, workers: int, interface: str | None) -> Any:
+    """Start a cluster with one Slurm job for each worker, which lasts until `cleanup` closes.
+
+    Account, queue, time limit and the rest come from Dask's own configuration.
+    """
     from dask_jobqueue import SLURMCluster
 
     settings = dask.config.get("jobqueue.slurm")
-    interface = interface or settings["interface"]
+    if not interface:
+        interface = settings["interface"]
     if not interface:
         raise InputError("Dask on Slurm needs --interface: the network on which jobs reach this machine, such as ib0")
-    keys = settings["shared-temp-directory"] or stack.enter_context(
-        tempfile.TemporaryDirectory(prefix=".screener-keys-", dir=Path.cwd())
-    )
+    key_directory = settings["shared-temp-directory"]  # where the jobs find their TLS keys
+    if not key_directory:
+        key_directory = cleanup.enter_context(tempfile.TemporaryDirectory(prefix=".screener-keys-", dir=Path.cwd()))
     try:
         cluster = SLURMCluster(
             cores=1,
             processes=1,
             memory=settings["memory"] or "2GB",
             interface=interface,
-            security=True,  # whoever can reach a scheduler can run code on it
-            shared_temp_directory=keys,
+            security=True,  # TLS, because whoever can reach a scheduler can run code on it
+            shared_temp_directory=key_directory,
             scheduler_options=_NO_DASHBOARD,
             worker_extra_args=[*settings["worker-extra-args"], "--no-dashboard", f"--dashboard-address={_LOOPBACK}:0"],
         )
-        stack.enter_context(cluster).scale(jobs=workers)
-        cluster.sync(cluster._correct_state)  # so that a refusal by sbatch is heard
+        cleanup.enter_context(cluster)
+        cluster.scale(jobs=workers)
+        cluster.sync(cluster._correct_state)  # submits the jobs now, so that a refusal by sbatch is heard
     except (OSError, RuntimeError, ValueError) as error:
         raise ScreenerError(f"the Dask cluster could not be started on Slurm: {error}") from error
-    cluster.adapt(minimum=workers, maximum=workers)
+    cluster.adapt(minimum=workers, maximum=workers)  # a job that ends is submitted again
     return cluster
 
 
 def connect(scheduler: Any) -> Client:
-    """A client of a scheduler's address, or of a cluster object."""
+    """Return a client that is connected to `scheduler`, which is an address or a cluster object."""
     try:
-        return Client(scheduler, timeout=_CONNECT_S, set_as_default=False)
+        return Client(scheduler, timeout=_CONNECT_LIMIT_S, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from error
 
 
-def _submit(client: Any, run: str, task: Task) -> Future[Reply]:
-    reply, lost = Future[Reply](), "the Dask cluster failed: {}; the same command carries on"
-    held: list[Any] = []  # Dask forgets a task once nothing refers to its future
+def _cluster_failed(error: BaseException) -> ScreenerError:
+    """Return the error that ends a run whose cluster has failed as a whole."""
+    return ScreenerError(f"the Dask cluster failed: {error!r}; the same command carries on")
 
-    def pass_on(future: Any) -> None:
+
+def _submit(client: Any, run_id: str, task: Task) -> Future[Reply]:
+    """Submit a task to Dask, and return a standard Python future for its reply, as `Engine.submit` must."""
+    reply = Future[Reply]()
+    try:
+        # Dask forgets a task once nothing refers to its future, so this list does until the reply is passed on.
+        keep_alive = [client.submit(_run_task, run_id, task, pure=False)]
+    except Exception as error:
+        raise _cluster_failed(error) from error
+
+    def pass_on(dask_future: Any) -> None:
         try:
-            reply.set_result(future.result())
+            reply.set_result(dask_future.result())
         except KilledWorker:
             reply.set_result(Failure("it was set aside: each Dask worker that took it died"))
         except BaseException as error:
-            reply.set_exception(ScreenerError(lost.format(repr(error))))
-        held.clear()
+            reply.set_exception(_cluster_failed(error))
+        keep_alive.clear()
 
-    try:
-        held.append(client.submit(_run, run, task, pure=False))
-    except Exception as error:
-        raise ScreenerError(lost.format(repr(error))) from error
-    held[0].add_done_callback(pass_on)
+    keep_alive[0].add_done_callback(pass_on)
     return reply
 
 
-def _release(client: Any, run: str) -> None:
+def _shut_down_all_pools(client: Any, run_id: str) -> None:
+    """End a run's child processes on every Dask worker, since the cluster may outlive the run."""
     with suppress(Exception):  # a cluster that has gone holds nothing
-        client.run(_dismiss, run, on_error="ignore", callback_timeout=5)
+        client.run(_shut_down_pool, run_id, on_error="ignore", callback_timeout=_SHUT_DOWN_LIMIT_S)
 
 
 @contextmanager
 def dask_engine(workers: int | None, scheduler: Any = None, interface: str | None = None) -> Iterator[Engine]:
-    """The engine for `scheduler`: nothing for a local cluster, `slurm`, an address, or a cluster object."""
-    halt, run = Halt(), uuid.uuid4().hex
-    with halt.on_signals(), ExitStack() as stack:
-        chatter = logging.getLogger("distributed")
-        stack.callback(chatter.setLevel, chatter.level)
-        chatter.setLevel(logging.WARNING)
+    """Open an engine on a Dask cluster.
+
+    With no `scheduler`, a local cluster is started, by default with a worker for each core. With "slurm", `workers`
+    jobs are submitted, which reach this machine on the network `interface`. Otherwise `scheduler` is the address or
+    the object of a running cluster, and `workers` is by default the number of threads that it has.
+    """
+    halt = Halt()
+    run_id = uuid.uuid4().hex
+    with halt.on_signals(), ExitStack() as cleanup:
+        dask_logger = logging.getLogger("distributed")
+        cleanup.callback(dask_logger.setLevel, dask_logger.level)
+        dask_logger.setLevel(logging.WARNING)
+
         if scheduler is None:
-            workers = workers or available_cores()
-            scheduler = stack.enter_context(_local_cluster(workers))
+            if workers is None:
+                workers = available_cores()
+            scheduler = cleanup.enter_context(_local_cluster(workers))
         elif scheduler == SLURM:
             if workers is None:
                 raise InputError("Dask on Slurm needs --workers: the number of jobs")
-            scheduler = _slurm_cluster(stack, workers, interface)
-        with halt.at_once():
-            client: Any = stack.enter_context(connect(scheduler))
+            scheduler = _slurm_cluster(cleanup, workers, interface)
+
+        with halt.at_once():  # these waits can be long, and there is nothing to save yet
+            client: Any = cleanup.enter_context(connect(scheduler))
             if workers is None and not client.nthreads():
                 logging.getLogger(__name__).warning("waiting for the Dask cluster's first worker")
                 client.wait_for_workers(1)
-        stack.callback(_release, client, run)
-        yield Engine("Dask", workers or sum(client.nthreads().values()), lambda task: _submit(client, run, task), halt)
+        cleanup.callback(_shut_down_all_pools, client, run_id)
+
+        if workers is None:
+            workers = sum(client.nthreads().values())
+        yield Engine(name="Dask", workers=workers, submit=lambda task: _submit(client, run_id, task), halt=halt)

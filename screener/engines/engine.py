@@ -1,4 +1,9 @@
-"""The one seam between the work and whatever runs it."""
+"""The one interface between the work and whatever runs it.
+
+The master (the process that hands out work, in `screener.batch`) calls `Engine.map` to have a function applied to many
+items, such as contingencies. The modules `local`, `mpi` and `dask` each build an `Engine`, and differ only in how a
+task reaches a worker. Handing out, trying again after a crash, and stopping on a signal are done here for all three.
+"""
 
 import math
 import pickle
@@ -8,32 +13,44 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from screener.engines.halt import Halt
-from screener.engines.worker import Failure, Halted, Reply, Task
+from screener.engines.task import Failure, Halted, Reply, Task
 
 Item = TypeVar("Item")
 
-_ATTEMPTS = 2  # a crash may be the machine's doing; the second one is the task's
-_AHEAD = 2
-_POLL_S = 0.1
+_CRASHES_BEFORE_FAILURE = 2  # one crash may be the machine's doing; a second one is the task's
+_TASKS_PER_WORKER = 2  # handed out at a time: one runs and one waits, so that no worker waits for the master
+_POLL_S = 0.1  # how often a wait for results looks for a request to stop
+
+
+class _Attempt(NamedTuple, Generic[Item]):
+    """One submission of a task."""
+
+    item: Item  # as the caller gave it, not pickled
+    task: Task
+    earlier_crashes: int  # of this task
+    future: Future[Reply]
 
 
 @dataclass(frozen=True)
 class Engine:
-    """Some workers, and a way to have whichever is free call `Worker.run`."""
+    """Some workers, and a way to give a task to whichever of them is free."""
 
-    name: str
-    workers: int
-    submit: Callable[[Task], Future[Reply]]
-    halt: Halt = field(default_factory=Halt)
-    dies_with_a_worker: bool = False
+    name: str  # for messages: "local", "MPI" or "Dask"
+    workers: int  # how many tasks can run at once
+    submit: Callable[[Task], Future[Reply]]  # has a free worker call `Worker.run` on the task, without waiting for it
+    halt: Halt = field(default_factory=Halt)  # records a request to stop, such as Ctrl-C
+    dies_with_a_worker: bool = False  # whether the death of one worker ends the whole run, as it does under MPI
 
-    def warm(self, function: str, count: int) -> None:
-        """Have up to so many workers get ready for a function now, so that none does so while others wait for it."""
-        for _ in range(min(count, self.workers)):
-            self.submit(Task(function, function, pickle.dumps(None), None))
+    def warm_up(self, function: str, task_count: int) -> None:
+        """Have workers get ready for `function` now, so that none does so later while others wait for it.
+
+        No more workers are asked than the `task_count` tasks to come can use. This does not wait for them.
+        """
+        for _ in range(min(task_count, self.workers)):
+            self.submit(Task(function=function, shared_key=function, shared=pickle.dumps(None), item=None))
 
     def map(
         self,
@@ -43,37 +60,62 @@ class Engine:
         time_limit_s: float = math.inf,
         on_start: Callable[[Item], None] = lambda _: None,
     ) -> Iterator[tuple[Item, Any]]:
-        """Each item with `function(shared, item)` or a `Failure`, as they finish.
+        """Yield each item with the result of `function(shared, item)`, or with a `Failure`, in the order of finishing.
 
-        Work is handed out a little ahead of need. If `items` is a deque, the caller may change it between results.
-        The shared argument goes only to workers that lack it. A halt is raised once the results at hand are given.
+        `function` is written "module:name", and `time_limit_s` holds for each call. `on_start` is told of each item as
+        it is handed out, which is a little before a worker is free for it. If `items` is a deque, the caller may add
+        and remove waiting items between results.
+
+        `shared` may be large, so it goes only with the first tasks, one for each worker, and later to any worker that
+        turns out to lack it. A task that crashes its process is tried once more. After a request to stop, the results
+        at hand are yielded, and then `Stopped` or `KeyboardInterrupt` is raised.
         """
         waiting = items if isinstance(items, deque) else deque(items)
-        key, payload = uuid.uuid4().hex, pickle.dumps(shared) if waiting else b""
-        done, running, sent = SimpleQueue[tuple[Future[Reply], Item, Task, int]](), 0, 0
+        if not waiting:
+            return
+        shared_key = uuid.uuid4().hex
+        pickled_shared = pickle.dumps(shared)
+        answered = SimpleQueue[_Attempt[Item]]()
+        handed_out = 0  # items so far
+        under_way = 0  # items that have been handed out and not yet yielded
 
-        def start(item: Item, task: Task, crashes: int) -> None:
-            self.submit(task).add_done_callback(lambda future: done.put((future, item, task, crashes)))
+        def start(item: Item, task: Task, earlier_crashes: int) -> None:
+            future = self.submit(task)
+            future.add_done_callback(lambda done: answered.put(_Attempt(item, task, earlier_crashes, done)))
 
-        while waiting or running:
-            while waiting and running < _AHEAD * self.workers and not self.halt.signal:
-                on_start(item := waiting.popleft())
-                task = Task(function, key, payload if sent < self.workers else None, pickle.dumps(item), time_limit_s)
-                start(item, task, 0)
-                running, sent = running + 1, sent + 1
+        while waiting or under_way:
+            while waiting and under_way < _TASKS_PER_WORKER * self.workers and not self.halt.signal:
+                item = waiting.popleft()
+                on_start(item)
+                task = Task(
+                    function=function,
+                    shared_key=shared_key,
+                    shared=pickled_shared if handed_out < self.workers else None,
+                    item=pickle.dumps(item),
+                    time_limit_s=time_limit_s,
+                )
+                start(item, task, earlier_crashes=0)
+                under_way += 1
+                handed_out += 1
+
             try:
-                future, item, task, crashes = done.get(timeout=_POLL_S)
+                attempt = answered.get(timeout=_POLL_S)
             except Empty:
                 self.halt.check()
                 continue
-            reply = future.result()
+
+            reply = attempt.future.result()  # None if the worker lacked the shared argument
             crashed = isinstance(reply, Failure) and reply.crashed
+            crashes = attempt.earlier_crashes + 1 if crashed else attempt.earlier_crashes
             if isinstance(reply, Halted):
                 self.halt.request(reply.signal)
             elif self.halt.signal and (reply is None or crashed):
-                continue
-            elif reply is None or (crashed and crashes + 1 < _ATTEMPTS):
-                start(item, replace(task, shared=payload), crashes + crashed)
+                continue  # nothing starts again while stopping, and a crash then need not be the task's fault
+            elif reply is None or (crashed and crashes < _CRASHES_BEFORE_FAILURE):
+                start(attempt.item, replace(attempt.task, shared=pickled_shared), earlier_crashes=crashes)
+            elif isinstance(reply, Failure):
+                under_way -= 1
+                yield attempt.item, reply
             else:
-                running -= 1
-                yield item, reply if isinstance(reply, Failure) else pickle.loads(reply)
+                under_way -= 1
+                yield attempt.item, pickle.loads(reply)

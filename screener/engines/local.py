@@ -1,4 +1,7 @@
-"""Workers on this machine."""
+"""The engine whose workers are all on this machine. It is the default without an MPI launcher.
+
+Each worker is a thread of the master's process, which only waits for a child process that does the computing.
+"""
 
 import os
 from collections.abc import Iterator
@@ -10,19 +13,27 @@ from screener.engines.worker import WorkerPool
 
 
 def available_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return how many cores this process may use. Inside a batch job that can be fewer than the machine has."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    cores = os.cpu_count()
+    return 1 if cores is None else cores
 
 
 @contextmanager
 def local_engine(count: int | None = None) -> Iterator[Engine]:
-    """So many processes, by default one a core. Each starts only when it is needed."""
-    crew, count = WorkerPool(), count or available_cores()
+    """Open an engine of `count` workers, by default one for each core.
+
+    A worker's process starts only when it is needed, and all of them end with the block.
+    """
+    if count is None:
+        count = available_cores()
+    pool = WorkerPool()
     threads = ThreadPoolExecutor(count)
-    engine = Engine("local", count, lambda task: threads.submit(crew.run, task))
+    engine = Engine(name="local", workers=count, submit=lambda task: threads.submit(pool.run, task))
     with engine.halt.on_signals():
         try:
             yield engine
         finally:
-            crew.dismiss()
+            pool.shut_down()
             threads.shutdown(cancel_futures=True)

@@ -1,4 +1,9 @@
-"""Workers on MPI ranks, through `mpi4py.futures`. Rank 0 is the master."""
+"""The engine whose workers are MPI ranks, through `mpi4py.futures`.
+
+A launcher (`mpiexec` or `srun`) starts several copies of the same command, called ranks. Each comes to `mpi_engine`,
+through `choice.open_engine`. Rank 0 becomes the master, which hands out the tasks, and every other rank becomes a
+worker. Importing mpi4py starts MPI, so the launcher's environment variables are used to tell whether there are ranks.
+"""
 
 import os
 from collections.abc import Iterator
@@ -9,35 +14,48 @@ from typing import cast
 from screener.engines.engine import Engine
 from screener.engines.halt import Halt
 from screener.engines.heartbeat import Heartbeat, silence_limit_s
-from screener.engines.worker import Reply, Task, Worker
+from screener.engines.task import Reply, Task
+from screener.engines.worker import Worker
 from screener.errors import InputError
 
+# Where Open MPI, MPICH and srun, in that order, put the number of ranks and this process's own rank.
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
-_LONGEST_NAP_S = 0.002  # of a rank that looks for messages
+_LONGEST_POLL_S = 0.002  # the longest that a waiting rank sleeps between two looks for a message
 
-_worker: Worker  # this rank's, while it serves
+_worker: Worker  # this rank's worker; global, because a task that arrives from the master can bring no reference to it
 
 
 def launched_ranks() -> int:
-    """How many ranks the launcher says that it started; 1 without a launcher."""
-    return next((int(os.environ[name]) for name in _SIZE_VARIABLES if os.environ.get(name, "").isdigit()), 1)
+    """Return how many ranks the launcher says that it started, or 1 without a launcher."""
+    for name in _SIZE_VARIABLES:
+        value = os.environ.get(name, "")
+        if value.isdigit():
+            return int(value)
+    return 1
 
 
 def is_first_rank() -> bool:
-    """Whether this process is the one that should speak to the user."""
-    return (
-        launched_ranks() == 1 or next((os.environ[name] for name in _RANK_VARIABLES if name in os.environ), "0") == "0"
-    )
+    """Tell whether this process should speak to the user: it is rank 0, or the only process."""
+    if launched_ranks() == 1:
+        return True
+    for name in _RANK_VARIABLES:
+        if name in os.environ:
+            return os.environ[name] == "0"
+    return True
 
 
-def _run(task: Task) -> Reply:
+def _run_on_this_rank(task: Task) -> Reply:
+    """Run a task that the master has sent to this rank."""
     return _worker.run(task)
 
 
 @contextmanager
 def mpi_engine() -> Iterator[Engine | None]:
-    """On rank 0, the other ranks as an engine. They serve until it leaves the block, and then get None."""
+    """On rank 0, open an engine whose workers are all the other ranks.
+
+    Those ranks wait here and serve tasks until rank 0 leaves its block. Only then do they enter theirs, with None.
+    """
     try:
         from mpi4py import MPI
         from mpi4py.futures import MPICommExecutor
@@ -45,27 +63,38 @@ def mpi_engine() -> Iterator[Engine | None]:
         raise InputError(
             "no MPI library was found; load your cluster's MPI module, or install this package's extra [mpich]"
         ) from error
-    size = MPI.COMM_WORLD.Get_size()
-    if size != launched_ranks():
+    ranks = MPI.COMM_WORLD.Get_size()
+    if ranks != launched_ranks():
         raise InputError(
-            f"the launcher started {launched_ranks()} ranks, but MPI sees {size}, so each would do the whole study. "
+            f"the launcher started {launched_ranks()} ranks, but MPI sees {ranks}, so each would do the whole study. "
             "Use the mpiexec of the MPI that mpi4py loads, or srun --mpi=pmi2 (MPICH) or --mpi=pmix (Open MPI)"
         )
+
     global _worker
-    halt, limit_s = Halt(), silence_limit_s()
+    halt = Halt()
+    limit_s = silence_limit_s()
     _worker = Worker(halt)
-    with halt.on_signals(), ExitStack() as stack:
-        stack.callback(_worker.close)
-        threaded = MPI.Query_thread() == MPI.THREAD_MULTIPLE
-        pulse = Heartbeat(MPI.COMM_WORLD, halt, limit_s) if threaded else None
-        if pulse:
-            stack.callback(pulse.close)
-            stack.callback(pulse.stop)
-        executor = cast(Executor | None, stack.enter_context(MPICommExecutor(backoff=_LONGEST_NAP_S)))
-        if executor is None:
+    with halt.on_signals(), ExitStack() as cleanup:  # the callbacks run in the reverse of the order below
+        cleanup.callback(_worker.close)
+        heartbeat = None
+        if MPI.Query_thread() == MPI.THREAD_MULTIPLE:  # heartbeats call MPI from a thread of their own
+            heartbeat = Heartbeat(MPI.COMM_WORLD, halt, limit_s)
+            cleanup.callback(heartbeat.close)
+            cleanup.callback(heartbeat.stop)
+
+        executor = cast(Executor | None, cleanup.enter_context(MPICommExecutor(backoff=_LONGEST_POLL_S)))
+        if executor is None:  # a worker rank, which has served its last task
             yield None
             return
-        stack.callback(executor.shutdown, wait=False, cancel_futures=True)
-        if pulse:
-            stack.callback(pulse.stop)
-        yield Engine("MPI", size - 1, lambda task: executor.submit(_run, task), halt, dies_with_a_worker=True)
+
+        cleanup.callback(executor.shutdown, wait=False, cancel_futures=True)
+        if heartbeat is not None:
+            # The master stops its heartbeat first of all. That halts the workers, whose tasks it would else wait for.
+            cleanup.callback(heartbeat.stop)
+        yield Engine(
+            name="MPI",
+            workers=ranks - 1,
+            submit=lambda task: executor.submit(_run_on_this_rank, task),
+            halt=halt,
+            dies_with_a_worker=True,
+        )

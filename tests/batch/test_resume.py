@@ -12,6 +12,7 @@ STUDY = JOBS / "three_mixed.toml"
 
 
 def results(table):
+    """Return each contingency's verdict and margin, by id."""
     return {row["id"]: (row["verdict"], row["margin"]) for row in csv_of("summary", table)}
 
 
@@ -32,8 +33,8 @@ def test_a_killed_run_carries_on(table_of, tmp_path):
         assert "another run is writing it" in screener("run", STUDY, "-o", table, status=2).stderr
         process.kill()
     (log,) = (tmp_path / "t.h5.journal").glob("*.log")
-    finished = log.read_bytes().count(b"\n") - 1
-    with log.open("ab") as stream:
+    finished = log.read_bytes().count(b"\n") - 1  # the first line is the header
+    with log.open("ab") as stream:  # half a line, as a kill in the middle of a write leaves it
         stream.write(b'0badf00d\t{"id": "torn')
     assert f"{finished} finished earlier" in screener("run", STUDY, "-o", table).stderr
     assert results(table) == results(table_of("three_mixed"))
@@ -44,17 +45,19 @@ def test_a_killed_run_carries_on(table_of, tmp_path):
     [("m_f = 2.0", [], "two_machine.toml has changed"), ("m_f = 1.0", ["--effort", "quick"], "effort standard")],
 )
 def test_other_inputs_are_never_mixed_in(table_of, tmp_path, edit, options, cause):
-    table, study = shutil.copy(table_of("two_machine"), tmp_path / "t.h5"), tmp_path / "two_machine.toml"
+    table = shutil.copy(table_of("two_machine"), tmp_path / "t.h5")
+    study = tmp_path / "two_machine.toml"
     study.write_text((JOBS / "two_machine.toml").read_text().replace("m_f = 1.0", edit))
-    before, arguments = table.read_bytes(), ["run", study, "-o", table, "--only", "islanding:MG1", *options]
+    before = table.read_bytes()
+    arguments = ["run", study, "-o", table, "--only", "islanding:MG1", *options]
     assert cause in screener(*arguments, status=2).stderr
     assert table.read_bytes() == before
     screener(*arguments, "--overwrite")
     assert list(results(table)) == ["islanding:MG1"]
 
 
-def test_workers_find_the_same_founders_as_the_master(ring_study, ring_results, tmp_path, monkeypatch):
-    monkeypatch.setattr("screener.batch.run._SURVEYED_AT_ONCE", 4)
+def test_workers_find_the_same_families_as_the_master(ring_study, ring_results, tmp_path, monkeypatch):
+    monkeypatch.setattr("screener.batch.run._CONTINGENCIES_PER_FAMILIES_TASK", 4)
     monkeypatch.setattr("screener.batch.run.families_of_each", None)  # so that the master cannot do it
     run(ring_study, tmp_path / "t.h5")
     assert untimed(tmp_path / "t.h5") == ring_results
