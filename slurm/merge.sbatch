@@ -10,10 +10,11 @@
 set -eo pipefail
 
 # Settings. Load modules and activate the environment here.
-screener=(screener)
-source=table.h5 # or table.h5.shards, after a job array
-table=table.h5
-options=() # of `screener merge`
+# Values in parentheses are lists of words.
+screener=(screener) # the command that starts the program
+source=table.h5     # the study job's output; or table.h5.shards, if a job array screened the study in parts (shards)
+table=table.h5      # the table to write; its report gets the same name, with .html
+options=()          # further options of `screener merge`, such as (--overwrite)
 # End of the settings.
 
 status=0

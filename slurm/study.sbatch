@@ -12,13 +12,15 @@
 set -eo pipefail
 
 # Settings. Load modules and activate the environment here.
-screener=(screener)
-study=study.toml
-table=table.h5
-options=()         # of `screener run`
-launcher=(mpiexec) # or (srun --mpi=pmix)
-shards=0           # N with `sbatch --array=1-N`
-requeues=5         # at the time limit
+# The rest of the script runs `screener run` on every core of the job, and starts it again if it dies, up to 10 times
+# in all. Each start carries on from the results that are stored. Values in parentheses are lists of words.
+screener=(screener) # the command that starts the program
+study=study.toml    # the study file to screen
+table=table.h5      # the table to write
+options=()          # further options of `screener run`, such as (--effort thorough)
+launcher=(mpiexec)  # the command that starts the MPI processes (ranks); or (srun --mpi=pmix)
+shards=0            # 0 for the whole study; N to screen it in N parts, with `sbatch --array=1-N`
+requeues=5          # how often the job may put itself back in the queue as its time limit nears
 # End of the settings.
 
 ranks=${SLURM_NTASKS:-$((SLURM_CPUS_ON_NODE * SLURM_JOB_NUM_NODES))}

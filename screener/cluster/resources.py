@@ -1,4 +1,9 @@
-"""What a study asks of Slurm, as `#SBATCH` lines."""
+"""What a study asks of Slurm: the options of `screener submit`, checked and turned into directives.
+
+A *directive* is an option of Slurm's `sbatch` that is written in a batch script, on a line that begins `#SBATCH`.
+`submit.submit_study` queues two jobs, and takes the directives of both from `Resources`: the *study job* screens, and
+the *merge job* then publishes the table. A *rank* is one MPI process, which Slurm calls a task.
+"""
 
 import math
 import re
@@ -7,82 +12,146 @@ from dataclasses import dataclass
 
 from screener.errors import InputError
 
+# Values are written into a script, so these patterns admit nothing that could end a line or a quotation.
 _NAME = re.compile(r"[\w.,+@-]+", re.ASCII)
 _MEMORY = re.compile(r"[1-9][0-9]*[KMGT]?", re.IGNORECASE)
-_OPTION = re.compile(r"--[a-z][a-z-]*(=[^\x00-\x1f\x7f\"\\]+)?")
-_TIME = re.compile(r"(?:([0-9]+)-)?([0-9]+(?::[0-9]+){0,2})")
-_MERGE_MINUTES = 60
+_SBATCH_OPTION = re.compile(r"--[a-z][a-z-]*(=[^\x00-\x1f\x7f\"\\]+)?")
+_TIME = re.compile(r"(?:(?P<days>[0-9]+)-)?(?P<clock>[0-9]+(?::[0-9]+){0,2})")
+
+_MINUTE_S = 60
+_HOUR_S = 3600
+_DAY_S = 86_400
+
+_MAX_MERGE_MINUTES = 60  # the merge job's time limit, unless the study job's is shorter
+
+# The study job is warned of its time limit a tenth of that limit ahead, but within these bounds.
+_MIN_WARNING_S = 20
+_MAX_WARNING_S = 300
 
 
 def minutes_of(time: str) -> int:
-    """A time limit in one of Slurm's six notations, rounded up as Slurm does."""
+    """Return a time limit in whole minutes, rounded up as Slurm does.
+
+    Slurm has six notations: M, M:S, H:M:S, D-H, D-H:M and D-H:M:S, for days, hours, minutes and seconds.
+    """
+    seconds = 0
     match = _TIME.fullmatch(time)
-    if match:
-        parts = [int(part) for part in match[2].split(":")]
-        units = (3600, 60, 1) if match[1] or len(parts) == 3 else (60, 1)
-        if seconds := 86_400 * int(match[1] or 0) + sum(part * unit for part, unit in zip(parts, units, strict=False)):
-            return math.ceil(seconds / 60)
-    raise InputError(f"--time must be minutes, hours:minutes:seconds or days-hours, and above zero; {time!r} is not")
+    if match is not None:
+        numbers = [int(number) for number in match["clock"].split(":")]
+        has_days = match["days"] is not None
+        if has_days:
+            seconds += int(match["days"]) * _DAY_S
+        starts_with_hours = has_days or len(numbers) == 3
+        units_s = (_HOUR_S, _MINUTE_S, 1) if starts_with_hours else (_MINUTE_S, 1)
+        for number, unit_s in zip(numbers, units_s, strict=False):
+            seconds += number * unit_s
+    if seconds == 0:
+        raise InputError(
+            f"--time must be minutes, hours:minutes:seconds or days-hours, and above zero; {time!r} is not"
+        )
+    return math.ceil(seconds / _MINUTE_S)
+
+
+def _check_text(option: str, value: str | None, pattern: re.Pattern[str], expected: str) -> None:
+    """Refuse an option that is given and does not match its pattern. `expected` describes the pattern to the user."""
+    if value is not None and not pattern.fullmatch(value):
+        raise InputError(f"--{option} must be {expected}, not {value!r}")
+
+
+def _check_count(option: str, value: int | None, least: int) -> None:
+    """Refuse an option that is given and is not a whole number of at least `least`."""
+    if value is not None and not (isinstance(value, int) and value >= least):
+        raise InputError(f"--{option} must be a whole number of at least {least}, not {value!r}")
 
 
 @dataclass(frozen=True)
 class Resources:
-    """Those of the command `submit`."""
+    """The options of `screener submit` that concern Slurm. They are checked when it is made. None means not given."""
 
-    account: str | None
-    partition: str | None
-    time: str
-    nodes: int | None
-    ranks: int | None
-    memory: str
-    shards: int | None
-    requeues: int
-    sbatch_options: Sequence[str]
+    account: str | None  # to which the jobs are charged
+    partition: str | None  # the queue in which they wait
+    time: str  # the study job's time limit, in Slurm's notation, such as "08:00:00"
+    nodes: int | None  # machines for the study job
+    ranks: int | None  # of the study job, or of each shard
+    memory: str  # such as "1500M": for each rank unless whole nodes are taken, and for the merge job
+    shards: int | None  # split the study into so many parts, each screened by one job of a Slurm job array
+    requeues: int  # how often the study job may put itself back in the queue as its time limit nears
+    sbatch_options: Sequence[str]  # further directives for both jobs, such as "--qos=night"
 
     def __post_init__(self) -> None:
-        for name, pattern, what in (
-            ("account", _NAME, "a name of letters, digits and _.,+@-"),
-            ("partition", _NAME, "a name of letters, digits and _.,+@-"),
-            ("memory", _MEMORY, "an amount such as 1500M or 2G"),
-        ):
-            if (value := getattr(self, name)) is not None and not pattern.fullmatch(value):
-                raise InputError(f"--{name} must be {what}, not {value!r}")
-        for name, least in (("nodes", 1), ("ranks", self.nodes or 1), ("shards", 1), ("requeues", 0)):
-            if (value := getattr(self, name)) is not None and not (isinstance(value, int) and value >= least):
-                raise InputError(f"--{name} must be a whole number of at least {least}, not {value!r}")
+        _check_text("account", self.account, _NAME, "a name of letters, digits and _.,+@-")
+        _check_text("partition", self.partition, _NAME, "a name of letters, digits and _.,+@-")
+        _check_text("memory", self.memory, _MEMORY, "an amount such as 1500M or 2G")
+        _check_count("nodes", self.nodes, least=1)
+        _check_count("ranks", self.ranks, least=self._node_count)  # every node needs a rank
+        _check_count("shards", self.shards, least=1)
+        _check_count("requeues", self.requeues, least=0)
         for option in self.sbatch_options:
-            if not _OPTION.fullmatch(option):
+            if not _SBATCH_OPTION.fullmatch(option):
                 raise InputError(f'--sbatch-option must look like --qos=night, without " or \\; {option!r} does not')
-        minutes_of(self.time)
+        minutes_of(self.time)  # raises if it is no time limit
 
-    def _common(self) -> list[str]:
-        named = {"account": self.account, "partition": self.partition}
-        own = [re.sub("=(.*)", r'="\1"', option) for option in self.sbatch_options]
-        return [f"--{name}={value}" for name, value in named.items() if value] + own
+    def study_directives(self, name: str) -> list[str]:
+        """Return the directives of the job that screens, which is to be called `name`."""
+        limit_s = minutes_of(self.time) * _MINUTE_S
+        warning_s = min(max(limit_s // 10, _MIN_WARNING_S), _MAX_WARNING_S)
 
-    def _size(self) -> list[str]:
-        ranks = self.ranks or (1 if self.shards and not self.nodes else None)
-        if ranks is None:
-            return [f"--nodes={self.nodes or 1}", "--exclusive"]
-        return [f"--nodes={self.nodes}"] * bool(self.nodes) + [f"--ntasks={ranks}", f"--mem-per-cpu={self.memory}"]
-
-    def for_study(self, name: str) -> list[str]:
-        """The directives of the job that screens."""
-        warning_s = min(max(minutes_of(self.time) * 6, 20), 300)
-        return [
-            f"--job-name={name}",
-            *self._size(),
-            *[f"--array=1-{self.shards}"] * bool(self.shards),
+        directives = [f"--job-name={name}", *self._size_directives()]
+        if self.shards is None:
+            log_name = "study-%j.log"  # Slurm fills in the job's id
+        else:
+            directives.append(f"--array=1-{self.shards}")
+            log_name = "study-%A_%a.log"  # Slurm fills in the array's id and the shard's number
+        directives += [
             f"--time={self.time}",
-            f"--signal=B:USR1@{warning_s}",
+            f"--signal=B:USR1@{warning_s}",  # send USR1 to the batch script, so many seconds before the limit
             "--requeue",
-            "--open-mode=append",
-            "--output=" + ("study-%A_%a.log" if self.shards else "study-%j.log"),
-            *self._common(),
+            "--open-mode=append",  # a requeued job adds to its log
+            f"--output={log_name}",
+        ]
+        return directives + self._common_directives()
+
+    def merge_directives(self, name: str) -> list[str]:
+        """Return the directives of the job that publishes the table after the study job called `name`."""
+        minutes = min(minutes_of(self.time), _MAX_MERGE_MINUTES)
+        return [
+            f"--job-name={name}-merge",
+            "--ntasks=1",
+            f"--mem={self.memory}",
+            f"--time={minutes}",
+            "--output=merge-%j.log",
+            *self._common_directives(),
         ]
 
-    def for_merge(self, name: str) -> list[str]:
-        """Those of the job that publishes."""
-        minutes = min(minutes_of(self.time), _MERGE_MINUTES)
-        size = ["--ntasks=1", f"--mem={self.memory}", f"--time={minutes}"]
-        return [f"--job-name={name}-merge", *size, "--output=merge-%j.log", *self._common()]
+    @property
+    def _node_count(self) -> int:
+        return 1 if self.nodes is None else self.nodes
+
+    def _size_directives(self) -> list[str]:
+        """Ask for so many ranks or, if no number of ranks applies, for whole nodes."""
+        ranks = self.ranks
+        if ranks is None and self.nodes is None and self.shards is not None:
+            ranks = 1  # by default a shard takes one core
+        if ranks is None:
+            return [f"--nodes={self._node_count}", "--exclusive"]
+
+        directives = []
+        if self.nodes is not None:
+            directives.append(f"--nodes={self.nodes}")
+        directives += [f"--ntasks={ranks}", f"--mem-per-cpu={self.memory}"]
+        return directives
+
+    def _common_directives(self) -> list[str]:
+        """Return the directives that both jobs get: the account, the partition and the user's own."""
+        directives = []
+        if self.account is not None:
+            directives.append(f"--account={self.account}")
+        if self.partition is not None:
+            directives.append(f"--partition={self.partition}")
+        for option in self.sbatch_options:
+            flag, _, value = option.partition("=")
+            if value:
+                directives.append(f'{flag}="{value}"')  # quoted, since it may hold spaces or a #
+            else:
+                directives.append(flag)
+        return directives

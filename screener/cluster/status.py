@@ -1,79 +1,175 @@
-"""How far a study has come, from its files alone and without disturbing it."""
+"""`screener status`: how far a study has come, told from its files and Slurm's queue without disturbing it.
+
+A run appends each result to a *log* in the *journal*, a directory beside its table, and holds a lock on that journal
+while it works. When it ends it writes the table and removes the journal. A study that is split into *shards* has an
+output for each, in `TABLE.h5.shards/`, and those are counted together with the table. A *provenance* says which study
+and options some results come from.
+"""
 
 import time
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from screener.batch.merge import first_provenance
 from screener.cluster.queue import job_directory, jobs_of
 from screener.errors import InputError
 from screener.results.journal.lock import is_locked
 from screener.results.journal.log import journal_directory
+from screener.results.provenance import Provenance
 from screener.results.record import Verdict
 from screener.results.shards import Shard, outputs_in, shard_directory
-from screener.results.stored import LoggedRun, StoredResults, latest_provenance
+from screener.results.stored import LoggedRun, StoredResults
 
-_QUIET_S = 600  # where locks do not reach between machines, a log that is younger than this counts as being written
+_RECENTLY_WRITTEN_S = 600  # where locks cannot be trusted, a log that changed within this time counts as being written
+_MIN_ELAPSED_S = 1e-3  # keeps the pace of a run that has only just started finite
+_MAX_ERRORS_SHOWN = 10
 
 
-def _is_live(stint: LoggedRun, *, has_jobs: bool) -> bool:
-    locked = is_locked(stint.log.path.parent)
-    with suppress(OSError):
-        return bool(
-            locked or ((locked is None or has_jobs) and time.time() - stint.log.path.stat().st_mtime < _QUIET_S)
-        )
-    return False
+@dataclass(frozen=True, kw_only=True)
+class _Status:
+    """What `status_of` finds. The fields are its dictionary's keys, and the defaults say that no run has begun."""
+
+    study: str | None = None  # its name
+    state: str  # "running", "queued", "finished" or "stopped"
+    contingencies: int | None = None  # how many there are in all: done + failed + left
+    done: int = 0
+    failed: int = 0  # with the verdict `error`
+    left: int | None = None  # without any result
+    seconds_left: int | None = None  # an estimate; None unless a run is at work and has finished something
+    verdicts: dict[str, int] = field(default_factory=dict)  # how many have each verdict that occurs, the best first
+    errors: dict[str, str] = field(default_factory=dict)  # why each one failed, by id
+    jobs: list[dict[str, str]]  # the fields of each `SlurmJob` that is in the queue
+
+
+def _outputs_of(table: Path) -> list[Path]:
+    """Return the table and its shards, with those that have a journal first.
+
+    The first one decides whose results are counted, and work under way matters more than an old table.
+    """
+    outputs = [*outputs_in(shard_directory(table)), table]
+    return sorted(outputs, key=lambda path: not journal_directory(path).exists())
+
+
+def _is_live(run: LoggedRun, *, known_running: bool) -> bool:
+    """Tell whether a logged run is still at work. `known_running` says that some job or run for the table is."""
+    locked = is_locked(run.log.path.parent)
+    if locked:
+        return True
+    # The file system may have no locks, or a job's lock on another machine may not be seen from this one.
+    lock_may_be_unseen = locked is None or known_running
+    if not lock_may_be_unseen:
+        return False
+    try:
+        return time.time() - run.log.path.stat().st_mtime < _RECENTLY_WRITTEN_S
+    except OSError:
+        return False
+
+
+def _live_runs(logged_runs: Sequence[LoggedRun], *, known_running: bool) -> list[LoggedRun]:
+    """Return the runs that are still at work. `logged_runs` come oldest first, and only each journal's last can be."""
+    latest_by_journal = {run.log.path.parent: run for run in logged_runs}
+    return [run for run in latest_by_journal.values() if _is_live(run, known_running=known_running)]
+
+
+def _expected_count(provenance: Provenance, *, has_shards: bool) -> int:
+    """Return how many contingencies the table is meant to hold: the whole study's, unless it is itself one shard."""
+    if provenance.shard and not has_shards:
+        return len(Shard.parse(provenance.shard).share(provenance.ids))
+    return len(provenance.ids)
+
+
+def _seconds_left(to_do: int, live_runs: Sequence[LoggedRun]) -> int | None:
+    """Estimate the time for `to_do` contingencies at the runs' combined pace so far; None if they have no pace yet."""
+    paces_per_s = []
+    for run in live_runs:
+        elapsed_s = max(time.time() - run.log.started, _MIN_ELAPSED_S)
+        paces_per_s.append(run.done / elapsed_s)
+    total_per_s = sum(paces_per_s)
+    if total_per_s == 0:
+        return None
+    return round(to_do / total_per_s)
+
+
+def _state(*, running: bool, queued: bool, finished: bool) -> str:
+    """Return the word for the first of these that holds, or "stopped" if none does."""
+    if running:
+        return "running"
+    if queued:
+        return "queued"
+    if finished:
+        return "finished"
+    return "stopped"
 
 
 def status_of(table: Path) -> dict[str, Any]:
-    """Counts, and an estimate of the time left at the pace of the present runs."""
-    paths, jobs = [*outputs_in(shard_directory(table)), table], jobs_of(table)
-    paths.sort(key=lambda path: not journal_directory(path).exists())  # work under way says whose status is wanted
-    provenance = next(filter(None, map(latest_provenance, paths)), None)
-    running = any(job.state == "running" for job in jobs) or any(is_locked(journal_directory(path)) for path in paths)
-    facts: dict[str, Any] = {"study": None, "state": "", "contingencies": None, "done": 0, "failed": 0, "left": None}
-    facts |= {"seconds_left": None, "verdicts": {}, "errors": {}, "jobs": [job._asdict() for job in jobs]}
+    """Return a table's counts, its Slurm jobs and an estimate of the time left, under the keys of `_Status`."""
+    jobs = [job._asdict() for job in jobs_of(table)]
+    outputs = _outputs_of(table)
+    has_shards = len(outputs) > 1
+    provenance = first_provenance(outputs)
+    has_running_job = any(job["state"] == "running" for job in jobs)
+    known_running = has_running_job or any(is_locked(journal_directory(path)) for path in outputs)
+
     if provenance is None:
-        if not (running or job_directory(table).exists()):
+        if not known_running and not job_directory(table).exists():
             raise InputError(f"{table}: there is no such table, and no run or job for it")
-        return facts | {"state": "running" if running else "queued" if jobs else "stopped"}
-    with StoredResults(provenance) as held:
-        for path in paths:
-            held.read(path, skip_others=True)
-        latest = {stint.log.path.parent: stint for stint in held.logged_runs}.values()
-        live = [stint for stint in latest if _is_live(stint, has_jobs=running)]
-    own_shard = provenance.shard and paths == [table]
-    total = len(Shard.parse(provenance.shard).share(provenance.ids) if own_shard else provenance.ids)
-    errors = {name: row.detail for name, row in held.rows.items() if row.verdict is Verdict.ERROR}
-    left = max(total - len(held.rows), 0)
-    pace = sum(stint.done / max(time.time() - stint.log.started, 1e-3) for stint in live)
-    to_do = left if len(paths) > 1 else sum(stint.to_do - stint.done for stint in live)
-    finished = not left and table.exists() and not any(journal_directory(path).exists() for path in paths)
-    verdicts = Counter(row.verdict for row in held.rows.values())
-    return facts | {
-        "study": provenance.name,
-        "state": "running" if running or live else "queued" if jobs else "finished" if finished else "stopped",
-        "contingencies": total,
-        "done": len(held.rows) - len(errors),
-        "failed": len(errors),
-        "left": left,
-        "seconds_left": round(to_do / pace) if pace else None,
-        "verdicts": {str(verdict): verdicts[verdict] for verdict in Verdict if verdicts[verdict]},
-        "errors": errors,
-    }
+        return asdict(_Status(state=_state(running=known_running, queued=bool(jobs), finished=False), jobs=jobs))
+
+    with StoredResults(provenance) as stored:
+        for path in outputs:
+            stored.read(path, skip_others=True)
+        live_runs = _live_runs(stored.logged_runs, known_running=known_running)
+
+    total = _expected_count(provenance, has_shards=has_shards)
+    left = max(total - len(stored.rows), 0)
+    # Some shards may not have started, so all that is left counts. A single run may have been asked for only a part.
+    to_do = left if has_shards else sum(run.to_do - run.done for run in live_runs)
+    finished = left == 0 and table.exists() and not any(journal_directory(path).exists() for path in outputs)
+    errors = {name: row.detail for name, row in stored.rows.items() if row.verdict is Verdict.ERROR}
+    verdict_counts = Counter(row.verdict for row in stored.rows.values())
+    status = _Status(
+        study=provenance.name,
+        state=_state(running=known_running or bool(live_runs), queued=bool(jobs), finished=finished),
+        contingencies=total,
+        done=len(stored.rows) - len(errors),
+        failed=len(errors),
+        left=left,
+        seconds_left=_seconds_left(to_do, live_runs),
+        verdicts={str(verdict): verdict_counts[verdict] for verdict in Verdict if verdict in verdict_counts},
+        errors=errors,
+        jobs=jobs,
+    )
+    return asdict(status)
+
+
+def _clock_time(duration_s: int) -> str:
+    """Write a duration as H:MM:SS."""
+    whole_minutes, seconds = divmod(duration_s, 60)
+    hours, minutes = divmod(whole_minutes, 60)
+    return f"{hours}:{minutes:02d}:{seconds:02d}"
 
 
 def describe(facts: dict[str, Any]) -> str:
-    """The status in words."""
-    lines = [f"{facts['study']}: {facts['state']}" if facts["study"] else f"{facts['state']}; there is no result yet"]
-    if facts["study"]:
-        lines.append("{done} done, {failed} failed and {left} left, of {contingencies}".format(**facts))
-        lines.append(", ".join(f"{count} {verdict}" for verdict, count in facts["verdicts"].items()))
-    if (seconds := facts["seconds_left"]) is not None:
-        lines.append(f"time left: about {seconds // 3600}:{seconds // 60 % 60:02d}:{seconds % 60:02d} at this pace")
-    lines += [f"failed: {name}: {why}" for name, why in list(facts["errors"].items())[:10]]
-    lines += ["job {id} ({name}): {state}, with {time_left} of its time left".format(**job) for job in facts["jobs"]]
-    if facts["state"] == "stopped" or (facts["state"] == "finished" and facts["failed"]):
+    """Put the dictionary that `status_of` returns into lines of text for the terminal."""
+    status = _Status(**facts)
+    lines = []
+    if status.study:
+        lines.append(f"{status.study}: {status.state}")
+        lines.append(f"{status.done} done, {status.failed} failed and {status.left} left, of {status.contingencies}")
+        if status.verdicts:
+            lines.append(", ".join(f"{count} {verdict}" for verdict, count in status.verdicts.items()))
+    else:
+        lines.append(f"{status.state}; there is no result yet")
+
+    if status.seconds_left is not None:
+        lines.append(f"time left: about {_clock_time(status.seconds_left)} at this pace")
+    for name, reason in list(status.errors.items())[:_MAX_ERRORS_SHOWN]:
+        lines.append(f"failed: {name}: {reason}")
+    for job in status.jobs:
+        lines.append(f"job {job['id']} ({job['name']}): {job['state']}, with {job['time_left']} of its time left")
+    if status.state == "stopped" or (status.state == "finished" and status.failed):
         lines.append("The same `screener run` or `screener submit` carries on, and tries again what failed.")
-    return "".join(f"{line}\n" for line in lines if line)
+    return "".join(f"{line}\n" for line in lines)
