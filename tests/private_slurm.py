@@ -1,4 +1,8 @@
-"""A one-node Slurm in a network namespace of its own, where srun and mpiexec can reach nothing but loopback."""
+"""A real Slurm for the tests: one node with three cores, and one partition called `night`.
+
+It runs in a network namespace of its own, where srun and mpiexec can reach nothing but loopback. So it cannot meet any
+other Slurm on the machine. Tests use it as `with private_slurm() as slurm:`.
+"""
 
 import os
 import shutil
@@ -11,7 +15,7 @@ from pathlib import Path
 
 from support import unavailable, until
 
-PATH = os.environ["PATH"] + ":/usr/sbin:/sbin"
+PATH = os.environ["PATH"] + ":/usr/sbin:/sbin"  # with the daemons' directories
 CONFIGURATION = """
 ClusterName=private
 SlurmctldHost={host}(127.0.0.1)
@@ -34,58 +38,79 @@ PartitionName=night Nodes=ALL Default=YES
 
 
 class Slurm:
+    """A running private Slurm. Calling it runs a command, such as squeue, against it and returns what that printed."""
+
     def __init__(self, pid, home):
+        # Put before any command, these words run it in the network namespace of process `pid`, with this Slurm.
         self.inside = ["nsenter", f"--target={pid}", "--net", "env", f"SLURM_CONF={home}/slurm.conf", f"PATH={PATH}"]
 
     def __call__(self, *command):
-        return subprocess.run([*self.inside, *command], capture_output=True, text=True, check=False).stdout.strip()
+        result = subprocess.run([*self.inside, *command], capture_output=True, text=True, check=False)
+        return result.stdout.strip()
 
     def drain(self):
-        """Wait for every job, without the two minutes for which a requeued one is held."""
+        """Wait for every job to end, without the two minutes for which Slurm holds a requeued one."""
 
         def is_empty():
-            jobs = [line.split() for line in self("squeue", "--noheader", "--array", "--format=%i %t %r").splitlines()]
-            for job, *state in jobs:
-                if state == ["PD", "BeginTime"]:
+            lines = self("squeue", "--noheader", "--array", "--format=%i %t %r").splitlines()
+            for line in lines:
+                job, *state_and_reason = line.split()
+                if state_and_reason == ["PD", "BeginTime"]:  # pending, because its start has been put off
                     time.sleep(1.1)  # slurmd kills a job that starts again within the second in which it ended
                     self("scontrol", "update", f"JobId={job}", "StartTime=now")
-            return not jobs
+            return not lines
 
         until(is_empty, "the queue to empty")
 
 
+def _require_tools():
+    """Skip the test unless this machine can run a private Slurm."""
+    tools = ("slurmctld", "slurmd", "sbatch", "munged", "unshare", "nsenter", "ip")
+    absent = [name for name in tools if not shutil.which(name, path=PATH)]
+    if absent:
+        unavailable(f"Slurm is not installed: there is no {', '.join(absent)}")
+    is_root = os.geteuid() == 0
+    if not is_root or subprocess.run(["unshare", "--net", "true"], check=False).returncode != 0:
+        unavailable("a private Slurm needs root, and network namespaces")
+
+
+def _write_configuration(home):
+    """Fill an empty directory with Slurm's configuration, and with a new key for munge, which authenticates for it."""
+    home.chmod(0o755)
+    (home / "spool").mkdir()
+    short_host_name = socket.gethostname().partition(".")[0]
+    (home / "slurm.conf").write_text(CONFIGURATION.format(home=home, host=short_host_name))
+    (home / "munge.key").touch(0o600)
+    (home / "munge.key").write_bytes(os.urandom(128))
+
+
 @contextmanager
 def private_slurm():
-    tools = ("slurmctld", "slurmd", "sbatch", "munged", "unshare", "nsenter", "ip")
-    if absent := [name for name in tools if not shutil.which(name, path=PATH)]:
-        unavailable(f"Slurm is not installed: there is no {', '.join(absent)}")
-    if os.geteuid() or subprocess.run(["unshare", "--net", "true"], check=False).returncode:
-        unavailable("a private Slurm needs root, and network namespaces")
+    """Start the daemons and yield a `Slurm`. Its jobs, daemons and files end with the block."""
+    _require_tools()
     with ExitStack() as stack:
         home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        home.chmod(0o755)
-        (home / "spool").mkdir()
-        (home / "slurm.conf").write_text(CONFIGURATION.format(home=home, host=socket.gethostname().partition(".")[0]))
-        (home / "munge.key").touch(0o600)
-        (home / "munge.key").write_bytes(os.urandom(128))
+        _write_configuration(home)
 
         def start(*command, **options):
             process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL, **options))
             stack.callback(process.terminate)
             return process
 
+        # A sleeping process keeps the namespace in being. It prints a line once loopback is up.
         script = "ip link set lo up && ip address add 127.0.0.2/8 dev lo && echo && exec sleep infinity"
-        holder = start("unshare", "--net", "sh", "-c", script, stdout=subprocess.PIPE, env={"PATH": PATH})
-        assert holder.stdout.readline()
-        slurm = Slurm(holder.pid, home)
-        files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
-        start(*slurm.inside, "munged", "--foreground", "--force", f"--socket={home}/munge.socket", *files)
+        namespace_holder = start("unshare", "--net", "sh", "-c", script, stdout=subprocess.PIPE, env={"PATH": PATH})
+        assert namespace_holder.stdout.readline()
+        slurm = Slurm(namespace_holder.pid, home)
+
+        munge_files = [f"--{kind}-file={home}/munge.{kind}" for kind in ("key", "pid", "log", "seed")]
+        start(*slurm.inside, "munged", "--foreground", "--force", f"--socket={home}/munge.socket", *munge_files)
         until((home / "munge.socket").exists, "munged")
         start(*slurm.inside, "slurmctld", "-D")
         start(*slurm.inside, "slurmd", "-D")
         until(lambda: slurm("sinfo", "--noheader", "--format=%T") == "idle", "Slurm to start", 60)
         try:
             yield slurm
-        finally:  # jobs outlive the daemons
+        finally:  # jobs would outlive the daemons
             slurm("scancel", "--user=root")
             slurm.drain()

@@ -1,4 +1,7 @@
-"""Shards, their merge, and summaries of many tables."""
+"""Shards (parts of a study that are screened by separate runs), their merge, and summaries of many tables.
+
+The study is `ring_study`, with 17 quick contingencies, and `ring_results` are its rows from one whole run.
+"""
 
 import shutil
 
@@ -11,6 +14,7 @@ from screener import InputError, ScreenerError, merge, run, status, summary
 
 @pytest.fixture(scope="module")
 def shards(ring_study, tmp_path_factory):
+    """A directory with the study's three shards, 1.h5 to 3.h5. They hold 6, 6 and 5 contingencies."""
     directory = tmp_path_factory.mktemp("shards")
     for number in (1, 2, 3):
         run(ring_study, directory / f"{number}.h5", shard=f"{number}/3", workers=1)
@@ -63,6 +67,7 @@ def test_many_tables_are_summarised_without_their_weights(shards, ring_results, 
             del file["contingencies"]
     rows = csv_of("summary", tmp_path)
     assert sorted(row["id"] for row in rows) == sorted(ring_results)
-    assert [row["table"] for row in rows] == [str(tmp_path / f"{k}.h5") for k in [1] * 6 + [2] * 6 + [3] * 5]
+    expected_names = ["1.h5"] * 6 + ["2.h5"] * 6 + ["3.h5"] * 5
+    assert [row["table"] for row in rows] == [str(tmp_path / name) for name in expected_names]
     (tmp_path / "4.h5").write_text("no table")
     assert "4.h5: is not a table" in screener("summary", *tmp_path.glob("*.h5"), status=2).stderr

@@ -1,9 +1,14 @@
-"""Studies through a real Slurm."""
+"""`screener submit`, `status` and Dask on a real one-node Slurm, which tests/private_slurm.py starts.
+
+The study is `ring_study`, with 17 quick contingencies, and `ring_results` are its rows from one local worker. A *gate*
+is a file for which tests/faulty.py makes one contingency wait, so that a test can disturb a job at a known moment.
+"""
 
 import json
 import shlex
 import subprocess
 import sys
+from typing import NamedTuple
 
 import psutil
 import pytest
@@ -13,7 +18,8 @@ from support import BIN, ROOT, screener, until, untimed
 from screener import InputError, submit, summary
 from screener.cluster.resources import minutes_of
 
-LATE = "line:n9-n10"
+LATE = "line:n9-n10"  # a contingency near the end of the study, for which no other one waits
+# A file name with all that bash or Slurm might misread. If any of it is executed, a file called `ran` appears.
 AWKWARD = "a b'c\"$(touch ran);`touch ran` %j \\ *\r\n#SBATCH é"
 
 
@@ -24,25 +30,40 @@ def slurm():
 
 
 def with_faults(faults):
-    """A line of set-up after which the job's Python runs `faulty.py` in place of screener."""
+    """Return a line for --setup after which the job runs `faulty.py`, with these faults, in place of screener.
+
+    The script sets its variable `screener` after the set-up. A DEBUG trap sets it again before every command.
+    """
     command = shlex.join([sys.executable, str(ROOT / "tests/faulty.py")])
-    return f"""export FAULTS={shlex.quote(json.dumps(faults))}; trap {shlex.quote(f"screener=({command})")} DEBUG"""
+    assignment = f"screener=({command})"
+    return f"export FAULTS={shlex.quote(json.dumps(faults))}; trap {shlex.quote(assignment)} DEBUG"
 
 
 def logs(table):
-    return "".join(path.read_text() for path in sorted(table.with_name(table.name + ".slurm").glob("*.log")))
+    """Return all that a table's jobs have logged so far."""
+    directory = table.with_name(table.name + ".slurm")
+    return "".join(path.read_text() for path in sorted(directory.glob("*.log")))
 
 
-def waiting_job(gate):
+class WaitingWorker(NamedTuple):
+    pid: int  # of the MPI rank or Dask worker
+    job: str  # the id of its Slurm job
+
+
+def worker_at(gate):
+    """Wait until a worker newly reaches the gate, and return which it is."""
     path = gate.with_name(gate.name + ".waiting")
-    words = until(lambda: path.exists() and path.read_text().split(), "a worker to reach the gate")
+    until(lambda: path.exists() and path.read_text() != "", "a worker to reach the gate")
+    pid, job = path.read_text().split()
     path.unlink()
-    return int(words[0]), words[1]
+    return WaitingWorker(int(pid), job)
 
 
 def test_an_mpi_study_with_awkward_names(slurm, ring_study, ring_results, tmp_path):
-    (folder := tmp_path / AWKWARD).mkdir()
-    study, table = folder / f"{AWKWARD}.toml", folder / f"{AWKWARD}.h5"
+    folder = tmp_path / AWKWARD
+    folder.mkdir()
+    study = folder / f"{AWKWARD}.toml"
+    table = folder / f"{AWKWARD}.h5"
     study.write_text('name = "ring"\n' + ring_study.read_text())
     options = ["--partition", "night", "--account", "grid", "--time", "0:20:00", "--sbatch-option=--comment=a 'b' #c"]
     screener("submit", study, "-o", table, *options, launcher=slurm.inside, cwd=tmp_path)
@@ -57,28 +78,31 @@ def test_an_mpi_study_with_awkward_names(slurm, ring_study, ring_results, tmp_pa
 
 
 def test_a_job_survives_its_time_limit_and_a_dead_rank(slurm, ring_study, ring_results, tmp_path):
-    table, gate = tmp_path / "t.h5", tmp_path / "gate"
+    table = tmp_path / "t.h5"
+    gate = tmp_path / "gate"
     options = ["--ranks", "3", "--launcher", "srun --mpi=pmi2", "--setup", with_faults({LATE: f"wait for:{gate}"})]
     screener("submit", ring_study, "-o", table, *options, launcher=slurm.inside)
-    psutil.Process(waiting_job(gate)[0]).kill()
-    job = waiting_job(gate)[1]
+    psutil.Process(worker_at(gate).pid).kill()
+    job = worker_at(gate).job  # the batch script has started the run again
     facts = json.loads(screener("status", table, "--format", "json", launcher=slurm.inside).stdout)
-    assert (facts["state"], {each["state"] for each in facts["jobs"]}) == ("running", {"running", "pending"})
+    assert facts["state"] == "running"
+    assert {queued["state"] for queued in facts["jobs"]} == {"running", "pending"}  # the study job and the merge job
     slurm("scancel", "--batch", "--signal=USR1", job)  # as Slurm does before the limit
     until(lambda: "requeueing" in logs(table), "the requeue")
     assert 0 < len(summary(table)) < 17
     gate.touch()
     slurm.drain()
     assert "Restarts=1 " in slurm("scontrol", "show", "job", job)
-    assert logs(table).count("/17] ") == 17
+    assert logs(table).count("/17] ") == 17  # one line of progress for each contingency: none was screened twice
     assert untimed(table) == ring_results
 
 
 def test_an_array_names_the_shard_that_ran_out_of_requeues(slurm, ring_study, ring_results, tmp_path):
-    table, gate = tmp_path / "t.h5", tmp_path / "gate"
+    table = tmp_path / "t.h5"
+    gate = tmp_path / "gate"
     arguments = ["submit", ring_study, "-o", table, "--shards", "2", "--requeues", "0"]
     screener(*arguments, "--setup", with_faults({LATE: f"wait for:{gate}"}), launcher=slurm.inside)
-    slurm("scancel", "--batch", "--signal=USR1", waiting_job(gate)[1])
+    slurm("scancel", "--batch", "--signal=USR1", worker_at(gate).job)
     slurm.drain()
     assert "shard 2/2 has only 6 of 8" in logs(table)
     assert "requeueing" not in logs(table)
@@ -91,15 +115,16 @@ def test_an_array_names_the_shard_that_ran_out_of_requeues(slurm, ring_study, ri
 
 def test_dask_on_slurm_loses_a_worker(slurm, ring_study, ring_results, tmp_path):
     gate = tmp_path / "gate"
-    variables = [f"FAULTS={json.dumps({LATE: f'wait for:{gate}'})}", f"PYTHONPATH={ROOT / 'tests'}"]
+    faults = {LATE: f"wait for:{gate}"}
+    variables = [f"FAULTS={json.dumps(faults)}", f"PYTHONPATH={ROOT / 'tests'}:{ROOT}"]
     options = ["--engine", "dask", "--scheduler", "slurm", "--workers", "2", "--interface", "lo"]
     command = [*slurm.inside, *variables, sys.executable, "-m", "faulty", "run", ring_study, "-o", "t.h5", *options]
     with subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) as process:
         try:
-            pid, first = waiting_job(gate)
-            psutil.Process(pid).kill()
-            slurm("scancel", first)
-            assert waiting_job(gate)[1] != first
+            first = worker_at(gate)
+            psutil.Process(first.pid).kill()
+            slurm("scancel", first.job)
+            assert worker_at(gate).job != first.job
             gate.touch()
             assert process.wait(240) == 0
         finally:
@@ -110,9 +135,9 @@ def test_dask_on_slurm_loses_a_worker(slurm, ring_study, ring_results, tmp_path)
 
 
 def test_singletons_are_refused(slurm, ring_study, tmp_path):
-    errors = screener(
-        "run", ring_study, "-o", tmp_path / "t.h5", launcher=[*slurm.inside, "srun", "-n2"], status=2
-    ).stderr
+    """Without --mpi, srun starts processes that each take themselves for the only rank."""
+    launcher = [*slurm.inside, "srun", "-n2"]
+    errors = screener("run", ring_study, "-o", tmp_path / "t.h5", launcher=launcher, status=2).stderr
     assert errors.count("the launcher started 2 ranks, but MPI sees 1") == 1
     assert not any(tmp_path.iterdir())
 
@@ -144,13 +169,15 @@ def test_a_dry_run_prints_scripts_and_writes_nothing(ring_study, tmp_path):
     ],
 )
 def test_bad_options_are_named(ring_study, options):
-    with pytest.raises(InputError, match=f"--{list(options)[-1]} must be"):
+    bad_option = list(options)[-1]
+    with pytest.raises(InputError, match=f"--{bad_option} must be"):
         submit(ring_study, dry_run=True, **options)
 
 
 def test_times_are_read_as_slurm_reads_them(slurm):
     for text in ("90", "5:30", "1:02:03", "2-3", "1-2:30", "1-0:0:1"):
         job = slurm("sbatch", "--parsable", "--hold", f"--time={text}", "--wrap=true")
-        assert minutes_of(slurm("squeue", "--noheader", f"--jobs={job}", "--format=%l")) == minutes_of(text)
+        slurms_limit = slurm("squeue", "--noheader", f"--jobs={job}", "--format=%l")
+        assert minutes_of(slurms_limit) == minutes_of(text)
         slurm("scancel", job)
     assert minutes_of("1-2:30") == 1590

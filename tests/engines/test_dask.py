@@ -1,8 +1,11 @@
-"""Real Dask clusters on loopback."""
+"""The Dask engine, on real clusters that listen on this machine's loopback address alone.
+
+The study is `ring_study`, with 17 quick contingencies, and `ring_results` are its rows from one local worker.
+"""
 
 import socket
 import subprocess
-from contextlib import ExitStack
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -11,36 +14,50 @@ from support import BIN, csv_of, screener, until, untimed
 from screener import InputError, run
 
 
-def listening(process):
-    family = [process, *process.children(recursive=True)]
-    return {c.laddr.ip for each in family for c in each.net_connections() if c.status == psutil.CONN_LISTEN}
+def listening_addresses(process):
+    """Return the IP addresses on which a process and its descendants accept connections."""
+    addresses = set()
+    for member in [process, *process.children(recursive=True)]:
+        for connection in member.net_connections():
+            if connection.status == psutil.CONN_LISTEN:
+                addresses.add(connection.laddr.ip)
+    return addresses
+
+
+@contextmanager
+def dask_command(directory, *arguments):
+    """Keep a Dask scheduler or worker running on loopback during the block, and yield its process."""
+    on_loopback = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+    with psutil.Popen([BIN / "dask", *arguments, *on_loopback], stderr=subprocess.DEVNULL, cwd=directory) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
 
 
 def test_a_local_cluster_listens_on_loopback_and_agrees(ring_study, ring_results, tmp_path):
     command = [BIN / "screener", "run", ring_study, "-o", tmp_path / "t.h5", "--engine", "dask", "--workers", "2"]
     with psutil.Popen(command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True) as process:
         assert "2 Dask workers" in process.stderr.readline()
-        assert listening(process) == {"127.0.0.1"}
-        assert process.stderr.read().count("\n") == 17
+        assert listening_addresses(process) == {"127.0.0.1"}
+        assert process.stderr.read().count("\n") == 17  # a line for each contingency, and nothing from Dask
     assert process.returncode == 0
     assert untimed(tmp_path / "t.h5") == ring_results
 
 
 def test_a_running_scheduler_is_used_and_left_clean(ring_study, ring_results, tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
+    with socket.create_server(("127.0.0.1", 0)) as probe:  # finds a free port
         port = probe.getsockname()[1]
-    address, private = (
-        f"tcp://127.0.0.1:{port}",
-        ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"],
-    )
-    with ExitStack() as stack:
-        for arguments in (["scheduler", f"--port={port}"], ["worker", address, "--nthreads=2", "--no-nanny"]):
-            process = psutil.Popen([BIN / "dask", *arguments, *private], stderr=subprocess.DEVNULL, cwd=tmp_path)
-            stack.callback(stack.enter_context(process).terminate)
+    address = f"tcp://127.0.0.1:{port}"
+    with (
+        dask_command(tmp_path, "scheduler", f"--port={port}"),
+        dask_command(tmp_path, "worker", address, "--nthreads=2", "--no-nanny") as worker,
+    ):
         result = screener("run", ring_study, "-o", tmp_path / "t.h5", "--engine", "dask", "--scheduler", address)
         assert "2 Dask workers" in result.stderr
-        until(lambda: not process.children(), "the worker's child processes to end")
-        assert len(csv_of("summary", tmp_path / "t.h5", ring_study.with_suffix(".h5"), "--scheduler", address)) == 34
+        until(lambda: not worker.children(), "the worker's child processes to end")
+        rows = csv_of("summary", tmp_path / "t.h5", ring_study.with_suffix(".h5"), "--scheduler", address)
+        assert len(rows) == 2 * 17
     assert untimed(tmp_path / "t.h5") == ring_results
 
 

@@ -1,4 +1,4 @@
-"""Real MPI ranks."""
+"""The MPI engine, on three real ranks: the master and two workers."""
 
 from support import JOBS, csv_of, screener, untimed
 
