@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint bench clean
+.PHONY: install demo check test lint mutants docs bench clean
 
 install: .venv/installed
 
@@ -15,9 +15,18 @@ demo: install
 	$(BIN)/screener verify demo.h5 --only MG5-redispatched
 	$(BIN)/screener report demo.h5
 
+check: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m 'not slow'
+
 test: install
 	-$(BIN)/python tests/fetch_dreal.py
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+mutants: install
+	$(BIN)/python tools/mutants.py $(ONLY)
+
+docs: install
+	$(BIN)/python tools/api_reference.py
 
 bench: install
 	-$(BIN)/python tests/fetch_dreal.py

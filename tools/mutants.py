@@ -48,9 +48,9 @@ class Mutant:
     def __str__(self) -> str:
         return f"{self.file}: {self.what}"
 
-    def changed_source(self) -> str:
+    def changed_source(self, project: Path = ROOT) -> str:
         """The file's text with the change made. Raises ValueError if the file has outgrown this entry."""
-        source = (ROOT / "screener" / self.file).read_text(encoding="utf-8")
+        source = (project / "screener" / self.file).read_text(encoding="utf-8")
         if source.count(self.old) != 1:
             raise ValueError(f"{self}: its text occurs {source.count(self.old)} times, and must occur once")
         return source.replace(self.old, self.new)
@@ -123,7 +123,7 @@ def _tests_in_order(mutant: Mutant) -> list[list[str]]:
 def _try_mutant(copy: Path, mutant: Mutant) -> Fate:
     """Make one change in a scratch copy, test it, and undo it."""
     target = copy / "screener" / mutant.file
-    source = mutant.changed_source()
+    source = mutant.changed_source(copy)
     changes_a_constant = re.match(r"_?[A-Z][A-Z_]* = ", mutant.old) is not None  # a kernel may have it compiled in
     needs_compiling = changes_a_constant or _KERNEL_DECORATOR.search(source) is not None
     saved = shutil.copy2(target, copy / "saved.py")
