@@ -1,4 +1,9 @@
-"""What a table keeps of its feeder and its events, so that a report needs no other file."""
+"""What a table keeps of its feeder and of its contingencies' events, so that a report needs no other file.
+
+`screener.batch.describe` makes the description from a study, and the HTML report draws its map from it. No
+certificate depends on it. It is stored as the table's group `atlas`, with each field under its own name, so the
+fields' names are part of the format in `results_schema/table.json`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -8,41 +13,54 @@ import numpy as np
 
 from screener.results.tree import Tree
 
-NOWHERE = -1
+NOWHERE = -1  # in place of a bus's or a branch's position, for an event that has none
 
-_NUMBERS = {
-    **dict.fromkeys(("bus_x", "bus_y"), np.float64),
-    **dict.fromkeys(("branch_from", "branch_to", "microgrid_bus", "source_bus", "event_branch", "event_bus"), np.int64),
+# The fields that are stored as arrays, with the type of each. The others are text, lists of text, or the limits.
+_ARRAY_TYPES = {
+    "bus_x": np.float64,
+    "bus_y": np.float64,
+    "branch_from": np.int64,
+    "branch_to": np.int64,
     "branch_closed": np.bool_,
+    "microgrid_bus": np.int64,
+    "source_bus": np.int64,
+    "event_branch": np.int64,
+    "event_bus": np.int64,
 }
 
 
 @dataclass(frozen=True)
 class FeederDescription:
-    """Plain lists, as in `results_schema/table.json`. Buses and branches are referred to by position."""
+    """A feeder and its events in plain lists. A bus or a branch is referred to by its position in its list."""
 
-    buses: Sequence[str]
-    bus_x: Sequence[float]
+    buses: Sequence[str]  # the name of each bus
+    bus_x: Sequence[float]  # each bus's coordinates, in the feeder file's own unit; NaN where the file has none
     bus_y: Sequence[float]
-    branches: Sequence[str]
-    branch_from: Sequence[int]
+    branches: Sequence[str]  # the name of each line, switch and transformer
+    branch_from: Sequence[int]  # the buses at each branch's two ends
     branch_to: Sequence[int]
-    branch_closed: Sequence[bool]
-    microgrids: Sequence[str]
-    microgrid_bus: Sequence[int]
-    source_bus: Sequence[int]
-    events: Sequence[str]  # in words, for each of the study's contingencies
-    event_branch: Sequence[int]
-    event_bus: Sequence[int]
-    notes: Sequence[str]
-    method: str
-    limits: dict[str, float]
+    branch_closed: Sequence[bool]  # whether each branch is closed before any event
+    microgrids: Sequence[str]  # the name of each microgrid
+    microgrid_bus: Sequence[int]  # the bus of each microgrid
+    source_bus: Sequence[int]  # the bus of each connection to a stiff grid
+    events: Sequence[str]  # what happens in each of the study's contingencies, in words
+    event_branch: Sequence[int]  # the first branch that each event switches, if it has no bus; otherwise NOWHERE
+    event_bus: Sequence[int]  # the bus of each event's fault, first islanded microgrid or lost source, or NOWHERE
+    notes: Sequence[str]  # remarks on what became of the feeder file's contents
+    method: str  # how the certificates were learned: the name in the study's [method]
+    limits: dict[str, float]  # the steady-state limits, by their keys in the study's [limits]
 
-    def tree(self) -> Tree:
-        """For the table."""
-        return {k: np.array(v, _NUMBERS[k]) if k in _NUMBERS else v for k, v in asdict(self).items()}
+    def to_tree(self) -> Tree:
+        """Return the description as the nested dictionary that a table stores, with its numbers in arrays."""
+        tree = asdict(self)
+        for name, array_type in _ARRAY_TYPES.items():
+            tree[name] = np.array(tree[name], array_type)
+        return tree
 
     @classmethod
-    def of_tree(cls, tree: Tree) -> Self:
-        """The inverse of `tree`."""
-        return cls(**tree | {name: tree[name].tolist() for name in _NUMBERS})
+    def from_tree(cls, tree: Tree) -> Self:
+        """Rebuild a description from the nested dictionary that `to_tree` made."""
+        values = dict(tree)
+        for name in _ARRAY_TYPES:
+            values[name] = tree[name].tolist()
+        return cls(**values)

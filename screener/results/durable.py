@@ -1,4 +1,7 @@
-"""Writing files so that a crash, or a slip of the hand, loses nothing."""
+"""Writing files so that neither a crash nor a mistyped name destroys a user's data.
+
+Reports and plots are written with `check_output` and `write_whole`. The journal and the table use `sync_directory`.
+"""
 
 import os
 import uuid
@@ -9,8 +12,11 @@ from pathlib import Path
 from screener.errors import InputError, ScreenerError
 
 
-def sync(directory: Path) -> None:
-    """Flush a directory's entries, where the file system can."""
+def sync_directory(directory: Path) -> None:
+    """Flush a directory's list of files to disk, so that a new or renamed file survives a power cut.
+
+    Some file systems cannot do this, and then nothing happens.
+    """
     with suppress(OSError):
         descriptor = os.open(directory, os.O_RDONLY)
         try:
@@ -20,15 +26,27 @@ def sync(directory: Path) -> None:
 
 
 def check_output(path: Path, suffixes: Sequence[str], source: Path) -> None:
-    """Refuse a name under which a table or a study might be replaced."""
+    """Raise `InputError` if writing a report or a plot to `path` might replace a table or a study.
+
+    The name must end in one of `suffixes`. It must be neither a directory nor `source`, the table that is being read.
+    """
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the output's name must end in {' or '.join(suffixes)}")
-    if path.is_dir() or (path.exists() and source.exists() and path.samefile(source)):
+    if path.is_dir() or _is_same_file(path, source):
         raise InputError(f"{path}: is a directory, or the table itself; choose another output")
 
 
+def _is_same_file(first: Path, second: Path) -> bool:
+    """Return whether both paths exist and lead to one file."""
+    return first.exists() and second.exists() and first.samefile(second)
+
+
 def write_whole(path: Path, content: bytes) -> None:
-    """Replace a file at once, or not at all."""
+    """Write a file completely or not at all: the content goes into a draft, which is then renamed to `path`.
+
+    A path that the user chose badly raises `InputError`. Any other failure, such as a full disk, raises
+    `ScreenerError`.
+    """
     draft = path.with_name(f".{uuid.uuid4().hex}.draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -37,7 +55,7 @@ def write_whole(path: Path, content: bytes) -> None:
     except OSError as error:
         with suppress(OSError):
             draft.unlink()
-        kind = (
-            InputError if isinstance(error, PermissionError | NotADirectoryError | FileExistsError) else ScreenerError
-        )
-        raise kind(f"{path}: cannot be written: {error.strerror}") from error
+        message = f"{path}: cannot be written: {error.strerror}"
+        if isinstance(error, PermissionError | NotADirectoryError | FileExistsError):
+            raise InputError(message) from error
+        raise ScreenerError(message) from error

@@ -1,4 +1,9 @@
-"""A study dealt into parts like cards, so that neighbours in it, which cost alike, are spread out."""
+"""Dividing a study's contingencies into parts, called shards, that separate jobs screen.
+
+`screener run --shard 3/8` screens the third of eight shards into a table of its own, and `screener merge` joins those
+tables. Shard 3/8 has the 3rd, 11th, 19th, … contingency. Neighbours in a study take about equally long, so taking every
+eighth one gives the shards about equal work.
+"""
 
 import re
 from collections.abc import Sequence
@@ -11,32 +16,39 @@ Item = TypeVar("Item")
 
 
 class Shard(NamedTuple):
-    """One of so many parts, counted from 1."""
+    """One part of a study, such as number 3 of 8."""
 
-    number: int
-    of: int
+    number: int  # which part this is, counted from 1
+    of: int  # how many parts there are
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """From text such as 3/8."""
+        """Read a shard from text such as `3/8`, or raise `InputError`."""
         match = re.fullmatch(r"([0-9]{1,6})/([0-9]{1,6})", text)
-        if not match or not 1 <= int(match[1]) <= int(match[2]):
-            raise InputError(f"a shard is written like 3/8, and counted from 1; {text!r} is not one")
-        return cls(int(match[1]), int(match[2]))
+        if match:
+            shard = cls(number=int(match[1]), of=int(match[2]))
+            if 1 <= shard.number <= shard.of:
+                return shard
+        raise InputError(f"a shard is written like 3/8, and counted from 1; {text!r} is not one")
 
     def __str__(self) -> str:
         return f"{self.number}/{self.of}"
 
     def share(self, items: Sequence[Item]) -> Sequence[Item]:
-        """Its part."""
+        """Return the items that belong to this shard, given those of the whole study in order."""
         return items[self.number - 1 :: self.of]
 
 
 def shard_directory(table: Path) -> Path:
-    """Where a job array keeps the shards of a table."""
+    """Return the directory in which a Slurm job array keeps the shards of a table."""
     return table.with_name(table.name + ".shards")
 
 
 def outputs_in(directory: Path) -> list[Path]:
-    """The tables in a directory, with those that have only a journal yet."""
-    return sorted({*directory.glob("*.h5"), *(path.with_suffix("") for path in directory.glob("*.h5.journal"))})
+    """Return the sorted paths of the tables in a directory.
+
+    A run that has not finished has only a journal, `NAME.h5.journal`. Its table is listed too, though it is not there.
+    """
+    published = set(directory.glob("*.h5"))
+    unfinished = {journal.with_suffix("") for journal in directory.glob("*.h5.journal")}
+    return sorted(published | unfinished)

@@ -1,4 +1,14 @@
-"""Writing to one output: its journal first, and then its table."""
+"""Saving a run's results: each goes into the journal as it arrives, and at the end all go into the table.
+
+The *table* is the HDF5 file that the user asked for, and the *journal* is a directory beside it with a log for each
+unfinished run. Together they are an *output*. To *publish* is to write the table anew with every result so far, after
+which the logs are no longer needed. `screener run` and `screener merge` use this module, a run like this:
+
+    with open_store(path, provenance) as store:
+        store.begin(to_do)
+        store.add(line)  # for each finished contingency
+        store.publish()
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -6,91 +16,126 @@ from pathlib import Path
 
 from screener.errors import InputError, ScreenerError
 from screener.results.journal.lock import BusyError, locked
-from screener.results.journal.log import Header, Log, journal_directory
+from screener.results.journal.log import Log, LogHeader, journal_directory
 from screener.results.provenance import Provenance
 from screener.results.record import Row
 from screener.results.stored import OVERWRITE_REMEDY, StoredResults, latest_provenance
-from screener.results.table import publish
-from screener.results.tree import Tree
+from screener.results.table_writer import StoredContingency, write_table
 
 
 class Store:
-    """The results for one table. Use `open_store`.
+    """One output, open for adding results. Use `open_store` to make one.
 
-    Where the file system has no locks, two runs may work on it at once. They repeat each other's work, and each
-    publishes all that it can then see.
+    Where the file system has no locks, two runs may work on one output at once. They repeat each other's work, and each
+    publishes all the results that it can then see.
     """
 
-    def __init__(self, path: Path, provenance: Provenance, stack: ExitStack, *, overwrite: bool, alone: bool) -> None:
-        self.path, self.directory = path, journal_directory(path)
-        self._provenance, self._stack, self._overwrite, self._alone = provenance, stack, overwrite, alone
-        self._log: Log | None = None
+    def __init__(
+        self, path: Path, provenance: Provenance, open_files: ExitStack, *, overwrite: bool, has_lock: bool
+    ) -> None:
+        self.path = path  # the table
+        self.directory = journal_directory(path)
+        self._provenance = provenance  # the inputs of this run
+        self._open_files = open_files  # closed when the block of `open_store` ends
+        self._overwrite = overwrite  # whether results from other inputs are replaced, or else refused
+        self._has_lock = has_lock  # if so, no other run can be at work on this output
+        self._log: Log | None = None  # this run's own
         self._to_do = 0
-        self.held = stack.enter_context(StoredResults(provenance))
-        self._read()
+        self.held = open_files.enter_context(StoredResults(provenance))  # every result so far, of any run
+        self._read_existing_results()
 
-    def _read(self) -> None:
+    def _read_existing_results(self) -> None:
+        """Take in what the output's table and logs hold now."""
         try:
             self.held.read(self.path, skip_others=self._overwrite)
         except InputError as error:
             raise InputError(f"{error}; {OVERWRITE_REMEDY}") from error
 
     def begin(self, to_do: int) -> None:
-        """Open a log for so many results."""
-        self._log, self._to_do = Log.create(self.directory, Header(self._provenance, to_do)), to_do
-        self._stack.callback(self._log.stream.close)
+        """Start this run's log, noting in it that `to_do` contingencies are to be screened."""
+        self._log = Log.create(self.directory, LogHeader(self._provenance, to_do))
+        self._to_do = to_do
+        self._open_files.callback(self._log.stream.close)
 
     def add(self, line: bytes) -> Row:
-        """Make a record's line durable."""
-        if self._log is None or not (self._alone or self._log.path.exists()):
+        """Save one contingency's encoded result in the journal, and return its summary row."""
+        if self._needs_new_log():
             self.begin(self._to_do)
         assert self._log is not None
         entry = self._log.append(line)
-        self.held.note(entry.row, entry)
+        self.held.add(entry.row, entry)
         return entry.row
 
+    def _needs_new_log(self) -> bool:
+        """Return whether this run has no log: it has not begun one, or another run has published and removed it."""
+        if self._log is None:
+            return True
+        return not self._has_lock and not self._log.path.exists()
+
     def include(self, others: Sequence[Path]) -> None:
-        """Publish the results of other outputs too."""
+        """Take in the results of other outputs, such as shards, so that they are published too."""
         for path in others:
-            latest = latest_provenance(path)  # if that is ours, the rest is what `--overwrite` is replacing
-            self.held.read(path, skip_others=bool(latest and latest.fingerprint == self._provenance.fingerprint))
+            latest = latest_provenance(path)
+            # If the last run there had our inputs, any other results there are ones that `--overwrite` is replacing.
+            has_our_inputs = latest is not None and latest.fingerprint == self._provenance.fingerprint
+            self.held.read(path, skip_others=has_our_inputs)
 
-    def publish(self, check: Callable[[], None] = lambda: None) -> None:
-        """Write the table, and drop the logs that it makes needless. `check` may raise to give that up."""
+    def publish(self, check_for_stop: Callable[[], None] = lambda: None) -> None:
+        """Write the table with every result so far, and remove the logs that it makes needless.
 
-        def entries() -> Iterator[tuple[Row, Tree]]:
-            for entry in self.held.in_order():
-                check()
-                yield entry
-
-        if not self._alone:
-            self._read()
-        for draft in self.directory.glob("*.draft") if self._alone else ():  # of runs that were killed
-            draft.unlink()
-        if not self.held.rows or not self.held.all_in(self.path):
+        `check_for_stop` is called before each contingency is written. If it raises, the old table and the logs stay.
+        """
+        if self._has_lock:
+            for draft in self.directory.glob("*.draft"):  # half-written tables of runs that were killed
+                draft.unlink()
+        else:
+            self._read_existing_results()  # another run may have added some
+        is_up_to_date = len(self.held.rows) > 0 and self.held.are_all_in_table(self.path)
+        if not is_up_to_date:
             self.directory.mkdir(exist_ok=True)
-            publish(self.path, self.directory, self._provenance, entries())
-        for log in filter(None, [self._log, *(stint.log for stint in self.held.logged_runs)]):
+            contingencies = self._contingencies_to_write(check_for_stop)
+            write_table(self.path, self._provenance, contingencies, draft_directory=self.directory)
+        self._remove_published_logs()
+
+    def _contingencies_to_write(self, check_for_stop: Callable[[], None]) -> Iterator[StoredContingency]:
+        """Yield the results in the study's order, calling `check_for_stop` before each."""
+        for contingency in self.held.in_study_order():
+            check_for_stop()
+            yield contingency
+
+    def _remove_published_logs(self) -> None:
+        """Remove this output's logs, except one to which another run has added since it was read."""
+        logs = [run.log for run in self.held.logged_runs]
+        if self._log is not None:
+            logs.insert(0, self._log)
+        for log in logs:
+            if log.path.parent != self.directory:
+                continue  # it belongs to an output that was merged into this one
             with suppress(FileNotFoundError):
-                if log.path.parent == self.directory and (self._alone or log.path.stat().st_size == log.size):
+                if self._has_lock or log.path.stat().st_size == log.size_bytes:
                     log.stream.close()
                     log.path.unlink()
 
 
 @contextmanager
 def open_store(path: Path, provenance: Provenance, *, overwrite: bool = False) -> Iterator[Store]:
-    """Take charge of an output. Results for other inputs are refused, or with `overwrite` replaced at the end."""
+    """Lock the output whose table is `path`, and open it for results that are made from the inputs `provenance`.
+
+    Results there that were made from other inputs raise `InputError`. With `overwrite` they are ignored instead, and
+    are replaced when the table is published. An `OSError` in the block, such as a full disk, becomes `ScreenerError`.
+    """
     if path.is_dir():
         raise InputError(f"{path}: is a directory; give the name of the table's file")
-    with ExitStack() as stack:
+    with ExitStack() as open_files:
         try:
-            alone = stack.enter_context(locked(journal_directory(path)))
+            has_lock = open_files.enter_context(locked(journal_directory(path)))
         except BusyError:
             raise InputError(f"{path}: another run is writing it; wait for that, or choose another output") from None
         except OSError as error:
             raise InputError(f"{path}: cannot be written: {error.strerror}") from error
         try:
-            yield Store(path, provenance, stack, overwrite=overwrite, alone=alone)
+            yield Store(path, provenance, open_files, overwrite=overwrite, has_lock=has_lock)
         except OSError as error:
-            kept = "what was finished is kept, and the same command carries on"
-            raise ScreenerError(f"{path}: cannot be written: {error.strerror or error}; {kept}") from error
+            reason = error.strerror or error
+            remedy = "what was finished is kept, and the same command carries on"
+            raise ScreenerError(f"{path}: cannot be written: {reason}; {remedy}") from error

@@ -1,4 +1,9 @@
-"""Every result that some outputs hold, in their tables or in their journals. Reading needs no lock."""
+"""Reading all the results that a study has so far, whether they are in a table or still in a journal.
+
+An *output* is a table's path. Its results may be in the HDF5 file itself, in the logs of the journal beside it, which
+unfinished runs leave, or in both. A run reads them to skip what is done, `screener merge` to join several outputs, and
+`screener status` to count them. Reading needs no lock, so it does not disturb a run that is under way.
+"""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
@@ -7,28 +12,41 @@ from typing import NamedTuple
 
 from screener.errors import InputError
 from screener.results.journal.line import decode_islands
-from screener.results.journal.log import Entry, Log, journal_directory, logs
+from screener.results.journal.log import Log, LogEntry, journal_directory, log_paths
 from screener.results.provenance import Provenance
 from screener.results.record import Row, Verdict
 from screener.results.table import TableFile
+from screener.results.table_writer import StoredContingency
 from screener.results.tree import Tree
 
+# Ends the message that refuses an output whose results were made from other inputs.
 OVERWRITE_REMEDY = "choose another output, or give --overwrite to replace it"
 
 
 class LoggedRun(NamedTuple):
-    """What one run has logged."""
+    """How far one run has come, according to its log."""
 
-    log: Log
-    to_do: int
-    done: int
+    log: Log  # the run's log in the journal
+    to_do: int  # how many contingencies it set out to screen
+    done: int  # how many of them it has logged
+
+
+class _TableEntry(NamedTuple):
+    """Where one contingency's result is in a table."""
+
+    table: TableFile  # the open table
+    position: int  # the contingency's place among the table's rows
 
 
 def latest_provenance(path: Path) -> Provenance | None:
-    """That of the last run on an output. It differs from its table's while `--overwrite` is at work."""
-    for name in reversed(logs(journal_directory(path))):
-        with suppress(FileNotFoundError), name.open("rb") as stream:
-            if header := Log(name, stream).read_header():
+    """Return the inputs of the most recent run on an output, or None if it has neither a log nor a table.
+
+    The newest log counts before the table, because during a run with `--overwrite` the table is still the old one.
+    """
+    for log_path in reversed(log_paths(journal_directory(path))):
+        with suppress(FileNotFoundError), log_path.open("rb") as stream:  # its run may just have removed it
+            header = Log(log_path, stream).read_header()
+            if header is not None:
                 return header.provenance
     if not path.exists():
         return None
@@ -37,63 +55,105 @@ def latest_provenance(path: Path) -> Provenance | None:
 
 
 class StoredResults(ExitStack):
-    """Results for one set of inputs: those of `provenance`."""
+    """The results that were made from one set of inputs, `provenance`, gathered from one or more outputs.
+
+    Only the summary rows are kept in memory. Models and certificates are read when they are asked for, so the files
+    stay open: use this in a `with` block, which closes them.
+    """
 
     def __init__(self, provenance: Provenance) -> None:
         super().__init__()
         self.provenance = provenance
-        self.rows: dict[str, Row] = {}
-        self.logged_runs: list[LoggedRun] = []
-        self.shards: set[str] = set()
-        self._where: dict[str, Entry | tuple[TableFile, int]] = {}
+        self.rows: dict[str, Row] = {}  # each contingency's summary row, by its id
+        self.logged_runs: list[LoggedRun] = []  # one for every log that was read, whatever its inputs
+        self.shards: set[str] = set()  # the parts of the study, such as 3/8, whose results were found
+        self._locations: dict[str, LogEntry | _TableEntry] = {}  # where the rest of each result is, by its id
 
-    def _accepts(self, found: Provenance, path: Path, *, skip_others: bool) -> bool:
+    def read(self, path: Path, *, skip_others: bool = False) -> None:
+        """Add the results of the output whose table is `path`.
+
+        Results that were made from other inputs raise `InputError`, and so does a table that cannot be read. With
+        `skip_others`, both are passed over instead.
+        """
+        # A run puts its table in place and then removes its logs. Opening the logs first, no result can be missed.
+        logs = self._open_logs(path)
+        if path.exists():
+            try:
+                self._read_table(path, skip_others=skip_others)
+            except InputError:
+                if not skip_others:
+                    raise
+        for log in logs:
+            self._read_log(log, skip_others=skip_others)
+
+    def _open_logs(self, path: Path) -> list[Log]:
+        """Open the logs of the table `path`, the oldest first."""
+        logs = []
+        for log_path in log_paths(journal_directory(path)):
+            with suppress(FileNotFoundError):  # its run may just have removed it
+                stream = self.enter_context(log_path.open("rb"))
+                logs.append(Log(log_path, stream))
+        return logs
+
+    def _read_table(self, path: Path, *, skip_others: bool) -> None:
+        """Add a table's results, if they were made from our inputs."""
+        table = self.enter_context(TableFile(path))
+        if self._accept(table.provenance, path, skip_others=skip_others):
+            for position, row in enumerate(table.rows):
+                self.add(row, _TableEntry(table, position))
+
+    def _read_log(self, log: Log, *, skip_others: bool) -> None:
+        """Add a log's results, if they were made from our inputs, and note how far its run has come."""
+        header = log.read_header()
+        entries = list(log.read_entries())
+        to_do = 0
+        if header is not None:
+            to_do = header.to_do
+            # A log without results is never refused, since nothing in it could be lost.
+            if entries and self._accept(header.provenance, log.path.parent, skip_others=skip_others):
+                for entry in entries:
+                    self.add(entry.row, entry)
+        self.logged_runs.append(LoggedRun(log, to_do=to_do, done=len(entries)))
+
+    def _accept(self, found: Provenance, path: Path, *, skip_others: bool) -> bool:
+        """Return True, and note their shard, if the results in `path` were made from our inputs.
+
+        Otherwise raise `InputError`, or with `skip_others` return False.
+        """
         if found.fingerprint == self.provenance.fingerprint:
-            self.shards |= {found.shard} - {""}
+            if found.shard:
+                self.shards.add(found.shard)
             return True
         if skip_others:
             return False
-        raise InputError(f"{path}: holds results for {found.difference(self.provenance)}")
+        raise InputError(f"{path}: holds results for {found.describe_difference(self.provenance)}")
 
-    def read(self, path: Path, *, skip_others: bool = False) -> None:
-        """Add an output's results. Those for other inputs are refused, or skipped."""
-        opened = []
-        for name in logs(journal_directory(path)):  # before the table: a log goes only once its table is in place
-            with suppress(FileNotFoundError):
-                opened.append(Log(name, self.enter_context(name.open("rb"))))
-        if path.exists():
-            with suppress(*[InputError] * skip_others):
-                table = self.enter_context(TableFile(path))
-                if self._accepts(table.provenance, path, skip_others=skip_others):
-                    for index, row in enumerate(table.rows):
-                        self.note(row, (table, index))
-        for log in opened:
-            header, entries = log.read_header(), list(log.read_entries())
-            wanted = header and entries and self._accepts(header.provenance, log.path.parent, skip_others=skip_others)
-            for entry in entries if wanted else ():
-                self.note(entry.row, entry)
-            self.logged_runs.append(LoggedRun(log, header.to_do if header else 0, len(entries)))
-
-    def note(self, row: Row, where: Entry | tuple[TableFile, int]) -> None:
-        """Take a result, unless a finished one is held already."""
+    def add(self, row: Row, location: LogEntry | _TableEntry) -> None:
+        """Keep one contingency's result, unless it has a finished one already."""
         if not self.has(row.id):
-            self.rows[row.id], self._where[row.id] = row, where
+            self.rows[row.id] = row
+            self._locations[row.id] = location
 
     def has(self, contingency: str) -> bool:
-        """Whether it is finished. An error is not: the next run tries again."""
+        """Return whether a contingency is finished. One whose verdict is `error` is not: the next run tries again."""
         return contingency in self.rows and self.rows[contingency].verdict is not Verdict.ERROR
 
     def islands(self, contingency: str) -> Tree:
-        """A held contingency's islands."""
-        where = self._where[contingency]
-        return decode_islands(where.line()) if isinstance(where, Entry) else where[0].tree(where[1])
+        """Read the islands of a contingency in `rows`, with their models and certificates, as a nested dictionary."""
+        location = self._locations[contingency]
+        if isinstance(location, LogEntry):
+            return decode_islands(location.read_line())
+        return location.table.tree(location.position)
 
-    def all_in(self, path: Path) -> bool:
-        """Whether the table `path` has everything."""
-        return all(not isinstance(where, Entry) and where[0].path == path for where in self._where.values())
+    def are_all_in_table(self, path: Path) -> bool:
+        """Return whether every result came from the table `path`, and none from a log or from another table."""
+        for location in self._locations.values():
+            if isinstance(location, LogEntry) or location.table.path != path:
+                return False
+        return True
 
-    def in_order(self) -> Iterator[tuple[Row, Tree]]:
-        """Each result, in the study's order."""
-        for name in self.provenance.ids:
-            if name in self.rows:
-                yield self.rows[name], self.islands(name)
+    def in_study_order(self) -> Iterator[StoredContingency]:
+        """Yield the results one at a time, in the order of the study's contingencies."""
+        for contingency in self.provenance.ids:
+            if contingency in self.rows:
+                yield StoredContingency(self.rows[contingency], self.islands(contingency))

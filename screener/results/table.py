@@ -1,10 +1,14 @@
-"""The HDF5 table. `results_schema/` describes its format."""
+"""Reading the table: the one HDF5 file that holds a study's verdicts and certificates.
 
-import os
-import uuid
-from collections.abc import Iterable, Iterator, Sequence
+Every command that takes a `TABLE.h5` reads it through `TableFile`, which turns a missing, foreign or damaged file into
+an `InputError`. `screener.results.table_writer` writes the file, and `results_schema/table.json` describes its format.
+
+A table has a *summary*, with one row for each contingency, and a group for each contingency with its islands' models
+and certificates. A contingency's *index* is its position in both, counted from 0.
+"""
+
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
 from functools import cached_property
 from pathlib import Path
 from typing import Self
@@ -14,70 +18,31 @@ import numpy as np
 
 from screener.errors import InputError, suggestion
 from screener.results.description import FeederDescription
-from screener.results.durable import sync
-from screener.results.hdf import TreeWriter, read_tree
-from screener.results.journal.log import journal_directory, logs
-from screener.results.provenance import Provenance, versions
+from screener.results.hdf import read_tree
+from screener.results.journal.log import journal_directory, log_paths
+from screener.results.provenance import Provenance
 from screener.results.record import Row, StoredIsland
-from screener.results.tree import Tree, islands_from, row_from, row_tree
+from screener.results.tree import Tree, islands_from, row_from
 
-FORMAT = "screener-table"
-FORMAT_VERSION = 1
+FORMAT = "screener-table"  # the attribute `format`, which marks an HDF5 file as a table
+FORMAT_VERSION = 1  # the format that this release writes, and the newest that it reads
 
 
-def _group_name(index: int) -> str:
+def contingency_group_name(index: int) -> str:
+    """Return the path, within a table, of the HDF5 group of the contingency with this index."""
     return f"contingencies/{index:06d}"
 
 
-def _write(file: h5py.File, provenance: Provenance, entries: Iterable[tuple[Row, Tree]]) -> None:
-    writer, rows = TreeWriter(), []
-    file.create_group("contingencies")
-    for index, (row, islands) in enumerate(entries):
-        writer.write(file.create_group(_group_name(index)), {"id": row.id, "islands": islands})
-        rows.append(row_tree(row))
-    summary: Tree = {}
-    for column in fields(Row):
-        values = [row[column.name] for row in rows]
-        summary[column.name] = np.array(values, column.type) if column.type in (int, float) else values
-    for name, values in summary.items():  # each column on its own, so that none is linked to another
-        TreeWriter().write(file.require_group("summary"), {name: values})
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=len(rows) < len(provenance.ids))
-    file["study"] = provenance.text
-    inputs = {"files": list(provenance.hashes), "sha256": list(provenance.hashes.values())}
-    header = {
-        "name": provenance.name,
-        "effort": provenance.effort,
-        "prover": provenance.prover,
-        "fingerprint": provenance.fingerprint,
-        "shard": provenance.shard,
-        "atlas": provenance.atlas.tree(),
-    }
-    writer.write(file, header | {"study_ids": list(provenance.ids), "inputs": inputs, "versions": versions()})
-
-
-def publish(path: Path, scratch: Path, provenance: Provenance, entries: Iterable[tuple[Row, Tree]]) -> None:
-    """Write a table in the directory `scratch`, then put it in place at once. Until then `path` is untouched."""
-    draft = scratch / f"{uuid.uuid4().hex}.draft"
-    try:
-        with draft.open("x+b") as stream:  # through Python, a full disk is an OSError like any other
-            with h5py.File(stream, "w", libver=("v108", "v110")) as file:
-                _write(file, provenance, entries)
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(path)
-        sync(path.parent)
-    finally:
-        draft.unlink(missing_ok=True)
-
-
 class TableFile:
-    """A table, open for reading."""
+    """A table that is open for reading. Use it in a `with` block, or call `close`."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         if not path.is_file():
-            unfinished = "; its run has not finished, and `screener merge` makes a table of what is done"
-            raise InputError(f"{path}: there is no such file" + unfinished * bool(logs(journal_directory(path))))
+            message = f"{path}: there is no such file"
+            if log_paths(journal_directory(path)):
+                message += "; its run has not finished, and `screener merge` makes a table of what is done"
+            raise InputError(message)
         try:
             self._file = h5py.File(path, "r", locking=False)  # tables never change in place, and NFS may have no locks
         except OSError as error:
@@ -89,17 +54,20 @@ class TableFile:
             raise
 
     def _check_format(self) -> None:
-        with self._reading():
+        """Raise `InputError` unless the file is a table in a format that this release can read."""
+        with self._reporting_damage():
             if str(self._file.attrs.get("format")) != FORMAT:
                 raise InputError(f"{self.path}: is an HDF5 file, but not a table that screener wrote")
-            if (found := self._file.attrs["format_version"]) > FORMAT_VERSION:
+            version = self._file.attrs["format_version"]
+            if version > FORMAT_VERSION:
                 raise InputError(
-                    f"{self.path}: has format version {found}, and this screener reads up to {FORMAT_VERSION}; "
+                    f"{self.path}: has format version {version}, and this screener reads up to {FORMAT_VERSION}; "
                     "install a newer screener"
                 )
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _reporting_damage(self) -> Iterator[None]:
+        """Turn the errors that a missing or malformed entry causes in the block into an `InputError`."""
         try:
             yield
         except (OSError, LookupError, ValueError, TypeError, AttributeError, RuntimeError) as error:
@@ -117,29 +85,36 @@ class TableFile:
 
     @cached_property
     def provenance(self) -> Provenance:
-        """The run's inputs."""
-        with self._reading():
-            file, inputs = self._file, read_tree(self._file["inputs"])
+        """The inputs that the table's results were made from."""
+        file = self._file
+        with self._reporting_damage():
+            inputs = read_tree(file["inputs"])
             hashes = dict(zip(inputs["files"], inputs["sha256"], strict=True))
             return Provenance(
-                text=file["study"].asstr()[()],
+                text=file["study"].asstr()[()],  # in h5py, [()] reads a whole dataset
                 hashes=hashes,
-                atlas=FeederDescription.of_tree(read_tree(file["atlas"])),
+                atlas=FeederDescription.from_tree(read_tree(file["atlas"])),
                 ids=file["study_ids"].asstr()[()].tolist(),
-                **{name: file.attrs[name] for name in ("name", "effort", "prover", "shard")},
+                name=file.attrs["name"],
+                effort=file.attrs["effort"],
+                prover=file.attrs["prover"],
+                shard=file.attrs["shard"],
             )
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:
-        """The summary, in the study's order. It is read without the weights."""
-        with self._reading():
-            columns = {name: np.asarray(values).tolist() for name, values in read_tree(self._file["summary"]).items()}
-            return tuple(
-                row_from(dict(zip(columns, values, strict=True))) for values in zip(*columns.values(), strict=True)
-            )
+        """The summary's rows, in the study's order. No certificate is read for them."""
+        with self._reporting_damage():
+            summary = read_tree(self._file["summary"])
+            columns = [np.asarray(column).tolist() for column in summary.values()]  # of plain Python values
+            rows = []
+            for cells in zip(*columns, strict=True):
+                cells_by_name = dict(zip(summary, cells, strict=True))
+                rows.append(row_from(cells_by_name))
+            return tuple(rows)
 
     def index(self, contingency: str) -> int:
-        """The position of a contingency, given in any letter case."""
+        """Return the index of the contingency with this id, in any letter case, or raise `InputError`."""
         for index, row in enumerate(self.rows):
             if row.id.casefold() == contingency.casefold():
                 return index
@@ -147,15 +122,18 @@ class TableFile:
         raise InputError(f"{self.path}: has no contingency {contingency!r}{hint}")
 
     def indices(self, only: Sequence[str]) -> Sequence[int]:
-        """The positions of these contingencies, in order; of all if none is given."""
-        return sorted({self.index(name) for name in only}) or range(len(self.rows))
+        """Return the indices of the contingencies with the ids `only`, ascending. If none is given, return them all."""
+        chosen = {self.index(contingency) for contingency in only}
+        if not chosen:
+            return range(len(self.rows))
+        return sorted(chosen)
 
     def tree(self, index: int) -> Tree:
-        """A contingency's islands, as stored."""
-        with self._reading():
-            return read_tree(self._file[_group_name(index)]["islands"])
+        """Read a contingency's islands as they are stored: a nested dictionary of texts, numbers and arrays."""
+        with self._reporting_damage():
+            return read_tree(self._file[contingency_group_name(index)]["islands"])
 
     def islands(self, index: int) -> tuple[StoredIsland, ...]:
-        """A contingency's islands."""
-        with self._reading():
+        """Read a contingency's islands, with their models and certificates as objects."""
+        with self._reporting_damage():
             return islands_from(self.tree(index))

@@ -1,5 +1,9 @@
-"""Real tables, against the published schema and reader."""
+"""Tables that real runs wrote, checked against the schema and the short reader in `results_schema/`.
 
+The fixture `table_of` gives the table of a shipped study, and `varied` one with several kinds of island and verdict.
+"""
+
+import hashlib
 import json
 import shutil
 import subprocess
@@ -17,30 +21,42 @@ SCHEMA = json.loads((ROOT / "results_schema/table.json").read_text())
 
 
 def type_of(dtype):
+    """Return the schema's name for a numpy type."""
     return "text" if dtype.kind in "OU" else dtype.name
 
 
-def validate(group, rule, outer_sizes):
-    sizes, members = dict(outer_sizes), rule["members"]
-    if "*" in members:
+def expected_members(group, group_rule):
+    """Return the schema's rule for each member that an HDF5 group must have, by the member's name."""
+    rules = group_rule["members"]
+    if "*" in rules:  # it stands for groups that are numbered from 0
         assert sorted(map(int, group)) == list(range(len(group)))
-        members = dict.fromkeys(group, members["*"])
-    due = {
-        name: member
-        for name, member in members.items()
-        if all(group.attrs[key] in values for key, values in member.get("when", {}).items())
-    }
-    assert rule.get("open") or {*group, *group.attrs} == set(due), group.name
-    for name, member in sorted(due.items(), key=lambda pair: pair[1]["kind"] == "group"):
-        if member["kind"] == "attribute":
-            assert type_of(np.asarray(group.attrs[name]).dtype) == member["type"], name
-            assert group.attrs[name] in member.get("values", [group.attrs[name]])
-        elif member["kind"] == "dataset":
-            assert type_of(group[name].dtype) == member["type"], name
-            for dimension, size in zip(member["shape"], group[name].shape, strict=True):
+        rules = dict.fromkeys(group, rules["*"])
+    expected = {}
+    for name, rule in rules.items():
+        conditions = rule.get("when", {})
+        if all(group.attrs[attribute] in values for attribute, values in conditions.items()):
+            expected[name] = rule
+    return expected
+
+
+def validate(group, group_rule, outer_sizes):
+    """Check an HDF5 group, and all below it. `outer_sizes` has the named dimensions that outer groups have fixed."""
+    sizes = dict(outer_sizes)
+    rules = expected_members(group, group_rule)
+    if not group_rule.get("open"):
+        assert {*group, *group.attrs} == set(rules), group.name
+    for name, rule in rules.items():
+        if rule["kind"] == "attribute":
+            assert type_of(np.asarray(group.attrs[name]).dtype) == rule["type"], name
+            if "values" in rule:
+                assert group.attrs[name] in rule["values"]
+        elif rule["kind"] == "dataset":
+            assert type_of(group[name].dtype) == rule["type"], name
+            for dimension, size in zip(rule["shape"], group[name].shape, strict=True):
                 assert sizes.setdefault(dimension, size) == size, name
-        else:
-            validate(group[name], member, sizes)
+    for name, rule in rules.items():  # inner groups come last, once this group's datasets have fixed their sizes
+        if rule["kind"] not in ("attribute", "dataset"):
+            validate(group[name], rule, sizes)
 
 
 def test_tables_follow_the_schema(table_of, varied):
@@ -59,18 +75,20 @@ def test_the_schema_notices_a_missing_level(varied, tmp_path):
 
 def test_the_short_reader_agrees_with_assess(varied):
     rng = np.random.default_rng(0)
-    states = {
-        f"{name}.{q}": rng.normal(0, s, 12)
-        for name in ("=Süd", "MG 2")
-        for q, s in (("angle_rad", 1), ("omega_rad_s", 20))
-    }
+    states = {}
+    for microgrid in ("=Süd", "MG 2"):
+        states[f"{microgrid}.angle_rad"] = rng.normal(0, 1, 12)
+        states[f"{microgrid}.omega_rad_s"] = rng.normal(0, 20, 12)
     frame = assess(varied, states)
     assert 0.2 < frame["certified"].mean() < 0.9
     with h5py.File(varied) as file:
         for row in frame.itertuples():
-            margin = read_table.margin(file, row.contingency, {name: v[row.row - 1] for name, v in states.items()})
+            measurement = {name: samples[row.row - 1] for name, samples in states.items()}
+            margin = read_table.margin(file, row.contingency, measurement)
             assert (margin > 0) == row.certified
-            assert margin <= 0 or margin == pytest.approx(row.margin)
+            assert not np.isnan(margin)
+            if margin > 0:
+                assert margin == pytest.approx(row.margin)
 
 
 def test_the_short_reader_runs_by_itself(table_of):
@@ -85,8 +103,6 @@ def test_names_stay_text_in_spreadsheets(varied):
 
 
 def test_the_table_names_its_inputs(varied):
-    import hashlib
-
     study = varied.with_name("study.toml")
     with h5py.File(varied) as file:
         assert file["study"].asstr()[()] == study.read_text(encoding="utf-8")
@@ -126,6 +142,6 @@ def test_a_damaged_certificate_certifies_nothing(table_of, tmp_path, item, value
     with h5py.File(path, "r+") as file:
         for certificate in file["contingencies/000000/islands/0/certificates"].values():
             certificate[item][()] = value
-    assert not assess(path, {"MG1.angle_rad": [1.05, 4], "MG1.omega_rad_s": [0, 3]}, contingency="base")[
-        "certified"
-    ].any()
+    states = {"MG1.angle_rad": [1.05, 4], "MG1.omega_rad_s": [0, 3]}
+    assessment = assess(path, states, contingency="base")
+    assert not assessment["certified"].any()

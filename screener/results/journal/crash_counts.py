@@ -1,55 +1,76 @@
-"""Which contingencies were under way when earlier runs died.
+"""Counting, for each contingency, how many earlier runs died while it was under way.
 
-A run notes each start and finish in a file of its own, and removes that file if it ends in good order. These are
-only hints, so they are not flushed to disk: a lost one costs one more attempt.
+A contingency that kills the whole job, say by using up a node's memory, would kill every restart too. So
+`screener.batch.run` uses these counts to screen such a contingency alone, and in the end to give it up as an error.
+
+A run keeps a file `*.started` in the journal's directory. It adds the line `+"id"` when a contingency starts and
+`-"id"` when it finishes, and removes the file if it ends in good order. A file that is left behind therefore belongs to
+a run that died. The lines are only hints, so they are not flushed to disk: a lost one costs one more attempt.
 """
 
 import json
 import uuid
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TextIO
 
-_PATTERN = "*.started"
+_SUFFIX = ".started"
+_STARTED_MARK = "+"
+_FINISHED_MARK = "-"
 
 
-def _unfinished(path: Path) -> set[str]:
-    names = set[str]()
+def _unfinished_contingencies(path: Path) -> set[str]:
+    """Return the ids that one run's file shows as started but not finished."""
+    under_way: set[str] = set()
     for line in path.read_text(encoding="ascii", errors="replace").splitlines():
-        with suppress(ValueError, TypeError):  # a torn line
-            (names.add if line[:1] == "+" else names.discard)(json.loads(line[1:]))
-    return names
+        try:
+            contingency = json.loads(line[1:])
+            if line.startswith(_STARTED_MARK):
+                under_way.add(contingency)
+            else:
+                under_way.discard(contingency)
+        except (ValueError, TypeError):
+            continue  # the run died in the middle of writing this line
+    return under_way
 
 
 class CrashCounts:
-    """For each contingency, how many runs died while it was under way."""
+    """The crash counts of one journal, and this run's record of what is under way. Use `open_crash_counts`."""
 
     def __init__(self, directory: Path, stream: TextIO | None) -> None:
-        self._directory, self._stream = directory, stream
-        self.counts = Counter(name for path in directory.glob(_PATTERN) for name in _unfinished(path))
+        self._directory = directory
+        self._stream = stream  # this run's own file; None if it keeps none
+        self.counts: Counter[str] = Counter()  # by contingency id, the runs that died while it was under way
+        for path in directory.glob(f"*{_SUFFIX}"):
+            self.counts.update(_unfinished_contingencies(path))
 
     def mark(self, contingency: str, *, started: bool) -> None:
-        """Note a start or a finish."""
-        if self._stream:
-            self._stream.write("-+"[started] + json.dumps(contingency) + "\n")
+        """Note that a contingency has started, or with `started=False` that it has finished."""
+        if self._stream is None:
+            return
+        mark = _STARTED_MARK if started else _FINISHED_MARK
+        self._stream.write(f"{mark}{json.dumps(contingency)}\n")
 
     def forget(self) -> None:
-        """The study is through, so the next run starts afresh."""
-        for path in self._directory.glob(_PATTERN):
+        """Remove every run's file once the study is complete, so that the next run starts with no counts."""
+        for path in self._directory.glob(f"*{_SUFFIX}"):
             path.unlink(missing_ok=True)
 
 
 @contextmanager
 def open_crash_counts(directory: Path, *, record: bool) -> Iterator[CrashCounts]:
-    """Those of a journal. With `record`, this run's death would add to them."""
+    """Read the crash counts of the journal in `directory`.
+
+    With `record`, this run keeps a file of its own during the block, so that its death would add to the counts.
+    """
     if not record:
-        yield CrashCounts(directory, None)
+        yield CrashCounts(directory, stream=None)
         return
-    path = directory / _PATTERN.replace("*", uuid.uuid4().hex)
+    path = directory / f"{uuid.uuid4().hex}{_SUFFIX}"
     try:
-        with path.open("x", encoding="ascii", buffering=1) as stream:
+        with path.open("x", encoding="ascii", buffering=1) as stream:  # each line leaves the process at once
             yield CrashCounts(directory, stream)
     finally:
         path.unlink(missing_ok=True)

@@ -1,6 +1,13 @@
-"""A record as one line of text that shows whether it was written whole.
+"""One contingency's result as one line of text, which shows whether it was written completely.
 
-The line is `crc32 <tab> row <tab> islands <newline>`, with both trees in JSON and their arrays in base64.
+A worker encodes its result as such a line, and the master appends the line unchanged to its log in the journal:
+
+    checksum <tab> row <tab> islands <newline>
+
+`row` is the contingency's line in the summary, and `islands` holds its models and certificates. Both are nested
+dictionaries (see `screener.results.tree`) in JSON, with the bytes of arrays in base64 so that no digit is lost. JSON
+escapes tabs and newlines, so neither part contains one. `checksum` is the CRC-32 of `row <tab> islands`, in eight
+hexadecimal digits.
 """
 
 import base64
@@ -13,37 +20,59 @@ import numpy as np
 from screener.results.record import Record, Row
 from screener.results.tree import Tree, islands_tree, row_from, row_tree
 
+_ROW_START = 9  # the checksum's eight digits and a tab come before the row
 
-def _packed(value: Any) -> Any:
+
+def encode(record: Record) -> bytes:
+    """Return the line for a contingency's record, with its newline."""
+    islands = tuple(island.as_stored() for island in record.islands)
+    row_json = _to_json(row_tree(record.row))
+    islands_json = _to_json(islands_tree(islands))
+    body = f"{row_json}\t{islands_json}".encode()
+    return b"%s%s\n" % (_checksum_and_tab(body), body)
+
+
+def is_whole(line: bytes) -> bool:
+    """Return whether a line is complete and undamaged: it ends in a newline, and its checksum is right."""
+    if not line.endswith(b"\n"):
+        return False
+    body = line[_ROW_START:-1]
+    return line[:_ROW_START] == _checksum_and_tab(body)
+
+
+def decode_row(line: bytes) -> Row:
+    """Return the summary row of an undamaged line, without decoding its islands."""
+    row_end = line.index(b"\t", _ROW_START)
+    return row_from(json.loads(line[_ROW_START:row_end]))
+
+
+def decode_islands(line: bytes) -> Tree:
+    """Return the islands of an undamaged line, as a nested dictionary."""
+    row_end = line.index(b"\t", _ROW_START)
+    tree: Tree = json.loads(line[row_end:], object_hook=_restore_array)
+    return tree
+
+
+def _checksum_and_tab(body: bytes) -> bytes:
+    """Return what stands before `body` on its line."""
+    return b"%08x\t" % zlib.crc32(body)
+
+
+def _to_json(tree: Tree) -> str:
+    """Return a nested dictionary as JSON without spaces."""
+    return json.dumps(tree, default=_numpy_to_plain, separators=(",", ":"))
+
+
+def _numpy_to_plain(value: Any) -> Any:
+    """Turn a numpy number into a Python number, and an array into a dictionary that JSON can hold."""
     if isinstance(value, np.generic):
         return value.item()
     return {"dtype": value.dtype.str, "shape": value.shape, "base64": base64.b64encode(value.tobytes()).decode()}
 
 
-def _unpacked(tree: Tree) -> Any:
-    if "base64" not in tree:
-        return tree
-    return np.frombuffer(base64.b64decode(tree["base64"]), tree["dtype"]).reshape(tree["shape"])
-
-
-def encode(record: Record) -> bytes:
-    """The record's line."""
-    trees = (row_tree(record.row), islands_tree(tuple(island.as_stored() for island in record.islands)))
-    body = "\t".join(json.dumps(tree, default=_packed, separators=(",", ":")) for tree in trees).encode()
-    return b"%08x\t%s\n" % (zlib.crc32(body), body)
-
-
-def is_whole(line: bytes) -> bool:
-    """Whether the line is as it was encoded."""
-    return line.endswith(b"\n") and line[:9] == b"%08x\t" % zlib.crc32(line[9:-1])
-
-
-def decode_row(line: bytes) -> Row:
-    """The row of a whole line."""
-    return row_from(json.loads(line[9 : line.index(b"\t", 9)]))
-
-
-def decode_islands(line: bytes) -> Tree:
-    """The islands of a whole line."""
-    tree: Tree = json.loads(line[line.index(b"\t", 9) :], object_hook=_unpacked)
-    return tree
+def _restore_array(json_object: Tree) -> Any:
+    """Return the array that `_numpy_to_plain` wrote as this JSON object. Any other object is returned unchanged."""
+    if "base64" not in json_object:
+        return json_object
+    content = base64.b64decode(json_object["base64"])
+    return np.frombuffer(content, json_object["dtype"]).reshape(json_object["shape"])

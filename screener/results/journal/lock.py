@@ -1,4 +1,11 @@
-"""Keeping a second run away from an output. A lock ends with its process, so it is never stale."""
+"""Keeping a second run away from a table that one run is already writing.
+
+A run holds an exclusive lock (`flock`) on the file `lock` in the table's journal directory. The operating system
+releases such a lock when its process ends, so a run that is killed leaves no stale lock. Some network file systems have
+no locks; there a run goes ahead, and is told that it may not be the only one.
+
+`screener.results.store` takes the lock. `screener status` and `screener submit` only ask whether it is held.
+"""
 
 import errno
 import fcntl
@@ -6,34 +13,63 @@ import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from enum import Enum, auto
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
-_ATTEMPTS = 10
-_PAUSE_S = 0.1
+_LOCK_FILE_NAME = "lock"
+_ATTEMPTS = 10  # tries to take the lock, before it counts as another run's
+_PAUSE_S = 0.1  # between two tries
 
 
 class BusyError(Exception):
     """Another process holds the lock."""
 
 
-def _taken(descriptor: int, mode: int) -> bool | None:
-    """Whether it was; None where the file system has no locks."""
+class _LockResult(Enum):
+    """What came of one try to lock a file."""
+
+    TAKEN = auto()  # this process now holds the lock
+    BUSY = auto()  # another process holds it
+    UNSUPPORTED = auto()  # the file system has no locks
+
+
+class _LockFile(NamedTuple):
+    """An open lock file."""
+
+    stream: BinaryIO  # closing it releases the lock
+    is_locked: bool  # False where the file system has no locks
+
+
+def _try_to_lock(stream: BinaryIO, mode: int) -> _LockResult:
+    """Try once, without waiting, to lock an open file. `mode` is `LOCK_EX` (exclusive) or `LOCK_SH` (shared)."""
     try:
-        fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
+        fcntl.flock(stream.fileno(), mode | fcntl.LOCK_NB)
     except OSError as error:
-        return False if error.errno in (errno.EAGAIN, errno.EACCES) else None
-    return True
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            return _LockResult.BUSY
+        return _LockResult.UNSUPPORTED
+    return _LockResult.TAKEN
 
 
-def _acquire(path: Path) -> tuple[BinaryIO, bool]:
-    for _ in range(_ATTEMPTS):  # `is_locked` holds it for a moment, and a run that ends removes it
+def _is_deleted(stream: BinaryIO) -> bool:
+    """Return whether an open file has been removed from its directory. A lock on it would keep nobody away."""
+    return os.fstat(stream.fileno()).st_nlink == 0
+
+
+def _acquire(path: Path) -> _LockFile:
+    """Open the lock file and lock it, or raise `BusyError`.
+
+    One failure does not show that another run is at work: `is_locked` holds the lock for a moment, and a run that is
+    just ending removes the file and its directory. So this tries several times.
+    """
+    for _ in range(_ATTEMPTS):
         path.parent.mkdir(parents=True, exist_ok=True)
         with suppress(FileNotFoundError):
             stream = path.open("ab")
-            taken = _taken(stream.fileno(), fcntl.LOCK_EX)
-            if taken is not False and os.fstat(stream.fileno()).st_nlink:
-                return stream, bool(taken)
+            result = _try_to_lock(stream, fcntl.LOCK_EX)
+            if result is not _LockResult.BUSY and not _is_deleted(stream):
+                return _LockFile(stream, is_locked=result is _LockResult.TAKEN)
             stream.close()
         time.sleep(_PAUSE_S)
     raise BusyError
@@ -41,24 +77,31 @@ def _acquire(path: Path) -> tuple[BinaryIO, bool]:
 
 @contextmanager
 def locked(directory: Path) -> Iterator[bool]:
-    """Hold a journal's lock, and say if the file system has locks. A journal that is left empty is removed."""
-    path = directory / "lock"
-    stream, has_locks = _acquire(path)
+    """Hold the lock of the journal in `directory` during the block, or raise `BusyError`.
+
+    The block is given True, or False if the file system has no locks. Afterwards the journal's directory is removed if
+    it holds nothing but the lock file.
+    """
+    path = directory / _LOCK_FILE_NAME
+    lock_file = _acquire(path)
     try:
-        yield has_locks
+        yield lock_file.is_locked
     finally:
-        with suppress(OSError), stream:
+        with suppress(OSError), lock_file.stream:
             if list(directory.iterdir()) == [path]:
                 path.unlink()
-        with suppress(OSError):  # NFS keeps a trace of a file until it is closed
+        # This comes after closing, because NFS keeps a trace of a removed file for as long as it is open.
+        with suppress(OSError):
             directory.rmdir()
 
 
 def is_locked(directory: Path) -> bool | None:
-    """Whether a run is at work on this journal; None if that cannot be told."""
+    """Return whether a run is at work on the journal in `directory`, or None if the file system has no locks."""
     try:
-        with (directory / "lock").open("rb") as stream:
-            taken = _taken(stream.fileno(), fcntl.LOCK_SH)
+        with (directory / _LOCK_FILE_NAME).open("rb") as stream:
+            result = _try_to_lock(stream, fcntl.LOCK_SH)
     except OSError:
         return False
-    return None if taken is None else not taken
+    if result is _LockResult.UNSUPPORTED:
+        return None
+    return result is _LockResult.BUSY

@@ -1,8 +1,12 @@
-"""Finished contingencies, made durable one by one until the table is published.
+"""The logs in which runs save their finished contingencies, one by one, until the table is written.
 
-The journal is a directory beside the table. Every run appends to a log of its own, so no two processes ever
-write to one file, which NFS would not order. A log starts with a line of JSON that says whose results it holds.
-A kill can tear only a log's last line, and a torn line is passed over.
+The journal is a directory beside the table. Every run appends to a log of its own there, so no two processes ever
+write to one file, which NFS would not keep in order. `screener.results.store` writes a log, and
+`screener.results.stored` reads them all.
+
+A log's first line, its header, is JSON that says from which inputs the results were made. Each further line is one
+contingency's result (see `screener.results.journal.line`). A run that is killed can leave only its last line
+incomplete, and readers pass over such a line.
 """
 
 import json
@@ -16,102 +20,119 @@ from typing import BinaryIO, NamedTuple
 
 from screener.errors import InputError
 from screener.results.description import FeederDescription
-from screener.results.durable import sync
+from screener.results.durable import sync_directory
 from screener.results.journal.line import decode_row, is_whole
 from screener.results.provenance import Provenance
 from screener.results.record import Row
 
-JOURNAL_VERSION = 1
+JOURNAL_VERSION = 1  # the format of the logs that this release writes, and the newest that it reads
 
 
 def journal_directory(table: Path) -> Path:
-    """Where a table's journal is."""
+    """Return the directory of a table's journal, such as `night.h5.journal` for `night.h5`."""
     return table.with_name(table.name + ".journal")
 
 
-def logs(directory: Path) -> list[Path]:
-    """The journal's logs, the oldest first."""
+def log_paths(directory: Path) -> list[Path]:
+    """Return the logs in a journal's directory, the oldest first. A log's name starts with the time of its creation."""
     return sorted(directory.glob("*.log"))
 
 
-class Header(NamedTuple):
-    """Whose results a log holds, and how many its run set out to add."""
+class LogHeader(NamedTuple):
+    """The first line of a log."""
 
-    provenance: Provenance
-    to_do: int
+    provenance: Provenance  # the inputs that the log's results were made from
+    to_do: int  # how many contingencies the run set out to screen
 
 
 @dataclass(frozen=True)
-class Entry:
-    """Where a record's line is."""
+class LogEntry:
+    """One contingency's result in a log. Only its summary row is kept in memory; the rest is read when needed."""
 
-    row: Row
-    log: "Log"
-    offset: int
-    size: int
+    row: Row  # the contingency's line in the summary
+    log: "Log"  # the log that holds the result
+    offset_bytes: int  # where in that log the result's line starts
+    size_bytes: int  # the line's length, with its newline
 
-    def line(self) -> bytes:
-        """Read it."""
-        return os.pread(self.log.stream.fileno(), self.size, self.offset)
+    def read_line(self) -> bytes:
+        """Read the result's whole line from the log."""
+        return os.pread(self.log.stream.fileno(), self.size_bytes, self.offset_bytes)
 
 
 class Log:
-    """An open log. It can still be read after another process has published and removed it."""
+    """An open log. It can still be read after another process has published its results and removed the file."""
 
     def __init__(self, path: Path, stream: BinaryIO) -> None:
-        self.path, self.stream = path, stream
-        self.size = 0  # so much has been read or written
+        self.path = path
+        self.stream = stream
+        self.size_bytes = 0  # how much of the file this process has read or written
 
     @classmethod
-    def create(cls, directory: Path, header: Header) -> "Log":
-        """A new log, for appending."""
+    def create(cls, directory: Path, header: LogHeader) -> "Log":
+        """Start a new log in the journal's `directory`. Its header is on disk when this returns."""
         directory.mkdir(exist_ok=True)
         path = directory / f"{time.time_ns():020d}-{uuid.uuid4().hex[:8]}.log"
         log = cls(path, path.open("x+b", buffering=0))
         fields = {"journal_version": JOURNAL_VERSION, "to_do": header.to_do, **asdict(header.provenance)}
-        log._write(json.dumps(fields).encode() + b"\n")
-        sync(directory)
-        sync(directory.parent)
+        log._write_to_disk(json.dumps(fields).encode() + b"\n")
+        sync_directory(directory)
+        sync_directory(directory.parent)
         return log
 
     @property
     def started(self) -> float:
-        """When it was made, in seconds since 1970."""
-        return int(self.path.name.partition("-")[0]) / 1e9
+        """The time at which the log was created, in seconds since 1970."""
+        created_ns = int(self.path.name.partition("-")[0])
+        return created_ns / 1e9
 
-    def read_header(self) -> Header | None:
-        """None if the run was killed before it wrote that."""
+    def read_header(self) -> LogHeader | None:
+        """Read the log's first line. Return None if its run was killed before that line was complete.
+
+        A header in a newer format raises `InputError`. So does a damaged one that results follow, because nothing then
+        says from which inputs they were made.
+        """
         line = self.stream.readline()
-        self.size = len(line)
+        self.size_bytes = len(line)
         try:
-            fields = json.loads(line)
-            if fields.pop("journal_version") > JOURNAL_VERSION:
-                raise InputError(f"{self.path}: was written by a newer screener; install that to carry on")
-            to_do = fields.pop("to_do")
-            return Header(Provenance(**fields | {"atlas": FeederDescription(**fields["atlas"])}), to_do)
+            return self._parse_header(line)
         except (ValueError, KeyError, TypeError, AttributeError):
-            if line.endswith(b"\n") and self.stream.read(1):
-                raise InputError(
-                    f"{self.path}: its first line is damaged; remove the file to do its work again"
-                ) from None
+            results_follow = line.endswith(b"\n") and self.stream.read(1) != b""
+            if results_follow:
+                message = f"{self.path}: its first line is damaged; remove the file to do its work again"
+                raise InputError(message) from None
             return None
 
-    def read_entries(self) -> Iterator[Entry]:
-        """The whole records that follow the header."""
+    def _parse_header(self, line: bytes) -> LogHeader:
+        """Rebuild the header that `create` wrote as `line`."""
+        fields = json.loads(line)
+        if fields.pop("journal_version") > JOURNAL_VERSION:
+            raise InputError(f"{self.path}: was written by a newer screener; install that to carry on")
+        to_do = fields.pop("to_do")
+        fields["atlas"] = FeederDescription(**fields["atlas"])
+        return LogHeader(Provenance(**fields), to_do)
+
+    def read_entries(self) -> Iterator[LogEntry]:
+        """Yield an entry for each undamaged line. Call `read_header` first."""
         for line in self.stream:
             if is_whole(line):
-                yield Entry(decode_row(line), self, self.size, len(line))
-            self.size += len(line)
+                yield self._next_entry(line)
+            self.size_bytes += len(line)
 
-    def _write(self, line: bytes) -> None:
-        rest = memoryview(line)
-        while rest:
-            rest = rest[self.stream.write(rest) :]
-        os.fsync(self.stream.fileno())
-        self.size += len(line)
-
-    def append(self, line: bytes) -> Entry:
-        """Add a record's line. It is on disk when this returns."""
-        entry = Entry(decode_row(line), self, self.size, len(line))
-        self._write(line)
+    def append(self, line: bytes) -> LogEntry:
+        """Add one contingency's line to the log. It is on disk when this returns."""
+        entry = self._next_entry(line)
+        self._write_to_disk(line)
         return entry
+
+    def _next_entry(self, line: bytes) -> LogEntry:
+        """Return the entry of a line that starts just after what has been read or written so far."""
+        return LogEntry(row=decode_row(line), log=self, offset_bytes=self.size_bytes, size_bytes=len(line))
+
+    def _write_to_disk(self, line: bytes) -> None:
+        """Write a whole line, and wait until the disk has it."""
+        unwritten = memoryview(line)
+        while unwritten:  # an unbuffered write may take only a part
+            written_bytes = self.stream.write(unwritten)
+            unwritten = unwritten[written_bytes:]
+        os.fsync(self.stream.fileno())
+        self.size_bytes += len(line)
