@@ -1,8 +1,19 @@
-"""Some contingencies' certificates, arranged so that a few array operations evaluate them all."""
+"""Computing many contingencies' stability margins at measured states, in a few array operations.
+
+`Lookup` and `screener assess` build a `MarginEvaluator` from a table's certificates, and call it with measurements.
+
+A *certificate* is a Lyapunov function V with a level d*, which together bound a region that is proved stable. Its
+*margin* at a state x is 1 − V(x)/d*, and is positive only inside the region. An island may have several certificates,
+and its margin is the best of theirs. A contingency may leave several islands, and its margin is the worst of theirs.
+
+A Python loop over thousands of certificates would be slow. So certificates of the same size are stacked into *groups*,
+and each group is evaluated at once. The results go into one array with a row, or *slot*, for each certificate. An
+island's slots are adjacent, and so are a contingency's islands, which lets numpy take each best and worst in one call.
+"""
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,89 +22,200 @@ from screener.arrays import Floats, Ints
 from screener.certificate.lyapunov import Certificate
 from screener.certificate.stack import stacked
 
-_SHARED_FROM = 20_000  # numbers saved by evaluating one function for many regions, from which that pays
-_LARGEST = 1e9  # beyond this a measurement is a sentinel, or has lost the digits that tell two angles apart
-_CHUNK = 2**17  # numbers in an intermediate array, so that it stays in the cache
+# Certificates with the same V get a group of their own, with one copy of the weights, if that saves more numbers than
+# this. For fewer, one more group costs more time than it saves.
+_MIN_WEIGHTS_SAVED = 20_000
+# From this size on, a measurement is a meter's marker for bad data, or has lost the digits that tell two angles apart.
+_MEASUREMENT_LIMIT = 1e9
+# The most numbers in an intermediate array, so that it stays in the processor's cache.
+_MAX_ARRAY_SIZE = 2**17
+# The name of the reference of a state that has none. It reads as a measurement of zero.
+_NO_REFERENCE = ""
 
 
 class IslandRegions(NamedTuple):
-    """An island's regions, and its states as measured[names] − measured[references] − equilibrium."""
+    """An island's proved regions, and how its states follow from measurements.
 
-    names: Sequence[str]
-    references: Sequence[str]
-    equilibrium: Floats
-    certificates: Sequence[Certificate]
+    State i is measured[names[i]] − measured[references[i]] − equilibrium[i].
+    """
 
-
-class _Group(NamedTuple):
-    regions: Certificate
-    slots: Ints
-    names: Ints
-    references: Ints
-    equilibrium: Floats
+    names: Sequence[str]  # the measurement behind each state, such as MG1.angle_rad
+    references: Sequence[str]  # the angle from which each state is measured, or "" if it is absolute
+    equilibrium: Floats  # (states,), in the measurements' units
+    certificates: Sequence[Certificate]  # the island's proved region is the union of theirs
 
 
-def _weights_key(certificate: Certificate) -> bytes:
-    parts = [np.asarray(part, float) for part in vars(certificate.function).values()]
-    return hashlib.sha256(b"".join(repr(part.shape).encode() + part.tobytes() for part in parts)).digest()
+class _PlacedCertificate(NamedTuple):
+    """A certificate, with its place among all those that are evaluated."""
+
+    slot: int  # its row in the array of all certificates' margins
+    island: IslandRegions  # the island that it belongs to
+    certificate: Certificate
 
 
-def _grouped(
-    entries: Sequence[tuple[int, IslandRegions, Certificate]], position: Mapping[str, int]
-) -> Iterable[_Group]:
-    keys = [_weights_key(certificate) for _, _, certificate in entries]
-    uses, groups = Counter(keys), defaultdict(list)
-    for key, entry in zip(keys, entries, strict=True):
-        function = entry[2].function
-        shared = (uses[key] - 1) * (function.quadratic.size + function.weights.size) > _SHARED_FROM
-        groups[function.weights.shape, key * shared].append(entry)
-    for (_, key), members in groups.items():
-        slots, gauges, certificates = zip(*members, strict=True)
-        yield _Group(
-            stacked(certificates, one_function=bool(key)),
-            np.array(slots),
-            np.array([[position[name] for name in gauge.names] for gauge in gauges]),
-            np.array([[position[name] for name in gauge.references] for gauge in gauges]),
-            np.array([gauge.equilibrium for gauge in gauges]),
-        )
+class _SlotLayout(NamedTuple):
+    """Which slots belong to which island, and which islands to which contingency."""
+
+    certificates: list[_PlacedCertificate]
+    default_margins: Floats  # (slots,): what a slot holds unless a certificate fills it
+    island_starts: Ints  # (islands,): each island's first slot
+    contingency_starts: Ints  # (contingencies,): each contingency's first island
+
+
+class _CertificateGroup(NamedTuple):
+    """Certificates with equally many states and equally many hidden units in V, stacked to be evaluated at once."""
+
+    stack: Certificate  # its `margin` takes states of shape (samples, certificates, states)
+    slots: Ints  # (certificates,)
+    measurement_rows: Ints  # (certificates, states): the row of each state's measurement in the measured array
+    reference_rows: Ints  # (certificates, states): the row of each state's reference
+    equilibrium: Floats  # (certificates, states)
+
+    @property
+    def numbers_per_sample(self) -> int:
+        """The size of the largest intermediate array in evaluating the group at one measured state."""
+        state_count = self.measurement_rows.shape[1]
+        hidden_units = self.stack.function.bias.shape[-1]
+        return int(len(self.slots) * max(state_count, hidden_units))
 
 
 class MarginEvaluator:
-    """Each contingency is a list of gauges, or None if it can certify nothing."""
+    """Computes the margins of a fixed list of contingencies, at any measurements.
+
+    Each contingency is given as the list of its islands, or as None if it can certify nothing. `columns` names the
+    measurements that they use, in the order in which `margins` takes them.
+    """
 
     def __init__(self, contingencies: Sequence[Sequence[IslandRegions] | None]) -> None:
-        entries, blanks, islands, firsts = [], list[float](), list[int](), list[int]()
-        for gauges in contingencies:
-            firsts.append(len(islands))
-            if not gauges:
-                islands.append(len(blanks))
-                blanks.append(np.nan if gauges is None else 1.0)  # with no microgrid there is nothing to lose
-            for gauge in gauges or ():
-                islands.append(len(blanks))
-                entries += [(len(blanks) + k, gauge, each) for k, each in enumerate(gauge.certificates)]
-                blanks += [np.nan] * max(len(gauge.certificates), 1)
-        names = (name for gauges in contingencies for each in gauges or () for name in (*each.names, *each.references))
-        self.columns = tuple(filter(None, dict.fromkeys(names)))
-        self._groups = list(_grouped(entries, {name: k for k, name in enumerate([*self.columns, ""])}))
-        self._blanks, self._islands, self._firsts = np.array(blanks), np.array(islands, int), np.array(firsts, int)
-        widest = max(
-            (len(g.slots) * max(g.names.shape[1], g.regions.function.bias.shape[-1]) for g in self._groups), default=1
-        )
-        self._rows = max(_CHUNK // widest, 1)
-
-    def _margins(self, measured: Floats) -> Floats:
-        measured = np.where(np.abs(measured) < _LARGEST, measured, np.nan)
-        measured = np.vstack([measured, np.zeros(measured.shape[1])])  # for the states that have no reference
-        margins = np.repeat(self._blanks[:, None], measured.shape[1], axis=1)
-        for group in self._groups:
-            states = (measured[group.names] - measured[group.references]).transpose(2, 0, 1) - group.equilibrium
-            margins[group.slots] = group.regions.margin(states).T
-        return np.minimum.reduceat(np.fmax.reduceat(margins, self._islands), self._firsts).T
+        layout = _assign_slots(contingencies)
+        self._default_margins = layout.default_margins
+        self._island_starts = layout.island_starts
+        self._contingency_starts = layout.contingency_starts
+        self.columns = _measurement_names(contingencies)
+        row_by_name = {name: row for row, name in enumerate([*self.columns, _NO_REFERENCE])}
+        self._groups = _group_certificates(layout.certificates, row_by_name)
+        numbers_per_sample = max((group.numbers_per_sample for group in self._groups), default=1)
+        self._samples_per_chunk = max(_MAX_ARRAY_SIZE // numbers_per_sample, 1)
 
     def margins(self, measured: Floats) -> Floats:
-        """For measurements (columns, k), each contingency's (k, contingencies) worst island's best margin."""
-        margins = np.empty((measured.shape[1], len(self._firsts)))
+        """Return the margins (samples, contingencies) at the measurements `measured` (columns, samples).
+
+        A margin is NaN if an island has no certificate, or if a measurement that it needs is NaN or implausibly large.
+        """
+        sample_count = measured.shape[1]
+        margins = np.empty((sample_count, len(self._contingency_starts)))
         with np.errstate(all="ignore"):
-            for start in range(0, len(margins), self._rows):
-                margins[start : start + self._rows] = self._margins(measured[:, start : start + self._rows])
+            for start in range(0, sample_count, self._samples_per_chunk):
+                chunk = slice(start, start + self._samples_per_chunk)
+                margins[chunk] = self._margins_of_chunk(measured[:, chunk])
         return margins
+
+    def _margins_of_chunk(self, measured: Floats) -> Floats:
+        """Return the margins (samples, contingencies) of as many samples as fit in the cache together."""
+        sample_count = measured.shape[1]
+        measured = np.where(np.abs(measured) < _MEASUREMENT_LIMIT, measured, np.nan)
+        measured = np.vstack([measured, np.zeros(sample_count)])  # the row of `_NO_REFERENCE`
+        slot_margins = np.repeat(self._default_margins[:, None], sample_count, axis=1)
+        for group in self._groups:
+            states = measured[group.measurement_rows] - measured[group.reference_rows]
+            states = states.transpose(2, 0, 1)  # to (samples, certificates, states)
+            states = states - group.equilibrium
+            slot_margins[group.slots] = group.stack.margin(states).T
+        # `fmax` passes over NaN, since one certificate is enough. `minimum` keeps NaN, since every island needs one.
+        island_margins = np.fmax.reduceat(slot_margins, self._island_starts)
+        contingency_margins = np.minimum.reduceat(island_margins, self._contingency_starts)
+        return contingency_margins.T
+
+
+def _assign_slots(contingencies: Sequence[Sequence[IslandRegions] | None]) -> _SlotLayout:
+    """Give each certificate a slot.
+
+    numpy's `reduceat` cannot reduce an empty range. So an island with no certificate, and a contingency with no island,
+    gets one slot that keeps its default margin.
+    """
+    certificates = []
+    default_margins: list[float] = []
+    island_starts: list[int] = []
+    contingency_starts = []
+    for islands in contingencies:
+        contingency_starts.append(len(island_starts))
+        if not islands:
+            island_starts.append(len(default_margins))
+            if islands is None:
+                default_margins.append(np.nan)
+            else:
+                default_margins.append(1.0)  # no microgrid remains, so none can lose stability
+            continue
+        for island in islands:
+            first_slot = len(default_margins)
+            island_starts.append(first_slot)
+            for slot, certificate in enumerate(island.certificates, start=first_slot):
+                certificates.append(_PlacedCertificate(slot, island, certificate))
+            slot_count = max(len(island.certificates), 1)
+            default_margins.extend([np.nan] * slot_count)
+    return _SlotLayout(
+        certificates=certificates,
+        default_margins=np.array(default_margins),
+        island_starts=np.array(island_starts, int),
+        contingency_starts=np.array(contingency_starts, int),
+    )
+
+
+def _measurement_names(contingencies: Sequence[Sequence[IslandRegions] | None]) -> tuple[str, ...]:
+    """Return the names of the measurements that any island uses, each once, in the order of their first use."""
+    names: list[str] = []
+    for islands in contingencies:
+        if islands is None:
+            continue
+        for island in islands:
+            names.extend(island.names)
+            names.extend(island.references)
+    distinct_names = dict.fromkeys(names)  # unlike a set, a dictionary keeps their order
+    return tuple(name for name in distinct_names if name != _NO_REFERENCE)
+
+
+def _group_certificates(
+    certificates: Sequence[_PlacedCertificate], row_by_name: Mapping[str, int]
+) -> list[_CertificateGroup]:
+    """Group the certificates by size. A function V that very many of them share gets a group of its own."""
+    hashes = [_function_hash(placed.certificate) for placed in certificates]
+    uses = Counter(hashes)
+    members_by_key = defaultdict(list)
+    for function_hash, placed in zip(hashes, certificates, strict=True):
+        function = placed.certificate.function
+        weight_count = function.quadratic.size + function.weights.size
+        weights_saved = (uses[function_hash] - 1) * weight_count
+        shared_hash = function_hash if weights_saved > _MIN_WEIGHTS_SAVED else None
+        members_by_key[function.weights.shape, shared_hash].append(placed)
+    groups = []
+    for (_shape, shared_hash), members in members_by_key.items():
+        groups.append(_stack_group(members, row_by_name, one_function=shared_hash is not None))
+    return groups
+
+
+def _function_hash(certificate: Certificate) -> bytes:
+    """Return a hash of the certificate's function V alone, without its level or its bounds."""
+    digest = hashlib.sha256()
+    for weights in vars(certificate.function).values():
+        array = np.asarray(weights, float)
+        digest.update(repr(array.shape).encode())
+        digest.update(array.tobytes())
+    return digest.digest()
+
+
+def _stack_group(
+    members: Sequence[_PlacedCertificate], row_by_name: Mapping[str, int], *, one_function: bool
+) -> _CertificateGroup:
+    """Stack certificates of one size. With `one_function` they all have the same V, which is kept only once."""
+    measurement_rows = []
+    reference_rows = []
+    for member in members:
+        measurement_rows.append([row_by_name[name] for name in member.island.names])
+        reference_rows.append([row_by_name[name] for name in member.island.references])
+    return _CertificateGroup(
+        stack=stacked([member.certificate for member in members], one_function=one_function),
+        slots=np.array([member.slot for member in members]),
+        measurement_rows=np.array(measurement_rows),
+        reference_rows=np.array(reference_rows),
+        equilibrium=np.array([member.island.equilibrium for member in members]),
+    )
