@@ -1,4 +1,7 @@
-"""Before a run."""
+"""The public functions that come before a run: copying the examples, and writing and checking a study.
+
+A *study* is a TOML file that names a feeder, places microgrids on it and chooses the contingencies to screen.
+"""
 
 from os import PathLike
 from pathlib import Path
@@ -8,7 +11,22 @@ from screener.errors import InputError
 
 
 def examples(directory: str | PathLike[str] = "examples") -> Path:
-    """Copy the example studies, the batch scripts and the table's schema into a new directory."""
+    """Copy the example studies, the Slurm batch scripts and the table's schema out of the package.
+
+    Args:
+        directory: A new or empty directory. It gets the folders `jobs`, `slurm` and `results_schema`. Default:
+            `examples`.
+
+    Returns:
+        The directory's path.
+
+    Raises:
+        InputError: The path exists and is not an empty directory, or it cannot be written.
+
+    Example:
+        folder = screener.examples("examples")
+        print(sorted(study.name for study in folder.glob("jobs/*.toml")))
+    """
     from screener.shipped import copy_examples
 
     copy_examples(Path(directory))
@@ -16,12 +34,30 @@ def examples(directory: str | PathLike[str] = "examples") -> Path:
 
 
 def init(feeder: str | PathLike[str], output: str | PathLike[str] = "study.toml") -> Path:
-    """Write a commented study for a feeder, with assumed microgrids. An existing file is never replaced."""
+    """Write a commented study file for a feeder, as a starting point.
+
+    The study runs as it is, but its microgrids are assumed. Put your own values on the lines marked ASSUMED.
+
+    Args:
+        feeder: An OpenDSS (`.dss`), MATPOWER (`.m`) or pandapower (`.json`) file, or `pandapower:<name>` for a network
+            that pandapower ships.
+        output: The study file to write. An existing file is never replaced. Default: `study.toml`.
+
+    Returns:
+        The study file's path.
+
+    Raises:
+        InputError: The output exists or cannot be written, the feeder cannot be read, or no microgrids can be placed on
+            it for which the power flow converges.
+
+    Example:
+        screener.init("pandapower:case33bw", "case33.toml")
+    """
     from screener.study.template import draft_study
 
     path = Path(output)
     try:
-        if path.exists():
+        if path.exists():  # opening it would fail too, but only after the slow reading of the feeder
             raise FileExistsError
         path.parent.mkdir(parents=True, exist_ok=True)
         text = draft_study(Path(feeder), path)
@@ -35,9 +71,43 @@ def init(feeder: str | PathLike[str], output: str | PathLike[str] = "study.toml"
 
 
 def inspect(path: str | PathLike[str]) -> dict[str, Any]:
-    """The size, operating point and contingencies of a study, or of a bare feeder."""
+    """Check a study or a feeder, and describe its size, its pre-event power flow and its contingencies.
+
+    Nothing is screened.
+
+    Args:
+        path: A study file, or a feeder as `init` takes it. A feeder is treated as a study with no microgrids.
+
+    Returns:
+        A dictionary of plain values, ready for JSON. If the study has scenarios, the top level describes the first.
+
+        - `name`: the study's name.
+        - `buses`, `branches`, `microgrids`, `contingencies`: how many there are of each.
+        - `contingencies_by_kind`: the number of contingencies of each kind, such as `line`.
+        - `load_kw`, `unsupplied_kw`, `losses_kw`: the nominal load, the part of it that has no source, and the losses.
+        - `voltage_min_pu`, `voltage_max_pu`: the lowest and the highest voltage of any supplied phase.
+        - `sources`: for each microgrid and grid connection, its `name`, `bus`, `control` (`angle`, `frequency` or
+          `grid`), `angle_rad`, `voltage_pu`, `p_pu`, `q_pu`, `p_kw`, `q_kvar` and `loading` (apparent power over
+          rating, or None without a rating).
+        - `scenarios`: for each scenario's name, its own entries from `load_kw` to `sources`.
+        - `voltage_levels_kv`: the buses' base voltages, the highest first.
+        - `ties`: the names of the branches that are normally open.
+        - `zones`: for each part of the feeder between switches, its `buses`, `load_kw`, `microgrids` and `switches`.
+        - `notes`: remarks on what became of the feeder file's contents.
+        - `contingency_ids`: every contingency's id, in the study's order.
+
+    Raises:
+        InputError: A file is missing or malformed, or the pre-event power flow does not converge.
+
+    Example:
+        facts = screener.inspect("examples/jobs/two_machine.toml")
+        print(facts["buses"], facts["contingency_ids"])
+    """
     from screener.feeders.formats import is_feeder
     from screener.reports.tables.inspection import facts_of
     from screener.study.study import load_bare_feeder, load_study
 
-    return facts_of((load_bare_feeder if is_feeder(Path(path)) else load_study)(Path(path)))
+    file = Path(path)
+    if is_feeder(file):
+        return facts_of(load_bare_feeder(file))
+    return facts_of(load_study(file))

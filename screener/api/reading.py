@@ -1,4 +1,9 @@
-"""Reading tables."""
+"""The public functions that read a table: its summary, what changed since another, and look-ups of measured states.
+
+A *table* is the HDF5 file that `screener.run` writes, with a verdict and certificates for each contingency. A
+*certificate* is a Lyapunov function V with a level d*, which bound a region of states that are proved to settle. The
+*margin* of a state x is 1 − V(x)/d*, and is positive only inside that region.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +12,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from screener.api.arguments import TOLERANCE, Paths, paths, texts
+from screener.api.arguments import COMPARISON_TOLERANCE, Paths, as_paths, as_texts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -16,10 +21,53 @@ if TYPE_CHECKING:
 
 
 def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None) -> pd.DataFrame:
-    """A row for each contingency, the worst first; or counts `by` kind, microgrid, scenario or table.
+    """List the contingencies of one or more tables, the worst first, or count them by group.
 
-    Several tables, or a directory of them, are read through Dask, on `scheduler` if one is given, and the rows get a
-    column `table`.
+    A table that lacks some of its study's contingencies is read with a logged warning, unless it is a shard.
+
+    Args:
+        table: A table, several tables, or a directory of `.h5` tables.
+        by: What to count by: one or several of `kind`, `microgrid`, `scenario` and, where there is that column,
+            `table`. By default the contingencies are listed, and not counted.
+        scheduler: The address of a Dask scheduler, or a Dask cluster object, whose workers read the tables. By default
+            this process reads them.
+
+    Returns:
+        A DataFrame with a row for each contingency, ordered by verdict and then by margin. NaN stands for what does not
+        apply.
+
+        - `table`: the table's path. Only a list of tables, a directory or a `scheduler` gives this column. The rows are
+          then ordered within each table.
+        - `id`, `kind`: the contingency, and whether it is `base`, `islanding`, `line`, `tie`, `source`, `transfer` or
+          the study's own (`study`).
+        - `verdict`: an ordered category, from the best to the worst: `secure`, `violation`, `unproven`, `unstable`,
+          `no_equilibrium`, `error`.
+        - `margin`: 1 − V/d* at the post-event state, in the worst island. It is positive only in a proved region.
+        - `states`, `hidden_units`: the size of the dynamic models and of the learned networks, summed over the islands.
+        - `islands`: the number of islands that hold a microgrid.
+        - `load_lost_kw`: the nominal load that the event leaves without a source.
+        - `loading`: the highest apparent power over rating of any microgrid, in the new steady state.
+        - `voltage_min_pu`, `voltage_max_pu`: the lowest and the highest supplied phase voltage in that state.
+        - `frequency_offset_hz`: its largest offset from nominal frequency, with the sign.
+        - `angle_shift_rad`: the farthest that a microgrid's angle moves.
+        - `clearing_time_s`, `certified_cct_s`, `simulated_cct_s`: a fault's own clearing time, and its critical
+          clearing time as proved and as simulated.
+        - `seconds`: the core time that screening took.
+        - `scenario`, `microgrid`: the contingency's scenario, and the microgrid that it concerns most; or empty.
+        - `detail`: what a planner should know, in words.
+
+        With `by` there is a row for each group instead, and the group with the worst contingency comes first. Its
+        columns are those of `by`, `contingencies` (a count), a count for each verdict, `lowest_margin`,
+        `most_load_lost_kw`, `shortest_certified_cct_s` and `worst` (an id).
+
+    Raises:
+        InputError: There is no table, one is missing or damaged, `by` is none of the above, or the scheduler does not
+            answer.
+
+    Example:
+        results = screener.summary("table.h5")
+        print(results[results["verdict"] > "secure"][["id", "verdict", "detail"]])
+        print(screener.summary("table.h5", by="kind"))
     """
     from screener.reports.tables.rollups import rolled_up
     from screener.reports.tables.tables import summary_of
@@ -27,21 +75,50 @@ def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None
     if isinstance(table, str | PathLike) and not Path(table).is_dir() and scheduler is None:
         frame = summary_of(Path(table))
     else:
-        from screener.reports.tables.many import summary_of_many, tables_in
-
-        tables = tables_in(paths(table))
-        if scheduler:
-            from screener.engines.dask import connect
-
-            with connect(scheduler) as client:
-                frame = summary_of_many(tables, client)
-        else:
-            frame = summary_of_many(tables)
-    return rolled_up(frame, texts(by)) if by else frame
+        frame = _summary_through_dask(table, scheduler)
+    if by:
+        return rolled_up(frame, as_texts(by))
+    return frame
 
 
-def compare(old: str | PathLike[str], new: str | PathLike[str], *, tolerance: float = TOLERANCE) -> pd.DataFrame:
-    """A row for each contingency that is worse, removed, added, better, or changed by more than `tolerance`."""
+def _summary_through_dask(tables_or_directories: Paths, scheduler: Any) -> pd.DataFrame:
+    """Read several tables' summaries side by side: on the Dask cluster `scheduler`, or without one in threads."""
+    from screener.reports.tables.many import summary_of_many, tables_in
+
+    tables = tables_in(as_paths(tables_or_directories))
+    if not scheduler:
+        return summary_of_many(tables)
+
+    from screener.engines.dask import connect
+
+    with connect(scheduler) as client:
+        return summary_of_many(tables, client)
+
+
+def compare(
+    old: str | PathLike[str], new: str | PathLike[str], *, tolerance: float = COMPARISON_TOLERANCE
+) -> pd.DataFrame:
+    """List the contingencies whose results differ between two tables.
+
+    Args:
+        old: The earlier table.
+        new: The later table.
+        tolerance: The largest change that is overlooked while the verdict stays the same. For a margin it is a
+            difference, and for a certified clearing time or a lost load it is a share of the old value. Default: 0.02.
+
+    Returns:
+        A DataFrame with a row for each contingency that differs. It is empty if none does.
+
+        - `id`: the contingency.
+        - `change`: `worse` or `better` if its verdict changed, `removed` or `added` if only one table has it, and
+          `changed` if only its figures moved. The rows come in the order worse, removed, added, better, changed.
+        - `old_verdict`, `new_verdict`, `old_margin`, `new_margin`, `old_certified_cct_s`, `new_certified_cct_s`,
+          `old_load_lost_kw`, `new_load_lost_kw`: those columns of each table's `summary`.
+        - `detail`: the new table's remarks on the contingency.
+
+    Raises:
+        InputError: A table is missing or damaged, or the tolerance is negative.
+    """
     from screener.reports.tables.comparison import changes
     from screener.reports.tables.tables import summary_of
 
@@ -54,21 +131,67 @@ def assess(
     *,
     contingency: str | None = None,
 ) -> pd.DataFrame:
-    """Whether each measured state lies in each contingency's proved region.
+    """Say whether measured states lie in the contingencies' proved regions.
 
-    `states` is a CSV file, a DataFrame or a mapping, with columns such as `MG1.angle_rad`.
+    Each state is taken as the state in which the contingency's event ends. This reads the table on every call; for
+    repeated look-ups use `open_table`.
+
+    Args:
+        table: The table whose certificates are used.
+        states: A CSV file, a DataFrame, or a mapping of names to numbers or to sequences of them. Its columns are
+            `<microgrid>.angle_rad` (unwrapped, in the frame of the pre-event power flow), `<microgrid>.omega_rad_s`
+            (the offset from nominal frequency) and `<microgrid>.voltage_pu`, in any letter case. Columns that no
+            contingency uses are ignored.
+        contingency: The id of one contingency, in any letter case. By default, all that the table holds.
+
+    Returns:
+        A DataFrame with a row for each state and contingency, in the order of the states.
+
+        - `row`: which of the states this is, counted from 1.
+        - `contingency`: the contingency's id.
+        - `certified`: whether the state is proved to settle. That says nothing of the steady-state limits.
+        - `margin`: 1 − V/d*, which is positive if the state is certified. It is NaN where nothing is proved, or where a
+          measurement that it needs is missing or not finite.
+
+    Raises:
+        InputError: A file is missing or malformed, the contingency is unknown, a measurement is not a real number, or
+            columns are missing and no contingency that needs any has all of its own. If one has, the missing columns
+            are only a logged warning.
+
+    Example:
+        states = {"MG1.angle_rad": [1.0, 4.0], "MG1.omega_rad_s": [0.0, 3.0]}
+        print(screener.assess("table.h5", states, contingency="base"))
     """
     from screener.reports.tables.tables import assessment_frame
     from screener.results.table import TableFile
 
     with TableFile(Path(table)) as file:
-        return assessment_frame(file, Path(states) if isinstance(states, str | PathLike) else states, contingency)
+        if isinstance(states, str | PathLike):
+            return assessment_frame(file, Path(states), contingency)
+        return assessment_frame(file, states, contingency)
 
 
 def open_table(table: str | PathLike[str], *, only: str | Sequence[str] = ()) -> Lookup:
-    """Load a table's certificates for fast look-ups. The file is not needed afterwards."""
+    """Load a table's certificates into memory, for fast and repeated look-ups of measured states.
+
+    The file is not needed afterwards. This function has no command of its own.
+
+    Args:
+        table: The table to load.
+        only: The id of a contingency to load, or several ids, in any letter case. By default, all the study's.
+
+    Returns:
+        A `Lookup`, with the attributes `contingencies` and `columns` and the methods `margins` and `certified`.
+
+    Raises:
+        InputError: The table is missing or damaged, or does not hold a contingency of `only`.
+
+    Example:
+        lookup = screener.open_table("table.h5", only="base")
+        print(lookup.columns)
+    """
     from screener.lookup.table import Lookup
     from screener.results.table import TableFile
 
     with TableFile(Path(table)) as file:
-        return Lookup(file, texts(only))
+        return Lookup(file, as_texts(only))

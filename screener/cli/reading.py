@@ -1,82 +1,58 @@
-"""The grammar of the commands that read a table."""
+"""The commands that print what a table holds: `screener compare`, `screener summary` and `screener assess`.
 
-from argparse import ArgumentParser, ArgumentTypeError
-from typing import Any
+For each, `add_NAME_command` declares its options, and `NAME` calls the public function of that name, prints the result
+and returns the exit status. `screener.cli.parser` puts them together.
+"""
 
-from screener.api.arguments import TOLERANCE, WORST_DRAWN
-from screener.cli import commands
-from screener.cli.grammar import TABLE_FORMATS, add_command
+import sys
+from argparse import Namespace
 
-
-def _assignment(text: str) -> tuple[str, float]:
-    name, _, value = text.rpartition("=")
-    try:
-        return name, float(value if name else "")
-    except ValueError:
-        raise ArgumentTypeError(f"must look like MG1.angle_rad=0.3, not {text!r}") from None
+import screener
+from screener.api.arguments import COMPARISON_TOLERANCE
+from screener.cli.options import TABLE_FORMATS, Commands, add_command, api_keywords
+from screener.cli.printing import BRIEF_COLUMNS, counts_in_words, print_frame
 
 
-def _one_contingency(parser: ArgumentParser) -> None:
-    parser.add_argument("table", metavar="TABLE.h5")
-    parser.add_argument("--contingency", default="base", metavar="ID", help="default: %(default)s")
-
-
-def _add_pictures(group: Any) -> None:
-    example = "table.h5 --contingency islanding:MG2 --states MG1.angle_rad MG3.angle_rad -o region.png"
-    parser = add_command(group, commands.plot, "draw a contingency's Lyapunov function and regions", example)
-    _one_contingency(parser)
-    parser.add_argument(
-        "-o", "--output", default="plot.png", metavar="FILE", help=".png, .svg or .pdf; default: plot.png"
-    )
-    parser.add_argument("--states", nargs=2, default=(), metavar=("X", "Y"), help="default: the two most disturbed")
-    parser.add_argument(
-        "--through-event", action="store_true", help="tilt the slice so that it holds the post-event state"
-    )
-
-    example = "table.h5 --contingency base --deviation MG1.angle_rad=0.5 -o response.png"
-    parser = add_command(group, commands.simulate, "simulate a contingency's time response", example, TABLE_FORMATS)
-    _one_contingency(parser)
-    parser.add_argument("-o", "--output", metavar="FILE", help="draw it into this .png, .svg or .pdf")
-    for flag, purpose in (
-        ("--state", "start with this measurement; the others are as the event leaves them"),
-        ("--deviation", "start so far from the equilibrium; the others are at rest"),
-    ):
-        parser.add_argument(
-            flag, action="append", type=_assignment, metavar="NAME=VALUE", help=f"{purpose}. May be repeated"
-        )
-    parser.add_argument(
-        "--duration", dest="duration_s", type=float, metavar="SECONDS", help="default: until it settles"
-    )
-
-
-def add_reading_commands(group: Any) -> None:
-    """From the report to the look-up."""
-    parser = add_command(group, commands.report, "write a table's report as one HTML page", "table.h5 -o report.html")
-    parser.add_argument("table", metavar="TABLE.h5")
-    parser.add_argument("-o", "--output", metavar="REPORT.html", help="default: the table's name, with .html")
-    parser.add_argument(
-        "--worst", type=int, default=WORST_DRAWN, metavar="N", help="draw so many contingencies; default: %(default)s"
-    )
-    parser.add_argument("--coordinates", metavar="FILE", help="lines of bus, x and y; default: the feeder's own")
-
+def add_compare_command(commands: Commands) -> None:
+    """Declare `screener compare`."""
     parser = add_command(
-        group, commands.compare, "list what changed between two tables", "old.h5 new.h5", TABLE_FORMATS
+        commands,
+        compare,
+        purpose="list what changed between two tables",
+        example="old.h5 new.h5",
+        formats=TABLE_FORMATS,
     )
     parser.add_argument("old", metavar="OLD.h5")
     parser.add_argument("new", metavar="NEW.h5")
     parser.add_argument(
         "--tolerance",
         type=float,
-        default=TOLERANCE,
+        default=COMPARISON_TOLERANCE,
         help="overlook this change of margin, and this share of clearing time or lost load; default: %(default)s",
     )
 
+
+def compare(arguments: Namespace) -> int:
+    """Print the contingencies that differ between two tables, and on standard error how many they are."""
+    changes = screener.compare(**api_keywords(arguments))
+    if len(changes) > 0:
+        print_frame(changes, arguments.format)
+        print(counts_in_words(changes["change"]), file=sys.stderr)
+        return 0
+    if arguments.format != "text":  # a program that reads CSV or JSON needs a valid document, even an empty one
+        print_frame(changes, arguments.format)
+    print("nothing changed", file=sys.stderr)
+    return 0
+
+
+def add_summary_command(commands: Commands) -> None:
+    """Declare `screener summary`."""
     parser = add_command(
-        group,
-        commands.summary,
-        "list a table's contingencies, the worst first",
-        "table.h5 --format csv",
-        TABLE_FORMATS,
+        commands,
+        summary,
+        purpose="list a table's contingencies, the worst first",
+        example="table.h5 --format csv",
+        formats=TABLE_FORMATS,
     )
     parser.add_argument("table", nargs="+", metavar="TABLE.h5", help="one or more tables, or a directory of them")
     parser.add_argument(
@@ -88,12 +64,27 @@ def add_reading_commands(group: Any) -> None:
     )
     parser.add_argument("--scheduler", metavar="ADDRESS", help="read them on this Dask cluster")
 
+
+def summary(arguments: Namespace) -> int:
+    """Print the contingencies of one or more tables, or their counts by group."""
+    tables = arguments.table
+    if len(tables) == 1:
+        tables = tables[0]  # a list, even of one table, would give the rows a column `table`
+    frame = screener.summary(tables, by=arguments.by, scheduler=arguments.scheduler)
+    if arguments.format == "text" and not arguments.by:
+        frame = frame.filter(["table", *BRIEF_COLUMNS])  # keeps those of these columns that there are
+    print_frame(frame, arguments.format)
+    return 0
+
+
+def add_assess_command(commands: Commands) -> None:
+    """Declare `screener assess`."""
     parser = add_command(
-        group,
-        commands.assess,
-        "say whether measured states lie in the proved regions",
-        "table.h5 states.csv --contingency base",
-        TABLE_FORMATS,
+        commands,
+        assess,
+        purpose="say whether measured states lie in the proved regions",
+        example="table.h5 states.csv --contingency base",
+        formats=TABLE_FORMATS,
     )
     parser.add_argument("table", metavar="TABLE.h5")
     parser.add_argument(
@@ -101,4 +92,9 @@ def add_reading_commands(group: Any) -> None:
     )
     parser.add_argument("--contingency", metavar="ID", help="default: all")
 
-    _add_pictures(group)
+
+def assess(arguments: Namespace) -> int:
+    """Print, for each measured state and each contingency, whether the state is proved to settle."""
+    assessment = screener.assess(arguments.table, arguments.states, contingency=arguments.contingency)
+    print_frame(assessment, arguments.format)
+    return 0

@@ -1,4 +1,8 @@
-"""The commands and the API, as a user meets them."""
+"""The commands and the public functions, called as a user calls them.
+
+`screener` here runs the installed command, and `csv_of` reads its CSV output. The fixture `table_of` gives the table of
+a shipped study.
+"""
 
 import json
 import os
@@ -22,10 +26,8 @@ def test_summary_is_worst_first(table_of):
     assert {row["verdict"] for row in rows} == {"secure"}
     margins = [float(row["margin"]) for row in rows]
     assert margins == sorted(margins)
-    assert (
-        json.loads(screener("summary", table_of("five_microgrids"), "--format", "json").stdout)[0]["margin"]
-        == margins[0]
-    )
+    json_rows = json.loads(screener("summary", table_of("five_microgrids"), "--format", "json").stdout)
+    assert json_rows[0]["margin"] == margins[0]
 
 
 def test_inspect(tmp_path):
@@ -59,17 +61,17 @@ def test_a_missing_measurement_is_never_certified(table_of):
     with pytest.raises(InputError, match=r"no column MG1\.omega_rad_s"):
         assess(table, {"MG1.angle_rad": 1.0}, contingency="base")
     frame = assess(table, pd.DataFrame({"MG1.omega_rad_s": [0.0, np.nan]})).set_index(["row", "contingency"])
-    assert frame["certified"].to_dict() == {
-        **{(row, name): name == "islanding:MG1" for row, name in frame.index},
-        (1, "line:tie"): True,
-        (1, "source:grid"): True,
-    }
+    # Once MG1 has islanded no measurement is needed. Once the grid is lost only ω is, and the second row lacks that.
+    expected = {(row, contingency): contingency == "islanding:MG1" for row, contingency in frame.index}
+    expected[1, "line:tie"] = True
+    expected[1, "source:grid"] = True
+    assert frame["certified"].to_dict() == expected
 
 
 def test_verify_proves_every_stored_certificate(table_of):
     rows = csv_of("verify", table_of("three_mixed"), "--prover", "builtin")
     assert {row["result"] for row in rows} == {"proved"}
-    assert any(int(row["hidden_units"]) for row in rows)
+    assert any(int(row["hidden_units"]) > 0 for row in rows)
     assert all(float(row["seconds"]) >= 0 for row in rows)
 
 
@@ -90,12 +92,12 @@ def test_reading_a_table_loads_no_heavy_library(table_of):
 def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(tmp_path):
     arguments = ["run", JOBS / "one_microgrid.toml", "--only", "islanding:MG1", "-o"]
     assert "[1/1] islanding:MG1: secure\n" in screener(*arguments, tmp_path / "a.h5").stderr
-    ours, theirs = pty.openpty()
-    subprocess.run(["stty", "cols", "100", "rows", "30"], stdin=theirs, check=True)
+    screen, terminal = pty.openpty()
+    subprocess.run(["stty", "cols", "100", "rows", "30"], stdin=terminal, check=True)
     subprocess.run(
-        [BIN / "screener", *arguments, tmp_path / "b.h5"], stderr=theirs, stdout=subprocess.DEVNULL, check=True
+        [BIN / "screener", *arguments, tmp_path / "b.h5"], stderr=terminal, stdout=subprocess.DEVNULL, check=True
     )
-    shown = os.read(ours, 10_000).decode()
-    os.close(ours)
-    os.close(theirs)
+    shown = os.read(screen, 10_000).decode()
+    os.close(screen)
+    os.close(terminal)
     assert "100%|" in shown

@@ -1,0 +1,44 @@
+"""Printing the commands' results on standard output, in the format that --format chose."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The columns of a summary that are shown as text, so that a row fits a terminal. CSV and JSON have every column.
+BRIEF_COLUMNS = [
+    "id",
+    "verdict",
+    "margin",
+    "states",
+    "hidden_units",
+    "load_lost_kw",
+    "certified_cct_s",
+    "simulated_cct_s",
+    "detail",
+]
+
+
+def print_frame(frame: pd.DataFrame, output_format: str) -> None:
+    """Print rows and columns as `text`, `csv` or `json`."""
+    from screener.reports.tables.formats import render
+
+    print(render(frame, output_format), end="")
+
+
+def print_facts(facts: dict[str, Any], output_format: str, describe: Callable[[dict[str, Any]], str]) -> None:
+    """Print a dictionary as `json`, or as the `text` that the function `describe` makes of it."""
+    if output_format == "json":
+        print(json.dumps(facts, indent=2, ensure_ascii=False))
+    else:
+        print(describe(facts), end="")
+
+
+def counts_in_words(column: pd.Series[Any]) -> str:
+    """Say how often each category occurs in a column, such as `11 secure, 1 unproven`. Absent ones are left out."""
+    counts = column.value_counts(sort=False)
+    return ", ".join(f"{count} {category}" for category, count in counts.items() if count > 0)

@@ -1,0 +1,72 @@
+"""The commands that check a table's proofs: `screener verify` and `screener export`.
+
+For each, `add_NAME_command` declares its options, and `NAME` calls the public function of that name, prints the result
+and returns the exit status. `screener.cli.parser` puts them together.
+"""
+
+import sys
+from argparse import Namespace
+
+import screener
+from screener.cli.options import (
+    TABLE_FORMATS,
+    Commands,
+    add_command,
+    add_only_option,
+    add_prover_options,
+    add_workers_option,
+    api_keywords,
+)
+from screener.cli.printing import print_frame
+
+
+def add_verify_command(commands: Commands) -> None:
+    """Declare `screener verify`."""
+    parser = add_command(
+        commands,
+        verify,
+        purpose="prove a table's certificates again; fails unless all are proved",
+        example="table.h5",
+        formats=TABLE_FORMATS,
+    )
+    parser.add_argument("table", metavar="TABLE.h5")
+    add_only_option(parser)
+    add_prover_options(parser)
+    add_workers_option(parser)
+
+
+def verify(arguments: Namespace) -> int:
+    """Prove a table's certificates again, and print a row for each. The exit status is 1 unless all are proved."""
+    checks = screener.verify(**api_keywords(arguments))
+    if checks is None:  # under MPI only rank 0 gets the results
+        return 0
+    print_frame(checks, arguments.format)
+    proved_count = len(checks[checks["result"] == "proved"])
+    partly_confirmed_count = len(checks[checks["not_checked_by_dreal"] != ""])
+    message = f"{proved_count} of {len(checks)} proved"
+    if partly_confirmed_count > 0:
+        message += f"; dReal left a part of {partly_confirmed_count} to the built-in prover"
+    print(message, file=sys.stderr)
+    if proved_count < len(checks):
+        return 1
+    return 0
+
+
+def add_export_command(commands: Commands) -> None:
+    """Declare `screener export`."""
+    parser = add_command(
+        commands,
+        export,
+        purpose="write the proof obligations as SMT-LIB2 files",
+        example="table.h5 -o obligations --only base",
+    )
+    parser.add_argument("table", metavar="TABLE.h5")
+    parser.add_argument("-o", "--output", required=True, metavar="DIRECTORY", help="a new or empty directory")
+    add_only_option(parser)
+
+
+def export(arguments: Namespace) -> int:
+    """Write the conditions of a table's certificates as files for an outside solver, and print how many there are."""
+    files = screener.export(arguments.table, arguments.output, only=arguments.only)
+    print(f"{arguments.output}: {len(files)} files")
+    return 0
