@@ -9,11 +9,26 @@ from difflib import get_close_matches
 
 
 class ScreenerError(Exception):
-    """The work could not be done. The message says why."""
+    """The work could not be done, for example because the disk is full or Slurm refused a job.
+
+    The message says why, in words for the user. `InputError` derives from this class, so `except ScreenerError` catches
+    both. A command that meets any other `ScreenerError` exits with status 1. A contingency whose screening fails raises
+    nothing: it gets the verdict `error`.
+    """
 
 
 class InputError(ScreenerError):
-    """A file or argument is wrong. The message names it."""
+    """A file or an argument is wrong, or an output cannot be used as it was asked for.
+
+    The message names the file or the argument, and says what is wrong with it. This is a kind of `ScreenerError`. A
+    command that meets it exits with status 2.
+
+    Example:
+        try:
+            screener.summary("no_such_table.h5")
+        except screener.InputError as error:
+            print(error)
+    """
 
 
 def suggestion(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:
