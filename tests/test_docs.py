@@ -1,7 +1,14 @@
-"""The manual's examples, run as a reader would.
+"""The manual's examples, run as a reader would run them, and its links.
 
-A fence's words after its language say what to do: `file=NAME` is saved, `output` must match what the last commands
-printed, and `cluster` runs under Slurm. The other `sh` and `python` blocks of the pages in RUN are run, in that order.
+The word after a code block's language says what to do with the block:
+
+    file=NAME   save it under that name
+    output      check that the block before it printed these lines
+    cluster     run it under a Slurm of the test's own
+    signature   nothing: it only shows how a function is called
+
+Blocks of `sh` and `python` without such a word are run in order: those of the walk-through, those of the pages that go
+on from it, and those of the API's reference.
 """
 
 import os
@@ -9,6 +16,7 @@ import re
 import shlex
 import subprocess
 import sys
+from typing import NamedTuple
 
 import pytest
 from private_slurm import PATH, private_slurm
@@ -17,67 +25,104 @@ from support import BIN, ROOT
 import screener
 from screener.cli.parser import build_parser
 
-RUN = ("walkthrough", "reports", "lookup", "cluster")
 PAGES = [ROOT / "README.md", ROOT / "results_schema/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES_AFTER_WALKTHROUGH = ("reports", "lookup", "cluster")  # their examples use the files that it leaves
+INTERPRETERS = {"sh": ("bash", "-ec"), "python": (sys.executable, "-c")}  # by a block's language
 
 
-def blocks(page):
-    return re.findall(r"^```(\w*) ?(.*)\n((?s:.*?))^```$", page.read_text(encoding="utf-8"), re.MULTILINE)
+class CodeBlock(NamedTuple):
+    """A fenced block of a Markdown page."""
+
+    language: str
+    use: str  # the word after the language, or empty
+    text: str
 
 
-def printed(directory, *command):
+def code_blocks(page):
+    found = re.findall(r"^```(\w*) ?(.*)\n((?s:.*?))^```$", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [CodeBlock(*parts) for parts in found]
+
+
+def output_of(directory, *command):
+    """Run a command in `directory`, check that it succeeds, and return what it printed."""
     environment = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}"}
     result = subprocess.run(command, cwd=directory, env=environment, capture_output=True, text=True, timeout=900)
     assert result.returncode == 0, f"{command[-1]}\n{result.stderr}"
     return result.stdout
 
 
-def without_figures(text):
-    """Learned figures differ a little from one processor to another, and so may the order of rows."""
-    return sorted(" ".join(line.split()) for line in re.sub(r"-?\d+\.\d+|(?<=  )\d+(?=  )", "#", text).splitlines())
+def lines_without_figures(text):
+    """Return the sorted lines of `text`, with `#` for each figure.
+
+    Learned figures differ a little from one processor to another, and so may the order of rows.
+    """
+    masked = re.sub(r"-?\d+\.\d+|(?<=  )\d+(?=  )", "#", text)
+    return sorted(" ".join(line.split()) for line in masked.splitlines())
 
 
-def follow(page, directory):
+def follow_page(name, directory):
+    """Do in `directory` what the code blocks of `docs/NAME.md` say."""
     output = ""
-    for language, use, text in blocks(ROOT / f"docs/{page}.md"):
-        if use.startswith("file="):
-            (directory / use.removeprefix("file=")).write_text(text, encoding="utf-8")
-        elif use == "output":
-            lines = without_figures(output)
-            assert [line for line in without_figures(text) if line not in lines] == [], output
-        elif not use:
-            output = printed(directory, *{"sh": ("bash", "-ec"), "python": (sys.executable, "-c")}[language], text)
+    for block in code_blocks(ROOT / f"docs/{name}.md"):
+        if block.use.startswith("file="):
+            (directory / block.use.removeprefix("file=")).write_text(block.text, encoding="utf-8")
+        elif block.use == "output":
+            printed = lines_without_figures(output)
+            not_printed = [line for line in lines_without_figures(block.text) if line not in printed]
+            assert not_printed == [], output
+        elif not block.use:
+            output = output_of(directory, *INTERPRETERS[block.language], block.text)
 
 
 @pytest.fixture(scope="module")
-def walked(tmp_path_factory):
+def after_walkthrough(tmp_path_factory):
+    """A directory in which the walk-through has been followed."""
     directory = tmp_path_factory.mktemp("manual")
-    follow(RUN[0], directory)
+    follow_page("walkthrough", directory)
     return directory
 
 
-@pytest.mark.parametrize("page", RUN[1:])
-def test_the_examples_run(walked, page, three_ranks):
-    follow(page, walked)
+@pytest.mark.parametrize("page", PAGES_AFTER_WALKTHROUGH)
+def test_the_examples_run(after_walkthrough, page, three_ranks):
+    follow_page(page, after_walkthrough)
 
 
-def test_the_submitted_example_leaves_a_report(walked):
-    (text,) = (text for _, use, text in blocks(ROOT / "docs/cluster.md") if use == "cluster")
+def test_the_examples_of_the_api_reference_run(tmp_path):
+    follow_page("api", tmp_path)
+
+
+def test_the_submitted_example_leaves_a_report(after_walkthrough):
+    (example,) = (block for block in code_blocks(ROOT / "docs/cluster.md") if block.use == "cluster")
     with private_slurm() as slurm:
-        printed(walked, *slurm.inside, f"PATH={BIN}:{PATH}", "bash", "-ec", text)
+        output_of(after_walkthrough, *slurm.inside, f"PATH={BIN}:{PATH}", "bash", "-ec", example.text)
         slurm.drain()
-    assert screener.compare(walked / "tuesday.h5", walked / "night.h5", tolerance=0).empty
-    assert "Town feeder" in (walked / "night.html").read_text()
+    assert screener.compare(after_walkthrough / "tuesday.h5", after_walkthrough / "night.h5", tolerance=0).empty
+    assert "Town feeder" in (after_walkthrough / "night.html").read_text()
+
+
+def commands_shown_on(page):
+    """Return the arguments of each `screener` command in a page's shell blocks, up to any redirection."""
+    commands = []
+    for block in code_blocks(page):
+        if block.language == "sh":
+            for line in re.findall(r"(?m)^screener ([^>\n]*)", block.text):
+                commands.append(shlex.split(line, comments=True))
+    return commands
 
 
 def test_every_command_that_is_shown_parses():
-    texts = (text for page in PAGES for language, _, text in blocks(page) if language == "sh")
-    commands = [
-        shlex.split(line, comments=True) for text in texts for line in re.findall(r"(?m)^screener ([^>\n]*)", text)
-    ]
+    commands = []
+    for page in PAGES:
+        commands += commands_shown_on(page)
     assert len(commands) > 20
     for words in commands:
         assert build_parser().parse_args(words).action.__name__ == words[0]
+
+
+def anchors_of(page):
+    """Return the anchors that GitHub makes of a page's titles."""
+    titles = re.findall(r"(?m)^#+ (.*)", page.read_text(encoding="utf-8"))
+    return [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -86,5 +131,4 @@ def test_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists()
         if anchor:
-            titles = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
-            assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
+            assert anchor in anchors_of(target)
