@@ -52,6 +52,8 @@ def model_flaw(model: Model) -> str | None:
     ]
     if flaw := _array_flaw(expected):
         return f"the model {flaw}"
+    if any(array.dtype not in (np.float64, np.complex128, np.bool_) for array, _ in expected):
+        return "the model is not in double precision"
     if not 0 < microgrids <= terminals:
         return "the model has no microgrid, or fewer terminals than microgrids"
     for values in (model.voltage_pu, model.controls.m_active, model.controls.m_voltage):

@@ -5,6 +5,7 @@ magnitudes. A *state* (n,) holds only those of them that vary, as deviations fro
 angle droop has no ω, and one without voltage droop has a constant magnitude.
 """
 
+import hashlib
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,6 +45,13 @@ class Model:
     voltage_pu: Floats  # (terminals,), at the equilibrium
     omega_rad_s: float  # the settled offset from the nominal frequency
     residual: float  # how far the solver left the set-points from the study's own
+
+    def digest(self) -> str:
+        """A hash of all the numbers that define the dynamics, as they are now."""
+        hashed = hashlib.sha256()
+        for values in (*self.controls, self.admittance, self.angle_rad, self.voltage_pu, self.omega_rad_s):
+            hashed.update(np.asarray(values).tobytes())
+        return hashed.hexdigest()
 
     @cached_property
     def layout(self) -> Layout:

@@ -21,8 +21,9 @@ _TANH_ERROR = 2.0**-40  # assumed of the reader's tanh; maths libraries are thou
 _FIXED_ROUNDINGS = 2**13 * UNIT_ROUNDOFF  # for the dozen operations whose number does not grow with the network
 _PER_TERM_SUMMED = 4 * UNIT_ROUNDOFF  # a product and an addition, doubled so that shares can be added
 
-# The reader's error in a state, as a share of the numbers that it subtracts. Three subtractions round: those of the
-# reference angle, of the equilibrium and of the centre. So does the stored equilibrium. The factor 4 is to spare.
+# The reader's error in u = ((measured − reference) − equilibrium) − centre, in the order that the table's format
+# prescribes. The three subtractions round, and so does the stored equilibrium. Each errs by one roundoff of its result,
+# which is at most |u| + |centre| + the equilibrium's relative angle. The second factor 4 is to spare.
 _STATE_ERROR = 4 * 4 * UNIT_ROUNDOFF
 
 # The true state may lie just outside the domain. Within a quarter of the domain's size, V is less than twice as steep.
@@ -61,7 +62,8 @@ def _extent_to_check(certificate: Certificate) -> Floats | Outcome:
 
     That is its domain, and for an ellipsoid around the equilibrium also the whole ellipsoid, even if the stored domain
     is smaller. Such an ellipsoid may be another certificate's core. Where that certificate's domain ends inside the
-    core, rounding can carry a state across the end, and only the core's headroom then holds the state.
+    core, rounding can carry a state across the end, and only the core's headroom then holds the state. That
+    state is on or in the core, and its error depends only on its own size, so the core's bound of the error applies.
     """
     function = certificate.function
     domain = np.maximum(function.centre - certificate.lower, certificate.upper - function.centre)

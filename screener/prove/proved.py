@@ -2,12 +2,12 @@
 
 A `Certificate` is only a claim, which the learner or anyone else can make. A `Proved` object says that the built-in
 prover has proved that claim for one model, in this process. Only `prover.Prover` makes one. It cannot be constructed,
-changed, copied or pickled, and it stops counting if the certificate's numbers change after the proof.
+changed, copied or pickled, and it stops counting if the certificate's or the model's numbers change after the proof.
 
 This module imports no compiler, so that programs which only read tables stay light.
 """
 
-from typing import Generic, NoReturn, TypeVar, final
+from typing import Generic, NamedTuple, NoReturn, TypeVar, final
 from weakref import WeakKeyDictionary
 
 from screener.certificate.lyapunov import Certificate, digest
@@ -19,10 +19,9 @@ Kind_co = TypeVar("Kind_co", bound=Certificate, covariant=True)
 
 @final
 class Proved(Generic[Kind_co]):
-    """A certificate, with the model for which it has been proved."""
+    """A certificate that has been proved. `is_proved_for` tells whether that was for a given model."""
 
     _certificate: Kind_co
-    _model: Model
 
     def __init__(self) -> None:
         raise TypeError("only the prover makes a proved certificate: pass the candidate to Prover.prove")
@@ -39,21 +38,26 @@ class Proved(Generic[Kind_co]):
         return self._certificate
 
 
-# Each object that the prover has made, with the digest that its certificate had then.
-_DIGESTS: WeakKeyDictionary[Proved[Certificate], str] = WeakKeyDictionary()
+class _Statement(NamedTuple):
+    """What was proved, as digests of the numbers at that time."""
+
+    model: str
+    certificate: str
 
 
-def _mark_as_proved(model: Model, certificate: Kind) -> Proved[Kind]:
+_STATEMENTS: WeakKeyDictionary[Proved[Certificate], _Statement] = WeakKeyDictionary()  # of each object made
+
+
+def _mark_as_proved(model_digest: str, certificate: Kind) -> Proved[Kind]:
     """Make the object for a certificate whose proof has just succeeded. Only `prover` may call this."""
     proved: Proved[Kind] = object.__new__(Proved)
     object.__setattr__(proved, "_certificate", certificate)
-    object.__setattr__(proved, "_model", model)
-    _DIGESTS[proved] = digest(certificate)
+    _STATEMENTS[proved] = _Statement(model_digest, digest(certificate))
     return proved
 
 
 def is_proved_for(model: Model | None, candidate: object) -> bool:
-    """Whether the prover made this object for this very model, and the certificate's numbers are as they were then."""
-    if not isinstance(candidate, Proved) or candidate not in _DIGESTS:
+    """Whether the prover made this object, for exactly the numbers that the model and the certificate hold now."""
+    if model is None or not isinstance(candidate, Proved):
         return False
-    return candidate._model is model and _DIGESTS[candidate] == digest(candidate.certificate)
+    return _STATEMENTS.get(candidate) == _Statement(model.digest(), digest(candidate.certificate))

@@ -4,6 +4,7 @@ Screening makes a `Prover` for each island's model, and passes it the candidates
 comes back as `Proved` can go into the record. The proofs themselves are in `builtin`.
 """
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
@@ -38,6 +39,7 @@ class Prover:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._field = field_of(model)
+        self._model_digest = model.digest()  # of the numbers that the field was made from
 
     @property
     def model(self) -> Model:
@@ -46,13 +48,13 @@ class Prover:
 
     @property
     def field(self) -> VectorField:
-        """The model's dynamics, as the proofs enclose them."""
-        return self._field
+        """The model's dynamics, as the proofs enclose them. It is a copy, so that no caller can change the proofs."""
+        return deepcopy(self._field)
 
     def prove(self, candidate: Kind) -> Proved[Kind] | None:
         """Prove a candidate just as it is, with its core if it has one. None if it is refuted or undecided."""
         if check_on_field(self._field, candidate).proved:
-            return _mark_as_proved(self._model, candidate)
+            return _mark_as_proved(self._model_digest, candidate)
         return None
 
     def prove_highest_level(self, candidate: BoxedKind, budget_boxes: int) -> LevelSearch[BoxedKind]:
@@ -68,5 +70,5 @@ class Prover:
             certificate = replace(candidate, d_star=highest.d_star)
             # The headroom depends on d*, so these checks can only be made now.
             objection = preliminary_objection(self._field, certificate)
-        proved = _mark_as_proved(self._model, certificate) if objection is None else None
+        proved = _mark_as_proved(self._model_digest, certificate) if objection is None else None
         return LevelSearch(proved, highest.d_star, highest.counterexamples, highest.boxes)

@@ -131,14 +131,18 @@ class Row:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One contingency, just screened. Making one raises an error if its verdict is better than an island's."""
+    """One contingency, just screened. Making one raises an error if its row claims more than its islands support."""
 
     row: Row
     islands: tuple[IslandRecord, ...] = ()
 
     def __post_init__(self) -> None:
+        if self.row.islands != len(self.islands):
+            raise ValueError(f"a contingency of {self.row.islands} islands cannot have records of {len(self.islands)}")
         for island in self.islands:
             if not isinstance(island, IslandRecord):
                 raise TypeError("a record accepts only islands that have just been screened, with their proofs")
             if self.row.verdict.severity < island.verdict.severity:
                 raise ValueError(f"a contingency cannot be {self.row.verdict} with an island that is {island.verdict}")
+            if self.row.margin > island.margin:
+                raise ValueError("a contingency cannot have more margin than one of its islands")

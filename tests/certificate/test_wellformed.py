@@ -77,6 +77,7 @@ def test_a_models_flaw_is_named():
         ({"voltage_pu": -model.voltage_pu}, "not positive"),
         ({"controls": controls._replace(m_active=np.array([1.0, 0.0]))}, "not positive"),
         ({"controls": controls._replace(m_voltage=np.array([-1.0, 1.0]))}, "not positive"),
+        ({"controls": controls._replace(m_active=np.ones(2, np.float32))}, "double precision"),
         ({"omega_rad_s": 1e-9}, "not at rest"),
     ]:
         assert words in model_flaw(replace(model, **changes))

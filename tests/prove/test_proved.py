@@ -17,7 +17,7 @@ from screener.prove.prover import Prover
 
 MAKERS = {"screener/prove/proved.py", "screener/prove/prover.py"}
 # The function that makes one, the register that makes it count, and Python's ways around a constructor.
-PRIVATE_NAMES = {"_mark_as_proved", "_DIGESTS"}
+PRIVATE_NAMES = {"_mark_as_proved", "_STATEMENTS"}
 CONSTRUCTION = {"Proved", "__new__"}
 
 
@@ -29,7 +29,7 @@ def proved_ellipsoid():
 def test_a_proof_counts_for_its_own_model_alone():
     model, proved = proved_ellipsoid()
     assert is_proved_for(model, proved)
-    assert not is_proved_for(replace(model), proved)
+    assert not is_proved_for(replace(model, angle_rad=model.angle_rad + 1e-12), proved)
     assert not is_proved_for(model, proved.certificate)
 
 
@@ -44,6 +44,23 @@ def test_a_proof_stops_counting_when_its_weights_change():
     model, proved = proved_ellipsoid()
     proved.certificate.function.quadratic[0, 0] /= 2
     assert not is_proved_for(model, proved)
+
+
+@pytest.mark.parametrize("array", ["admittance", "angle_rad", "voltage_pu", "d_active"])
+def test_a_proof_does_not_count_for_a_model_that_was_changed_in_place(array):
+    model, certificate = copy.deepcopy(released(SectorCertificate))
+    prover = Prover(model)
+    before = prover.prove(certificate)
+    (vars(model) | model.controls._asdict())[array][0] += 1
+    assert not is_proved_for(model, before)
+    assert not is_proved_for(model, prover.prove(certificate))
+
+
+def test_a_caller_cannot_change_the_field_that_is_proved():
+    model, certificate = released(SectorCertificate)
+    prover = Prover(model)
+    prover.field.linear.midpoint[:] *= -1
+    assert prover.prove(certificate) is not None
 
 
 def test_none_can_be_constructed_changed_or_copied():
@@ -86,7 +103,7 @@ def lines_that_make_a_proof(source):
     [
         "from screener.prove.proved import _mark_as_proved as fine",
         "proved._mark_as_proved(model, candidate)",
-        "getattr(proved, '_DIGESTS')",
+        "getattr(proved, '_STATEMENTS')",
         "Proved(candidate)",
         "proved.Proved[Kind](candidate)",
         "object.__new__(Proved)",

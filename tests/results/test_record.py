@@ -45,16 +45,23 @@ def test_a_proved_verdict_needs_a_region_that_holds_the_state(island, verdict):
 
 def test_a_contingency_is_no_better_than_its_worst_island(island):
     with pytest.raises(ValueError, match="cannot be violation"):
-        Record(Row("base", "base", Verdict.VIOLATION), (island, replace(island, verdict=Verdict.UNPROVEN)))
+        Record(Row("base", "base", Verdict.VIOLATION, islands=2), (island, replace(island, verdict=Verdict.UNPROVEN)))
+
+
+def test_a_contingency_cannot_leave_an_island_out_or_raise_its_margin(island):
+    with pytest.raises(ValueError, match="of 2 islands"):
+        Record(Row("base", "base", Verdict.SECURE, islands=2), (island,))
+    with pytest.raises(ValueError, match="more margin"):
+        Record(Row("base", "base", Verdict.SECURE, margin=1.1, islands=1), (island,))
 
 
 def test_an_island_from_a_file_is_no_new_result(island):
     with pytest.raises(TypeError, match="just been screened"):
-        Record(Row("base", "base", Verdict.SECURE), (island.as_stored(),))
+        Record(Row("base", "base", Verdict.SECURE, islands=1), (island.as_stored(),))
 
 
 def test_numbers_that_changed_after_the_proof_are_not_written(island):
-    record = Record(Row("base", "base", Verdict.SECURE), (island,))
+    record = Record(Row("base", "base", Verdict.SECURE, islands=1), (island,))
     assert encode(record)
     island.certificates[0].upper[0] *= 2
     with pytest.raises(TypeError, match="only certificates that the prover has proved"):

@@ -12,7 +12,8 @@ by flat boxes, its *faces*. On those a negative rate does not count, because the
 V and the rate get Taylor models on the box: a quadratic polynomial, with a bound of the remainder and of all rounding.
 For any κ ≥ 0, a strict lower bound of V − κ·rate is a safe level: where V is no higher than that, κ·rate < 0.
 
-No bound overflows within the limits that `problem.problem_of` checks. A NaN would still make no box safer, because
+No bound overflows within the limits that `problem.problem_of` checks, and the one NaN that can arise, from 0/0 in
+choosing κ, is replaced by zero. Any other NaN would still make no box safer, because
 every test below that grants a level is a comparison which a NaN fails. `storage` describes the types: a `Simd` value
 holds one quantity for WIDTH boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
 """

@@ -33,6 +33,8 @@ TICKS = 2**30  # a box's corners lie on a grid of so many steps across the domai
 
 _PADDINGS_BEYOND_DOMAIN = 4  # a padded box, rounding included, ends less than this far outside the domain
 
+_TOO_LARGE = Outcome(Result.UNDECIDED, "it has too many states, or numbers too large, for branch and bound")
+
 
 class Claim(NamedTuple):
     """The module's claim about one function V, apart from its level. V is centred at the equilibrium."""
@@ -44,8 +46,8 @@ class Claim(NamedTuple):
     core_level: float
     core_rate: float = np.inf
     floor: float = -np.inf
-    # A matrix R (m, 2n + 2) that makes the rate V̇ + |Rψ|², with ψ = (∇V, x, sin z, 1 − cos z), where z is the angle
-    # difference of the field's first coupling.
+    # A matrix R, at most (2n + 2, 2n + 2), that makes the rate V̇ + |Rψ|², with ψ = (∇V, x, sin z, 1 − cos z), where
+    # z is the angle difference of the field's first coupling.
     schur_factor: Floats | None = None
 
 
@@ -91,11 +93,13 @@ def problem_of(field: VectorField, claim: Claim) -> BoxProblem | Outcome:
     inputs = (function.quadratic, function.linear, function.weights, function.output, claim.core_matrix, schur_factor)
     numbers_fit = fit_for_kernels(midpoints, *inputs) and largest_argument(function, extent) < LARGEST_ARGUMENT / 2
     sizes_fit = field.states <= MAX_STATES and len(field.angle_states) <= MAX_COUPLINGS and function.units <= _MAX_UNITS
-    if not (numbers_fit and sizes_fit):
-        return Outcome(Result.UNDECIDED, "it has too many states, or numbers too large, for branch and bound")
+    if not (numbers_fit and sizes_fit and len(schur_factor) <= 2 * field.states + 2):
+        return _TOO_LARGE
 
     constant = -(enclose_functions(Interval.of(function.bias)).tanh @ function.output)
     allowances = rounding_allowances(field, function, schur_factor, extent)
+    if not allowances.rate < np.inf:  # the field's coefficients could not be enclosed
+        return _TOO_LARGE
     return BoxProblem(
         function=FunctionArrays(
             quadratic=np.ascontiguousarray(function.quadratic),

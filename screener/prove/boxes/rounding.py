@@ -5,10 +5,12 @@ for the whole domain. V = xᵀPx + q·x + w·tanh(Wx + b) + constant, and its ra
 has a Schur factor R (see `problem.Claim`). u = 2⁻⁵³ is the unit roundoff.
 
 **The argument.** Each bound that the kernels compute is a sum of products of the data, of a box's centre and radii,
-and of values of sin, cos and tanh. It passes through |·|, min and max, none of which enlarges an error. Its *majorant*
-is the same expression with every term made positive and every value of sin, cos and tanh replaced by 1. Suppose that no
-term meets more than K roundings, and that none holds more than N such values, each within η of the truth. To first
-order the computed bound is then within (K·u + N·η) majorants of the exact one, and twice that covers all orders.
+and of values of sin, cos and tanh. It passes through |·|, min and max, none of which enlarges an error.
+(The one other choice, in `tanh_bounds`, is between two bounds that both hold where rounding could affect it.) Its
+*majorant* is the same expression with every term made positive and every value of sin, cos and tanh replaced by 1.
+Suppose that no term meets more than K roundings, and that none holds more than N such values, each within η of the
+truth. To first order the computed bound is then within (K·u + N·η) majorants of the exact one, and twice that covers
+all orders.
 
 **The majorants.** Let X be the largest |x| in the domain. Let s ≥ 1 bound the radius, on the box, of every argument
 of sin, cos and tanh. The constants below add up the kernels' terms, and give these majorants:
@@ -58,9 +60,12 @@ WAVE_TERMS = math.ceil(1 + 1 + 1 + 1 / 2)
 
 # K: the roundings that one term can meet. In a running sum, a term is rounded again with each later addition.
 _ROUNDINGS_PER_UNIT = 2  # it passes at most two sums over the hidden units: those of two factors of one product
-_ROUNDINGS_PER_COUPLING = 10  # in sums over the couplings, where one coupling adds to one entry up to ten times
-_ROUNDINGS_PER_PAIR_OF_STATES = 2  # in sums over the entries of a vector or a matrix
-_OTHER_ROUNDINGS = 200  # in all operations outside those sums
+_ROUNDINGS_PER_COUPLING = 2 * 5  # at most two sums over the couplings, in which each adds to one entry under five times
+_ROUNDINGS_PER_PAIR_OF_STATES = 2  # in the sum over a matrix's entries that bounds a polynomial, with as many to spare
+_ROUNDINGS_IN_SUMS_OVER_STATES = 10 * 8  # it passes at most ten such sums, and there are at most 8 states
+_ROUNDINGS_IN_SCHUR_SUM = 2 * 8 + 2  # a Schur factor has at most 2n + 2 rows
+_ROUNDINGS_OUTSIDE_SUMS = 102  # under 50 are needed
+_OTHER_ROUNDINGS = _ROUNDINGS_IN_SUMS_OVER_STATES + _ROUNDINGS_IN_SCHUR_SUM + _ROUNDINGS_OUTSIDE_SUMS
 
 # N: the term with the most values of sin, cos and tanh is τ⁵ from σ⁗, times a sine from f.
 _FUNCTION_VALUES_PER_TERM = 6

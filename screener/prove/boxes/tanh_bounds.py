@@ -47,7 +47,7 @@ def _steepest_slope(slope: Simd, reach: Simd) -> Simd:
     """A bound of σ′ within the distance `reach` of a point at which it is `slope`. It is never more than 1."""
     growth = fma(fma(GROWTH_QUADRATIC, reach, GROWTH_LINEAR), reach, 1.0)
     grown = slope * growth
-    # The bound of the growth holds only for a reach up to 1.
+    # The bound of the growth holds only for a reach up to 1, and a little beyond since 7.4 > e². That covers rounding.
     return if_less(maximum(grown, reach), 1.0, grown, 1.0)
 
 

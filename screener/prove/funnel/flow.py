@@ -56,7 +56,8 @@ class FlowProblem(NamedTuple):
     field: FieldMidpoints
     extent: Floats  # (n + 1,): every bound assumes |x| ≤ extent, which each step checks
     rate_majorant: Floats  # (n + 1,): the sum of the sizes of f's terms there
-    field_error: Floats  # (n + 1,): bounds the error of the computed f(m) + J(x − m) there
+    # (n + 1,): bounds the error of the computed f(m) + J(x − m) there, if no angle difference of x − m exceeds 1 rad
+    field_error: Floats
     # These only steer. Any positive values are sound.
     scale: Floats  # (n,): factors that make the states comparable
     fastest_rate: float  # per second; about the largest eigenvalue in size

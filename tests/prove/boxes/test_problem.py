@@ -31,6 +31,8 @@ def test_the_largest_sizes_fit():
         pytest.param(FIELD, network(1), {"lower": np.array([-(2.0**18)])}, id="lower end"),
         pytest.param(FIELD, network(1), {"core_matrix": np.array([[HUGE]])}, id="core"),
         pytest.param(FIELD, network(1), {"schur_factor": np.full((1, 4), np.nan)}, id="Schur factor"),
+        pytest.param(FIELD, network(1), {"schur_factor": np.ones((5, 4))}, id="rows of the Schur factor"),
+        pytest.param(small_field(-1.0, radius=np.inf), network(1, quadratic=1.0), {}, id="radius of the field"),
     ],
 )
 def test_anything_larger_is_undecided(field, function, settings):
