@@ -16,6 +16,7 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from enum import StrEnum
+from importlib.util import cache_from_source
 from pathlib import Path
 from queue import SimpleQueue
 
@@ -23,7 +24,9 @@ ROOT = Path(__file__).parent.parent
 LISTS = Path(__file__).parent / "mutants"
 
 _COPIED = ("screener", "tests", "benchmarks", "jobs", "slurm", "results_schema", "pyproject.toml")
-_TESTS_OF_TRUSTED_CODE = ("tests/certificate", "tests/dynamics", "tests/prove", "tests/results/test_record.py")
+_TESTS_OF_TRUSTED_CODE = ["tests/certificate", "tests/results/test_record.py", "tests/prove", "tests/dynamics"]
+_ALL_QUICK_TESTS = ["-m", "not slow", *_TESTS_OF_TRUSTED_CODE]
+_ALL_PASSED, _SOME_FAILED, _NONE_SELECTED = 0, 1, 5  # exit statuses of pytest
 _TIME_LIMIT_S = 900
 # A test that fails with one of these shows that the change is not valid code, and says nothing of the tests.
 _INVALID_CODE = re.compile(r"^E\s+[\w.]*(SyntaxError|IndentationError|NameError|ImportError|TypingError)", re.MULTILINE)
@@ -86,38 +89,43 @@ def _scratch_copy(directory: Path) -> Path:
     return directory
 
 
-def _run_tests(copy: Path, tests: list[str], kernel_cache: str) -> Fate:
-    """Run tests in a scratch copy, until the first failure."""
+def _run_tests(copy: Path, selection: list[str], kernel_cache: str) -> Fate:
+    """Run the tests that these arguments of pytest select, in a scratch copy, until the first failure."""
     environment = os.environ | {
         "PYTHONPATH": str(copy),
-        "PYTHONDONTWRITEBYTECODE": "1",  # Python would take two changes within a second for one
         "NUMBA_CACHE_DIR": str(copy / "kernels"),
         _CACHE_VARIABLE: kernel_cache,
     }
-    command = [sys.executable, "-m", "pytest", "--exitfirst", "--quiet", "--tb=short", "-m", "not slow", *tests]
+    command = [sys.executable, "-m", "pytest", "--exitfirst", "--quiet", "--tb=short", *selection]
     try:
         run = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True, timeout=_TIME_LIMIT_S)
     except subprocess.TimeoutExpired:
         return Fate.INVALID
-    if run.returncode == 0:
+    if run.returncode in (_ALL_PASSED, _NONE_SELECTED):
         return Fate.SURVIVED
-    a_test_failed = run.returncode == 1
-    if a_test_failed and not _INVALID_CODE.search(run.stdout):
+    if run.returncode == _SOME_FAILED and not _INVALID_CODE.search(run.stdout):
         return Fate.KILLED
     print(run.stdout[-2000:], file=sys.stderr)
     return Fate.INVALID
 
 
-def _tests_in_order(mutant: Mutant) -> list[list[str]]:
+def _selections(mutant: Mutant, *, needs_compiling: bool) -> list[list[str]]:
     """Ever larger sets of tests: those of the mutant's own file, of its folder, and of all trusted code."""
     file = Path(mutant.file)
     own_folder = Path("tests") / file.parent
-    stages = []
-    if (ROOT / own_folder / f"test_{file.name}").exists():
-        stages.append([str(own_folder / f"test_{file.name}")])
-    if len(file.parts) > 2:
-        stages.append([str(own_folder)])
-    return [*stages, list(_TESTS_OF_TRUSTED_CODE)]
+    own_file = own_folder / f"test_{file.name}"
+    markers = "not slow and not compiles" if needs_compiling else "not slow"
+    selections = []
+    if (ROOT / own_file).exists():
+        selections.append(["-m", markers, str(own_file)])
+    if file.parts[0] == "prove":
+        selections.append(["-m", markers, str(own_folder)])
+    return [*selections, _ALL_QUICK_TESTS]
+
+
+def _forget_bytecode(source: Path) -> None:
+    """Remove a file's cached bytecode. Python would take two changes of one size within a second for the same."""
+    Path(cache_from_source(str(source))).unlink(missing_ok=True)
 
 
 def _try_mutant(copy: Path, mutant: Mutant) -> Fate:
@@ -128,14 +136,16 @@ def _try_mutant(copy: Path, mutant: Mutant) -> Fate:
     needs_compiling = changes_a_constant or _KERNEL_DECORATOR.search(source) is not None
     saved = shutil.copy2(target, copy / "saved.py")
     target.write_text(source, encoding="utf-8")
+    _forget_bytecode(target)
     try:
-        for tests in _tests_in_order(mutant):
-            fate = _run_tests(copy, tests, "changed" if needs_compiling else "unchanged")
+        for selection in _selections(mutant, needs_compiling=needs_compiling):
+            fate = _run_tests(copy, selection, "changed" if needs_compiling else "unchanged")
             if fate is not Fate.SURVIVED:
                 return fate
         return Fate.SURVIVED
     finally:
         shutil.copy2(saved, target)  # with its time of change, by which numba knows its cached kernels
+        _forget_bytecode(target)
         shutil.rmtree(copy / "kernels/changed", ignore_errors=True)
 
 
@@ -146,7 +156,7 @@ def try_mutants(mutants: list[Mutant], scratch: Path) -> list[Fate]:
 
     def prepare(number: int) -> None:
         copy = _scratch_copy(scratch / str(number))
-        if _run_tests(copy, list(_TESTS_OF_TRUSTED_CODE), "unchanged") is not Fate.SURVIVED:
+        if _run_tests(copy, _ALL_QUICK_TESTS, "unchanged") is not Fate.SURVIVED:
             raise SystemExit("the tests fail without any change; run make check")
         idle_copies.put(copy)
 

@@ -1,6 +1,7 @@
 """Every way to a verdict of `proved` makes every check: at once, as a plan for `verify`, and as a search for d*."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from spoilers import SPOILERS
 from systems import all_converge
 
 from screener.certificate.lyapunov import (
+    HEADROOM,
     BoxCertificate,
     Certificate,
     CriticalCertificate,
@@ -17,9 +19,11 @@ from screener.certificate.lyapunov import (
     SectorCertificate,
 )
 from screener.prove.builtin import check_certificate
-from screener.prove.outcome import Result
+from screener.prove.outcome import Outcome, Result
+from screener.prove.pieces import BoxPiece, Progress
 from screener.prove.plan import plan
 from screener.prove.prover import Prover
+from screener.prove.smt.obligations import obligations_of
 from screener.prove.smt.solver import Solver
 
 WITH_CORE = [BoxCertificate, CriticalCertificate, FunnelCertificate]
@@ -156,3 +160,12 @@ def test_a_funnel_moved_past_the_critical_time_is_refused():
     moved = replace(good, function=function, lower=good.lower + step, upper=good.upper + step)
     assert not all_converge(model, function.centre[None])
     assert_refused_in_every_way(model, moved)
+
+
+def test_a_plan_holds_every_query_and_the_level_with_its_headroom(monkeypatch):
+    model, certificate = released(BoxCertificate)
+    names = {piece.query.name for piece in plan(model, certificate, DREAL).progress.left}
+    assert names == {query.name for query in obligations_of(model, certificate).queries}
+    monkeypatch.setattr(BoxPiece, "work", lambda piece: Progress(Outcome(Result.PROVED), 0.0, (piece,)))
+    (piece,) = plan(model, certificate, None).progress.left
+    assert Fraction(piece.level) >= Fraction(certificate.d_star) * Fraction(HEADROOM)

@@ -133,6 +133,7 @@ def test_the_cores_upper_bound_is_attained_at_a_corner():
     assert core.upper_bound == corner @ matrix @ corner
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("kind", SMALL_KINDS, ids=str)
 def test_the_compiled_kernel_encloses_the_papers_values_and_agrees_with_its_source(kind):
     rng = np.random.default_rng(6)

@@ -13,6 +13,8 @@ from screener.prove.boxes.proof import highest_level, level_set_problem, prove_l
 from screener.prove.boxes.search import Search, whole_domain
 from screener.prove.outcome import Result
 
+pytestmark = pytest.mark.compiles
+
 BUDGET = 1_000_000
 
 

@@ -198,6 +198,7 @@ def test_rounding_in_moving_a_flat_ellipsoid_is_covered():
         assert least_eigenvalue(precise(enclosing(shape, transition, [0, 0])) - exact) >= 0
 
 
+@pytest.mark.compiles
 @pytest.mark.parametrize("kind", SMALL_KINDS + LARGE_KINDS, ids=str)
 def test_the_compiled_enclosure_holds_tightly_integrated_states(kind):
     rng = np.random.default_rng(2)

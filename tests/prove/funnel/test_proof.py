@@ -66,15 +66,18 @@ def test_a_set_lies_in_the_core_only_if_its_farthest_state_does(share_of_centre)
     assert not lies_in_core(core, segment_up_to(1.0))
 
 
+@pytest.mark.compiles
 def test_a_funnel_is_proved_only_if_all_of_it_is_short_of_the_unstable_equilibrium():
     assert prove_funnel(PENDULUM, interval_funnel(np.pi - 0.0101, np.pi - 0.01)).proved
     assert not prove_funnel(PENDULUM, interval_funnel(np.pi - 0.0001, np.pi)).proved
 
 
+@pytest.mark.compiles
 def test_a_funnel_whose_centre_is_in_the_core_is_not_proved_for_that():
     assert not prove_funnel(PENDULUM, interval_funnel(-3.0, 3.2)).proved
 
 
+@pytest.mark.compiles
 def test_a_funnel_at_another_stable_equilibrium_runs_out_of_steps(monkeypatch):
     monkeypatch.setattr(proof, "MAX_STEPS", 100)
     outcome = prove_funnel(PENDULUM, interval_funnel(2 * np.pi - 0.01, 2 * np.pi + 0.01))
@@ -82,6 +85,7 @@ def test_a_funnel_at_another_stable_equilibrium_runs_out_of_steps(monkeypatch):
     assert "budget of steps" in outcome.detail
 
 
+@pytest.mark.compiles
 def test_a_funnels_domain_must_keep_its_voltages_positive():
     field = small_field(-1.0, nominal={0: 0.9})
     certificate = funnel(1e4, [-0.3])

@@ -10,12 +10,12 @@ from fractions import Fraction
 import h5py
 import numpy as np
 import pytest
-from screener.engines.task import Failure
 from support import JOBS, csv_of, screener, stored_island
 
 from screener.batch.check import Check
 from screener.batch.splits import Started, finish, packed
 from screener.engines.local import local_engine
+from screener.engines.task import Failure
 from screener.prove.boxes.search import whole_domain
 from screener.prove.builtin import box_problem, check_certificate
 from screener.prove.field import field_of
