@@ -1,8 +1,17 @@
-"""Algorithms 1 to 3 of Huang, Gao and Xie: a network with two layers of tanh, valid on a ball."""
+"""The learning steps of the published method, which a study can select for comparison with the default.
+
+The source is Algorithms 1 to 3 of Huang, Gao and Xie, "Transient Stability Assessment of Networked Microgrids Using
+Neural Lyapunov Methods". Their function has two layers of tanh,
+
+    V_θ(x) = tanh(w₂·tanh(W₁x + b₁) + b₂),
+
+and should have V > 0 and V̇ < 0 in the ball of radius u, apart from a small hole around the origin. The parameters
+keep the paper's letters, which `study.method.Paper` explains. `screening.paper` runs the loop around these steps.
+"""
 
 import warnings
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -13,146 +22,178 @@ from screener.arrays import Floats
 from screener.certificate.lyapunov import Lyapunov
 from screener.dynamics.equations import state_rates
 from screener.dynamics.model import Model
-from screener.prove.smt import formulas
-from screener.prove.smt.query import Query
-from screener.prove.smt.solver import Solver, Status
-from screener.prove.smt.terms import ZERO, dot, total, variable
 from screener.study.method import Paper
 
-_PROBES = 20_000
-_FALSIFIER_SECONDS = 60.0
-_SHRINK = 0.7
-_REWEIGHT = 3.0
+_TEST_STATES = 20_000  # random states among which counterexamples are sought
+_UNITS_PER_STATE = 2  # unless the study gives p
+
+# The paper names its remedies for a failed attempt, but not their sizes.
+_RADIUS_FACTOR = 0.7
+_WEIGHT_FACTOR = 3.0
+
+_NEWTON_TOLERANCE = 1e-9
+_NEWTON_ITERATIONS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class TwoTanh:
-    """V_θ(x) = tanh(inner(x) + at_rest). The outer tanh is monotone, so `inner` has the same level sets."""
+class PaperNetwork:
+    """V_θ(x) = tanh(inner(x) + at_origin). The outer tanh is monotone, so `inner` has the same level sets as V_θ."""
 
-    inner: Lyapunov
-    at_rest: float
+    inner: Lyapunov  # zero at the origin, as a certificate stores it
+    at_origin: float  # the outer tanh's argument at x = 0
 
     def level(self, inner_level: float) -> float:
-        """The paper's V_θ* = V_θ − V_θ(0) where `inner` has this value."""
-        return float(np.tanh(inner_level + self.at_rest) - np.tanh(self.at_rest))
+        """The paper's V_θ* = V_θ − V_θ(0), where `inner` has this value."""
+        return float(np.tanh(inner_level + self.at_origin) - np.tanh(self.at_origin))
 
-    def gradient(self, states: Floats) -> Floats:
-        """That of `inner`."""
-        function = self.inner
-        return np.asarray(
-            (1 - np.tanh(states @ function.weights.T + function.bias) ** 2) * function.output @ function.weights
-        )
+    def inner_gradient(self, states: Floats) -> Floats:
+        """The gradient of `inner` at states (..., n)."""
+        inner = self.inner
+        slopes = 1 - np.tanh(states @ inner.weights.T + inner.bias) ** 2
+        return np.asarray((slopes * inner.output) @ inner.weights)
 
 
-def _in_shell(rng: np.random.Generator, count: int, states: int, inner: float, outer: float) -> Floats:
+class _Theta(NamedTuple):
+    """The paper's parameters θ."""
+
+    weights: Tensor  # (units, n): W₁
+    bias: Tensor  # (units,): b₁
+    output: Tensor  # (units,): w₂
+    output_bias: Tensor  # a scalar: b₂
+
+
+class _Violations(NamedTuple):
+    """A number for each test state and condition, which is negative only if the condition holds there."""
+
+    positivity: Floats  # has the sign of −V
+    decrease: Floats  # has the sign of V̇
+
+
+def _states_in_shell(
+    rng: np.random.Generator, count: int, states: int, inner_radius: float, outer_radius: float
+) -> Floats:
+    """Draw states uniformly from between two spheres around the origin."""
     directions = rng.standard_normal((count, states))
-    radii = rng.uniform(inner**states, outer**states, count) ** (1 / states)
+    radii = rng.uniform(inner_radius**states, outer_radius**states, count) ** (1 / states)
     return np.asarray(directions * (radii / np.linalg.norm(directions, axis=1))[:, None])
 
 
-class _Trainer:
-    """θ, and Algorithm 1."""
+def _random_theta(states: int, units: int, rng: np.random.Generator) -> _Theta:
+    """Draw θ₀ by He's initialisation: normal, with a variance of 2 over the number of the layer's inputs."""
 
-    def __init__(self, states: int, paper: Paper, rng: np.random.Generator) -> None:
-        units = paper.p or 2 * states
-        shapes = (((units, states), states), ((units,), states), ((units,), units), ((), units))  # He et al.'s start
-        self._theta = [
-            torch.tensor(rng.normal(0, (2 / inputs) ** 0.5, shape), requires_grad=True) for shape, inputs in shapes
-        ]
-        self._paper, self._optimiser = (
-            paper,
-            (torch.optim.Adam if paper.adam else torch.optim.SGD)(self._theta, paper.eta),
-        )
+    def draw(shape: tuple[int, ...], inputs: int) -> Tensor:
+        return torch.tensor(rng.normal(0, (2 / inputs) ** 0.5, shape), requires_grad=True)
 
-    def _risk(self, points: Tensor, rates: Tensor) -> Tensor:
-        (w1, b1, w2, b2), paper = self._theta, self._paper
-        hidden = torch.addmm(b1, points, w1.T).tanh()
-        value = (hidden @ w2 + b2).tanh()
-        rate = (1 - value * value) * (((1 - hidden * hidden) * (rates @ w1.T)) @ w2)
-        risk = paper.alpha * (-value).relu().mean() + paper.beta * (rate + paper.tau).relu().mean()
-        return risk + paper.gamma * (b1.tanh() @ w2 + b2).tanh() ** 2
-
-    def minimise_risk(self, points: Floats, rates: Floats) -> TwoTanh:
-        """Take r steps."""
-        samples = (torch.from_numpy(points), torch.from_numpy(np.ascontiguousarray(rates)))
-        for _ in range(self._paper.r):
-            self._optimiser.zero_grad()
-            self._risk(*samples).backward()  # type: ignore[no-untyped-call]
-            self._optimiser.step()
-        w1, b1, w2, b2 = (part.detach().numpy().copy() for part in self._theta)
-        size = w1.shape[1]
-        return TwoTanh(
-            Lyapunov.of_network(np.zeros((size, size)), np.zeros(size), w1, b1, w2), float(np.tanh(b1) @ w2 + b2)
-        )
-
-
-class _Falsifier:
-    """The search for V ≤ 0 or V̇ ≥ 0 between two radii: by dReal as published, or else among many samples."""
-
-    def __init__(self, model: Model, paper: Paper, solver: Solver | None, rng: np.random.Generator) -> None:
-        self._model, self._paper, self._solver = model, paper, solver
-        self._probes = _in_shell(rng, _PROBES, model.states, paper.inner_radius, paper.u)
-        self._rates = state_rates(model, self._probes)
-
-    def violations(self, network: TwoTanh) -> tuple[Floats, Floats]:
-        """How far each probe breaks the first and the second condition."""
-        return -(network.inner(self._probes) + network.at_rest), (network.gradient(self._probes) * self._rates).sum(
-            axis=1
-        )
-
-    def _ask(self, solver: Solver, network: TwoTanh) -> Floats | None:
-        model, paper, x = self._model, self._paper, [variable(f"x{index}") for index in range(self._model.states)]
-        square, box = total(each.under("square") for each in x), np.full(model.states, paper.u)
-        negative = ZERO - formulas.value(network.inner, x) - network.at_rest
-        for broken in (negative, dot(formulas.gradient(network.inner, x), formulas.rates(model, x))):
-            query = Query("falsifier", (square - paper.inner_radius**2, paper.u**2 - square, broken), -box, box)
-            answer = solver.solve(query, 1e-3, _FALSIFIER_SECONDS)
-            if answer.status is Status.DELTA_SAT:
-                return answer.point
-        return None  # after a time-out too: only the final proof certifies
-
-    def counterexample(self, network: TwoTanh) -> Floats | None:
-        """One, if any is found. dReal is asked only when no sample is one, because it is far slower."""
-        worst = np.maximum(*self.violations(network))
-        if not worst.max() < 0:
-            return np.asarray(self._probes[worst.argmax()])
-        return None if self._solver is None else self._ask(self._solver, network)
-
-
-def learn_function(model: Model, paper: Paper, solver: Solver | None, rng: np.random.Generator) -> TwoTanh | Paper:
-    """Algorithm 2. On failure, the parameters with more weight on whichever condition is broken more often."""
-    trainer, falsifier = _Trainer(model.states, paper, rng), _Falsifier(model, paper, solver, rng)
-    points = _in_shell(rng, paper.q, model.states, 0.0, paper.u)
-    for _ in range(paper.n_i // paper.r + 1):
-        network = trainer.minimise_risk(points, state_rates(model, points))
-        if (found := falsifier.counterexample(network)) is None:
-            return network
-        points = np.vstack([points, found])
-    negative, rising = ((violation >= 0).sum() for violation in falsifier.violations(network))
-    return (
-        replace(paper, alpha=_REWEIGHT * paper.alpha)
-        if negative > rising
-        else replace(paper, beta=_REWEIGHT * paper.beta)
+    return _Theta(
+        weights=draw((units, states), inputs=states),
+        bias=draw((units,), inputs=states),
+        output=draw((units,), inputs=units),
+        output_bias=draw((), inputs=units),
     )
 
 
-def remedied(paper: Paper, reweighted: Paper, attempt: int) -> Paper:
-    """The paper's remedies in turn. Every attempt has a new θ₀; odd ones reweight the risk, and even ones shrink u."""
-    return reweighted if attempt % 2 else replace(paper, u=_SHRINK * paper.u, inner_radius=_SHRINK * paper.inner_radius)
+class PaperTraining:
+    """One attempt at learning V_θ, from a random θ₀ and q random training states."""
+
+    def __init__(self, model: Model, paper: Paper, rng: np.random.Generator) -> None:
+        self._model = model
+        self._paper = paper
+        units = paper.p if paper.p > 0 else _UNITS_PER_STATE * model.states
+        self._theta = _random_theta(model.states, units, rng)
+        self._optimiser: torch.optim.Optimizer
+        if paper.adam:
+            self._optimiser = torch.optim.Adam(self._theta, lr=paper.eta)
+        else:
+            self._optimiser = torch.optim.SGD(self._theta, lr=paper.eta)
+        self._test_states = _states_in_shell(rng, _TEST_STATES, model.states, paper.inner_radius, paper.u)
+        self._test_rates = state_rates(model, self._test_states)
+        self._training_states = _states_in_shell(rng, paper.q, model.states, inner_radius=0.0, outer_radius=paper.u)
+
+    def _risk(self, states: Tensor, rates: Tensor) -> Tensor:
+        """The paper's Lyapunov risk: α·mean(max(−V, 0)) + β·mean(max(V̇ + τ, 0)) + γ·V(0)²."""
+        weights, bias, output, output_bias = self._theta
+        paper = self._paper
+        hidden = torch.addmm(bias, states, weights.T).tanh()
+        value = (hidden @ output + output_bias).tanh()
+        outer_slope = 1 - value * value
+        hidden_rates = (1 - hidden * hidden) * (rates @ weights.T)
+        value_rate = outer_slope * (hidden_rates @ output)
+        of_positivity = paper.alpha * (-value).relu().mean()
+        of_decrease = paper.beta * (value_rate + paper.tau).relu().mean()
+        value_at_origin = (bias.tanh() @ output + output_bias).tanh()
+        return of_positivity + of_decrease + paper.gamma * value_at_origin**2
+
+    def next_candidate(self) -> PaperNetwork:
+        """Algorithm 1: take r gradient steps on the risk, and return the network as it then is."""
+        states = torch.from_numpy(self._training_states)
+        rates = torch.from_numpy(np.ascontiguousarray(state_rates(self._model, self._training_states)))
+        for _ in range(self._paper.r):
+            self._optimiser.zero_grad()
+            self._risk(states, rates).backward()  # type: ignore[no-untyped-call]
+            self._optimiser.step()
+        weights, bias, output, output_bias = (part.detach().numpy().copy() for part in self._theta)
+        size = self._model.states
+        inner = Lyapunov.of_network(
+            quadratic=np.zeros((size, size)), linear=np.zeros(size), weights=weights, bias=bias, output=output
+        )
+        return PaperNetwork(inner, at_origin=float(np.tanh(bias) @ output + output_bias))
+
+    def take_counterexample(self, state: Floats) -> None:
+        """Add a state (n,) at which the last candidate broke a condition to the training states."""
+        self._training_states = np.vstack([self._training_states, state])
+
+    def _violations(self, network: PaperNetwork) -> _Violations:
+        return _Violations(
+            positivity=-(network.inner(self._test_states) + network.at_origin),
+            decrease=(network.inner_gradient(self._test_states) * self._test_rates).sum(axis=1),
+        )
+
+    def sampled_counterexample(self, network: PaperNetwork) -> Floats | None:
+        """The test state at which the network breaks a condition worst. None if it meets both at all of them."""
+        violations = self._violations(network)
+        worse = np.maximum(violations.positivity, violations.decrease)
+        if worse.max() < 0:
+            return None
+        return np.asarray(self._test_states[worse.argmax()])
+
+    def with_reweighted_risk(self, network: PaperNetwork) -> Paper:
+        """One of the paper's remedies: more weight on whichever condition this network breaks more often."""
+        paper = self._paper
+        violations = self._violations(network)
+        if np.count_nonzero(violations.positivity >= 0) > np.count_nonzero(violations.decrease >= 0):
+            return replace(paper, alpha=_WEIGHT_FACTOR * paper.alpha)
+        return replace(paper, beta=_WEIGHT_FACTOR * paper.beta)
 
 
-def touching_point(network: TwoTanh, paper: Paper, rng: np.random.Generator) -> Floats | None:
-    """Algorithm 3's SREst: the lowest of the critical points on the sphere that Newton-Krylov finds."""
+def with_smaller_ball(paper: Paper) -> Paper:
+    """One of the paper's remedies: a smaller ball, with a hole that is smaller in proportion."""
+    return replace(paper, u=_RADIUS_FACTOR * paper.u, inner_radius=_RADIUS_FACTOR * paper.inner_radius)
 
-    def conditions(unknowns: Floats) -> Floats:
-        x, phi = unknowns[:-1], unknowns[-1]
-        outer = 1 - np.tanh(network.inner(x) + network.at_rest) ** 2
-        return np.append(2 * phi * x + outer * network.gradient(x), x @ x - paper.u**2)
 
-    points = []
-    for start in _in_shell(rng, paper.n_sr, len(network.inner.linear), paper.u, paper.u):
-        with suppress(NoConvergence, ValueError), warnings.catch_warnings(action="ignore"):
-            points.append(
-                newton_krylov(conditions, np.append(start, rng.standard_normal()), f_tol=1e-9, maxiter=40)[:-1]
-            )
-    return min(points, key=lambda point: float(network.inner(point)), default=None)
+def touching_point(network: PaperNetwork, paper: Paper, rng: np.random.Generator) -> Floats | None:
+    """Algorithm 3's SREst: the point at which the largest level set of V_θ within the ball touches its sphere.
+
+    It is taken to be the lowest of the critical points of V_θ on the sphere that Newton-Krylov finds from n_sr random
+    starts. None if no start converges.
+    """
+
+    def lagrange_conditions(unknowns: Floats) -> Floats:
+        state = unknowns[:-1]
+        multiplier = unknowns[-1]
+        outer_slope = 1 - np.tanh(network.inner(state) + network.at_origin) ** 2
+        stationarity = 2 * multiplier * state + outer_slope * network.inner_gradient(state)
+        return np.append(stationarity, state @ state - paper.u**2)
+
+    states = len(network.inner.linear)
+    critical_points = []
+    for start in _states_in_shell(rng, paper.n_sr, states, inner_radius=paper.u, outer_radius=paper.u):
+        guess = np.append(start, rng.standard_normal())
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                solution = newton_krylov(
+                    lagrange_conditions, guess, f_tol=_NEWTON_TOLERANCE, maxiter=_NEWTON_ITERATIONS
+                )
+        except (NoConvergence, ValueError):
+            continue
+        critical_points.append(solution[:-1])
+    return min(critical_points, key=lambda point: float(network.inner(point)), default=None)

@@ -1,157 +1,190 @@
-"""From a model to proved certificates. Nothing leaves this module that the prover has not accepted."""
+"""The default method: which certificates are tried for an island, in what order, and which of them are kept.
+
+Around the equilibrium it proves an ellipsoid, the *core*. With few states, it then raises that quadratic's level by
+branch and bound, and grows a network beyond it. For states that the event leads to and that are still outside, it aims
+another ellipsoid at them, then a network, and last *funnels*: small ellipsoids that flow into the core. A certificate
+is kept only if the prover has accepted it and it holds more than those before it.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
-import torch
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import (
-    BoxCertificate,
-    Certificate,
-    Lyapunov,
-    SectorCertificate,
-    count_held_from_start,
-    digest,
-)
+from screener.certificate.lyapunov import BoxCertificate, Certificate, SectorCertificate, count_held_from_start
 from screener.certificate.volume import added_volume, union_volume
 from screener.dynamics.model import Model
-from screener.learn.critical import learn_critical
 from screener.learn.effort import Effort
-from screener.learn.ellipsoid import learn_ellipsoids
-from screener.learn.funnels import funnel_at, funnels_along
-from screener.learn.growth import CEILING, Growth, domain
-from screener.prove.boxes.proof import Highest
-from screener.prove.builtin import prove_highest, prove_on
-from screener.prove.field import field_of
+from screener.learn.ellipsoid.candidates import no_targets
+from screener.learn.network.training import NetworkProblem
+from screener.prove.proved import Proved
+from screener.screening.base_certifier import BaseCertifier
+from screener.screening.critical import prove_critical_network
+from screener.screening.ellipsoids import enlarged_candidate, falls_short, first_proved, prove_best_ellipsoid
+from screener.screening.funnels import prove_funnel_at, prove_funnels_along
+from screener.screening.networks import prove_network
 
-_REUSED_LEVELS = (1.0, 0.97, 0.92, 0.85)  # of a borrowed certificate's d*; below the last, learning pays
-_QUADRATIC_STRETCH = 3.0
-_WORTHWHILE = 0.05  # the share of volume that a network must add to the quadratics' to be kept
-# The parts of a fault-on trajectory, up to its first failure, at which certificates are aimed.
-_ELLIPSOID_AIM = np.array([0.3, 0.5])
-_NETWORK_AIM = np.linspace(0.3, 0.8, 12)
+# A certificate that is borrowed from a similar island must keep this share of its d*. Otherwise learning pays.
+_LEAST_BORROWED_SHARE = 0.85
+_BORROWED_ELLIPSOID_SHARES = (1.0, 0.97, 0.92, _LEAST_BORROWED_SHARE)  # are tried in turn
+
+_CORE_STRETCH = 3.0  # branch and bound tries to make the core's axes this many times as long
+_CORE_BOXES_DIVISOR = 4  # it gets the effort's boxes over this
+_LEAST_LEVEL_GAIN = 1.01  # the factor on the core's d* from which the result is kept
+_LEAST_VOLUME_GAIN = 0.05  # the share of volume that a network must add to the quadratics' to be kept
+
+# Where the targets lie along a fault-on trajectory, as shares of its part from which the island returns.
+_ELLIPSOID_TARGET_SHARES = np.array([0.3, 0.5])
+_NETWORK_TARGET_SHARES = np.linspace(0.3, 0.8, 12)
 
 
-class Certifier:
-    """Builds up the certificates of one model. `cover_equilibrium` comes first."""
+def _first_ellipsoid(certificates: Sequence[Certificate]) -> SectorCertificate | None:
+    for certificate in certificates:
+        if isinstance(certificate, SectorCertificate):
+            return certificate
+    return None
+
+
+def _first_network(certificates: Sequence[Certificate]) -> BoxCertificate | None:
+    for certificate in certificates:
+        if isinstance(certificate, BoxCertificate) and certificate.function.units:
+            return certificate
+    return None
+
+
+class Certifier(BaseCertifier):
+    """Collects one island's certificates by the default method. `cover_equilibrium` must be called first."""
 
     def __init__(self, model: Model, effort: Effort, rng: np.random.Generator) -> None:
-        torch.set_num_threads(1)
-        self._model, self._field, self._effort, self._rng = model, field_of(model), effort, rng
-        self._nowhere = np.empty((0, model.states))
-        self._core: SectorCertificate | None = None
-        self._quadratic: Certificate | None = None  # the largest, if a network on all states could enlarge it
-        self.certificates: list[Certificate] = []
-        self.notes: list[str] = []
+        super().__init__(model, effort, rng)
+        self._core: Proved[SectorCertificate] | None = None
+        # The P of the largest proved region xᵀPx < 1, if a network on all states could enlarge that region.
+        self._quadratic_to_grow: Floats | None = None
 
     def discard(self, refused: Collection[str]) -> None:
-        """Drop the certificates that have these digests, and those that rest on them."""
-        if refused:
-            self.certificates = [
-                c
-                for c in self.certificates
-                if digest(c) not in refused and digest(getattr(c, "core", c)) not in refused
-            ]
-            self._core = self._core if self._core in self.certificates else None
-
-    def _first_proved(self, candidates: Sequence[SectorCertificate]) -> SectorCertificate | None:
-        return next((candidate for candidate in candidates if prove_on(self._field, candidate).proved), None)
-
-    def _ellipsoid(self, targets: Floats) -> SectorCertificate | None:
-        return self._first_proved(learn_ellipsoids(self._model, self._field, targets, self._effort.ellipsoid_steps))
-
-    def _raise_level(self, core: SectorCertificate) -> None:
-        """Add the same quadratic at the highest level that boxes prove."""
-        ceiling, box = _QUADRATIC_STRETCH**2 * core.d_star, domain(self._model, 1.01 * _QUADRATIC_STRETCH * core.upper)
-        raised, _ = prove_highest(
-            self._field, BoxCertificate(core.function, ceiling, *box, core), self._effort.boxes // 4
-        )
-        if raised and raised.d_star > 1.01 * core.d_star:
-            self.certificates.append(raised)
-        # If nothing but the ceiling stops the quadratic, a network could only win by being given more room.
-        if self._model.states <= self._effort.network_states and self.certificates[-1].d_star < 0.99 * ceiling:
-            self._quadratic = self.certificates[-1]
-
-    def _grow(self, core: SectorCertificate, targets: Floats, start: Certificate | None) -> Certificate | None:
-        """A network on all states."""
-        if self._quadratic is None:
-            return None
-
-        def prove(function: Lyapunov, lower: Floats, upper: Floats) -> tuple[Certificate | None, Highest]:
-            return prove_highest(self._field, BoxCertificate(function, CEILING, lower, upper, core), self._effort.boxes)
-
-        def merit(network: Certificate) -> tuple[float, float]:
-            return float((network.margin(targets) > 0).sum()), added_volume(network)
-
-        quadratic = self._quadratic.function.quadratic / self._quadratic.d_star
-        return Growth(self._model, quadratic, targets, self._effort, prove, merit).grow(self._rng, start)
-
-    def _keep_if_larger(self, network: Certificate | None) -> bool:
-        if network and added_volume(network, self.certificates) > _WORTHWHILE * union_volume(self.certificates):
-            self.certificates.append(network)
-            return True
-        return False
-
-    def _keep_if_farther(self, certificate: Certificate | None, path: Floats) -> None:
-        if certificate and count_held_from_start([*self.certificates, certificate], path) > count_held_from_start(
-            self.certificates, path
-        ):
-            self.certificates.append(certificate)
-
-    def _holds(self, path: Floats) -> bool:
-        return count_held_from_start(self.certificates, path) == len(path)
-
-    def _add_network(self, core: SectorCertificate, start: BoxCertificate | None) -> None:
-        if start is not None:
-            network, _ = prove_highest(self._field, replace(start, core=core), self._effort.boxes)
-            if network and network.d_star >= _REUSED_LEVELS[-1] * start.d_star and self._keep_if_larger(network):
-                return
-        for first in [start] * (start is not None) + [None] * self._effort.seeds:
-            if self._keep_if_larger(self._grow(core, self._nowhere, first)):
-                return
+        """Drop the certificates with these digests, and those that rest on them. Nothing is added without a core."""
+        super().discard(refused)
+        if self._core not in self.proofs:
+            self._core = None
 
     def cover_equilibrium(self, borrowed: Sequence[Certificate] = ()) -> None:
         """Find large regions. Those `borrowed` from a model with the same states are tried first, and proved anew."""
-        ellipsoids = [old for old in borrowed if isinstance(old, SectorCertificate)][:1]
-        reused = [replace(old, d_star=share * old.d_star) for old in ellipsoids for share in _REUSED_LEVELS]
-        self._core = core = self._first_proved(reused) or self._ellipsoid(self._nowhere)
-        if core is None:
-            return
-        self.certificates.append(core)
-        if self._model.states <= self._effort.box_states and len(core.multipliers):
-            self._raise_level(core)
-        if self._quadratic is not None:
-            networks = (old for old in borrowed if isinstance(old, BoxCertificate) and old.function.units)
-            self._add_network(core, next(networks, None))
-
-    def _aim(self, core: SectorCertificate, path: Floats, for_ellipsoid: Floats, for_network: Floats) -> None:
-        """Add an ellipsoid, then a network, where they hold more of the path."""
-        self._keep_if_farther(self._ellipsoid(for_ellipsoid), path)
-        if self._holds(for_network):
-            return
-        if self._quadratic is not None:
-            self._keep_if_farther(self._grow(core, for_network, None), path)
-        else:
-            self._keep_if_farther(
-                learn_critical(self._model, self._field, core, for_network, self._effort, self._rng), path
-            )
-
-    def cover_path(self, path: Floats, promising: int) -> None:
-        """Hold as much as possible of a fault-on trajectory (k, n), of which the first states seem to return."""
-        if self._core is None or self._holds(path[:promising]):
-            return
-        aims = [path[(shares * promising).astype(int)] for shares in (_ELLIPSOID_AIM, _NETWORK_AIM)]
-        if not self._holds(aims[-1]):
-            self._aim(self._core, path, *aims)
-        start = max(count_held_from_start(self.certificates, path) - 1, 0)
-        self.certificates += funnels_along(self._field, path[start:], self._core, self._effort.funnels)
-
-    def reach_for(self, state: Floats) -> None:
-        """Hold one more state: in a large region if that can be done, and otherwise in a funnel."""
+        self._core = self._prove_core(_first_ellipsoid(borrowed))
         if self._core is None:
             return
-        self._aim(self._core, state[None], state[None], state[None])
-        if not self._holds(state[None]):
-            self._keep_if_farther(funnel_at(self._field, state, self._core), state[None])
+        self.proofs.append(self._core)
+        core = self._core.certificate
+        is_nonlinear = len(core.multipliers) > 0
+        if self._model.states <= self._effort.box_states and is_nonlinear:
+            self._raise_core_level(core)
+        if self._quadratic_to_grow is not None:
+            problem = NetworkProblem(self._model, self._quadratic_to_grow, no_targets(self._model))
+            self._add_large_network(core, problem, _first_network(borrowed))
+
+    def cover_path(self, path: Floats, returning: int) -> None:
+        """Hold as much as possible of a fault-on trajectory (k, n), from its start.
+
+        In simulation, the island returns to its equilibrium from the first `returning` of those states.
+        """
+        if self._core is None or self._holds(path[:returning]):
+            return
+        core = self._core.certificate
+        ellipsoid_targets = path[(_ELLIPSOID_TARGET_SHARES * returning).astype(int)]
+        network_targets = path[(_NETWORK_TARGET_SHARES * returning).astype(int)]
+        if not self._holds(network_targets):
+            self._add_aimed_regions(core, path, ellipsoid_targets, network_targets)
+        last_held = max(count_held_from_start(self.certificates, path) - 1, 0)
+        self.proofs.extend(prove_funnels_along(self._prover, core, path[last_held:], self._effort.funnel_attempts))
+
+    def cover_state(self, state: Floats) -> None:
+        """Hold one more state (n,): in a large region if that can be done, and otherwise in a funnel."""
+        if self._core is None:
+            return
+        core = self._core.certificate
+        path = state[None]
+        self._add_aimed_regions(core, path, ellipsoid_targets=path, network_targets=path)
+        if not self._holds(path):
+            self._keep_if_farther(prove_funnel_at(self._prover, core, state), path)
+
+    def _prove_core(self, borrowed: SectorCertificate | None) -> Proved[SectorCertificate] | None:
+        """Prove the borrowed ellipsoid at nearly its old level. If that fails, learn the largest one."""
+        if borrowed is not None:
+            candidates = [replace(borrowed, d_star=share * borrowed.d_star) for share in _BORROWED_ELLIPSOID_SHARES]
+            proved = first_proved(self._prover, candidates)
+            if proved is not None:
+                return proved
+        return prove_best_ellipsoid(self._prover, no_targets(self._model), self._effort.ellipsoid_steps)
+
+    def _raise_core_level(self, core: SectorCertificate) -> None:
+        """Add the core's quadratic at the highest level that boxes prove, and note whether a network could beat it."""
+        candidate = enlarged_candidate(self._model, core, _CORE_STRETCH)
+        raised = self._prover.prove_highest_level(candidate, self._effort.boxes // _CORE_BOXES_DIVISOR).proved
+        if raised is not None and raised.certificate.d_star > _LEAST_LEVEL_GAIN * core.d_star:
+            self.proofs.append(raised)
+        largest = self.proofs[-1].certificate
+        # If nothing but the candidate's own size stops the quadratic, a network could only win by a larger domain.
+        if self._model.states <= self._effort.network_states and falls_short(largest.d_star, candidate):
+            self._quadratic_to_grow = largest.function.quadratic / largest.d_star
+
+    def _add_large_network(
+        self, core: SectorCertificate, problem: NetworkProblem, borrowed: BoxCertificate | None
+    ) -> None:
+        """Add the first network that adds enough volume: the borrowed one as it is, then retrained, then new ones."""
+        if borrowed is not None:
+            if self._keep_if_larger(self._prove_borrowed_network(core, borrowed)):
+                return
+            retrained = prove_network(self._prover, core, problem, self._effort, self._rng, start=borrowed)
+            if self._keep_if_larger(retrained):
+                return
+        for _ in range(self._effort.seeds):
+            if self._keep_if_larger(prove_network(self._prover, core, problem, self._effort, self._rng)):
+                return
+
+    def _prove_borrowed_network(
+        self, core: SectorCertificate, borrowed: BoxCertificate
+    ) -> Proved[BoxCertificate] | None:
+        """Prove another island's network on this model and core. None if it loses too much of its level."""
+        proved = self._prover.prove_highest_level(replace(borrowed, core=core), self._effort.boxes).proved
+        if proved is not None and proved.certificate.d_star >= _LEAST_BORROWED_SHARE * borrowed.d_star:
+            return proved
+        return None
+
+    def _add_aimed_regions(
+        self, core: SectorCertificate, path: Floats, ellipsoid_targets: Floats, network_targets: Floats
+    ) -> None:
+        """Aim an ellipsoid and then a network at their targets (k, n), and keep each if it holds more of the path."""
+        ellipsoid = prove_best_ellipsoid(self._prover, ellipsoid_targets, self._effort.ellipsoid_steps)
+        self._keep_if_farther(ellipsoid, path)
+        if self._holds(network_targets):
+            return
+        network: Proved[Certificate] | None
+        if self._quadratic_to_grow is None:
+            network = prove_critical_network(self._prover, core, network_targets, self._effort, self._rng)
+        else:
+            problem = NetworkProblem(self._model, self._quadratic_to_grow, network_targets)
+            network = prove_network(self._prover, core, problem, self._effort, self._rng)
+        self._keep_if_farther(network, path)
+
+    def _keep_if_larger(self, proof: Proved[Certificate] | None) -> bool:
+        """Keep a certificate if it adds enough volume to the proved region. Returns whether it was kept."""
+        if proof is None:
+            return False
+        kept = self.certificates
+        is_worthwhile = added_volume(proof.certificate, kept) > _LEAST_VOLUME_GAIN * union_volume(kept)
+        if is_worthwhile:
+            self.proofs.append(proof)
+        return is_worthwhile
+
+    def _keep_if_farther(self, proof: Proved[Certificate] | None, path: Floats) -> None:
+        """Keep a certificate if, with it, the path (k, n) stays in the proved region for longer."""
+        if proof is None:
+            return
+        held_without = count_held_from_start(self.certificates, path)
+        held_with = count_held_from_start([*self.certificates, proof.certificate], path)
+        if held_with > held_without:
+            self.proofs.append(proof)
+
+    def _holds(self, states: Floats) -> bool:
+        """Whether the proved region holds all of these states (k, n)."""
+        return count_held_from_start(self.certificates, states) == len(states)

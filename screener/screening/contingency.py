@@ -1,10 +1,15 @@
-"""One contingency to one record, as a pure function of the study and the effort."""
+"""Screening one contingency. Workers call `screen` once for each, and store the record that it returns.
+
+The event's switching splits the feeder into islands. For each, the steps are: find the new equilibrium, check its
+steady state against the limits, and try to prove that the island gets there from the state in which the event leaves
+it. The record depends only on the arguments, apart from the time that it took.
+"""
 
 import hashlib
-import math
 import time
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,147 +20,159 @@ from screener.dynamics.model import ANGLE, Model
 from screener.grid.contingencies import Contingency
 from screener.grid.microgrid import Setpoint
 from screener.grid.operating_point import OperatingPoint
-from screener.grid.topology import unsupplied_kw
+from screener.grid.reduction import Island
+from screener.grid.topology import Topology, unsupplied_kw
 from screener.learn.effort import Effort
 from screener.prove.smt.solver import Solver
-from screener.results.record import IslandRecord, Record, Row, Verdict
+from screener.results.record import IslandRecord, Record, Verdict
 from screener.screening.baselines import certifier_for
-from screener.screening.families import NOTHING, Family, ReusableCertificates
+from screener.screening.families import NOTHING_TO_REUSE, Family, ReusableCertificates
 from screener.screening.faults import clearing_times, fault_on
-from screener.screening.island import Findings, screen_island
-from screener.screening.steady import Steady, steady_state
+from screener.screening.island import IslandFindings, PostEventIsland, screen_island
+from screener.screening.row import ContingencyFindings, summary_row, with_clearing_times
+from screener.screening.steady import steady_state
 from screener.study.study import Study
 
-_NOTABLE_SHIFT_RAD = 1.0
-_STILL_RAD = 1e-3
+_NOTABLE_SHIFT_RAD = 1.0  # `detail` names a microgrid whose angle settles farther than this from where it was
+_LOAD_DECIMALS = 6  # of the lost load in kW; rounding removes the noise of subtracting two sums
 
 
-def _measurements(point: OperatingPoint, event: Contingency) -> tuple[Floats, Floats]:
-    """The clearing times, and all microgrids' measurements (times, 3, m) as the event ends."""
+class _EventEnd(NamedTuple):
+    """Where all the microgrids are as the event ends. A fault has a row for each clearing time that is examined."""
+
+    times_s: Floats  # (rows,); a single zero for an event without a fault
+    measurements: Floats  # (rows, 3, microgrids): angle, ω and magnitude
+    actual_row: int  # the row for the clearing time that the study gives
+
+
+@dataclass(frozen=True, eq=False)
+class _Screening:
+    """What the islands of one contingency share. `screen` explains the fields that are its arguments."""
+
+    study: Study
+    event: Contingency
+    effort: Effort
+    borrowed: ReusableCertificates
+    solver: Solver | None
+    refused: Collection[str]
+    point: OperatingPoint  # before the event
+    topology: Topology  # after the event
+    event_end: _EventEnd
+    rng: np.random.Generator  # the islands draw from it in turn
+
+
+def _event_end(point: OperatingPoint, event: Contingency) -> _EventEnd:
+    """Follow a fault through time. Any other event is instant, and leaves the microgrids where they were."""
     if event.fault is not None:
-        times = clearing_times(event.fault)
-        return times, fault_on(point, event.fault, times)
+        times_s = clearing_times(event.fault)
+        actual_row = int(np.searchsorted(times_s, event.fault.clearing_time_s))
+        return _EventEnd(times_s, fault_on(point, event.fault, times_s), actual_row)
     count = len(point.microgrids)
-    return np.zeros(1), np.array([[point.flow.angle_rad[:count], np.zeros(count), point.flow.voltage_pu[:count]]])
+    pre_event = [point.flow.angle_rad[:count], np.zeros(count), point.flow.voltage_pu[:count]]
+    return _EventEnd(np.zeros(1), np.array([pre_event]), actual_row=0)
 
 
-def _shift(model: Model, before: Floats) -> tuple[float, list[str]]:
-    """The farthest move of an angle from the measurement `before`, and words for it if it is large."""
-    moves = np.abs(model.deviation(before)) * (model.layout.quantity == ANGLE)
-    if not moves.max() > _NOTABLE_SHIFT_RAD:
-        return float(moves.max()), []
-    state = int(moves.argmax())
-    start, end = model.project(before)[state], model.project(model.at_rest)[state]
-    name = model.microgrids[model.layout.owner[state]]
-    return float(moves.max()), [f"{name} moves from {start:.2f} to {end:.2f} rad"]
+def _generator_for(event: Contingency) -> np.random.Generator:
+    """Random numbers that depend only on the contingency's id, and so not on which worker screens it, or when."""
+    return np.random.default_rng(list(hashlib.sha256(event.id.encode()).digest()))
 
 
-def _extreme(choose: Callable[..., float], values: Sequence[float]) -> float:
-    return choose([value for value in values if not math.isnan(value)], default=math.nan)
+def _add_angle_shift(findings: ContingencyFindings, model: Model, pre_event: Floats) -> None:
+    """Note how far an island's angles settle from its pre-event measurement, and name a microgrid that moves far."""
+    angles_only = np.where(model.layout.quantity == ANGLE, 1.0, 0.0)
+    shifts_rad = np.abs(model.deviation(pre_event)) * angles_only
+    findings.angle_shifts_rad.append(float(shifts_rad.max()))
+    if shifts_rad.max() > _NOTABLE_SHIFT_RAD:
+        farthest = int(shifts_rad.argmax())
+        name = model.microgrids[model.layout.owner[farthest]]
+        before_rad = model.project(pre_event)[farthest]
+        after_rad = model.project(model.at_rest)[farthest]
+        findings.notes.append(f"{name} moves from {before_rad:.2f} to {after_rad:.2f} rad")
 
 
-def _with_limits(row: Row, steadies: Sequence[Steady]) -> Row:
-    return replace(
-        row,
-        loading=_extreme(max, [steady.loading for steady in steadies]),
-        voltage_min_pu=_extreme(min, [steady.voltage_min_pu for steady in steadies]),
-        voltage_max_pu=_extreme(max, [steady.voltage_max_pu for steady in steadies]),
-        frequency_offset_hz=max((steady.frequency_offset_hz for steady in steadies), key=abs, default=math.nan),
-    )
+def _add_grid_fed_island(findings: ContingencyFindings, screening: _Screening, island: Island) -> None:
+    """Check an island without a microgrid. It has no dynamics, so only its steady state can be at fault."""
+    steady = steady_state(screening.point, island, screening.topology.supplied, None, screening.study.limits)
+    findings.steady_states.append(steady)
+    findings.notes.extend(steady.violations)
 
 
-def _with_clearing_times(row: Row, times: Floats, findings: Sequence[Findings]) -> Row:
-    """The last time before the trajectory leaves the proved regions, and the first whose simulation fails."""
-    certified = min((found.certified for found in findings), default=len(times))
-    simulated = min((found.simulated for found in findings), default=len(times))
-    reached = [name for name, count in (("certified", certified), ("simulated", simulated)) if count == len(times)]
-    note = f"the search for the {' and '.join(reached)} clearing time reached its horizon of {times[-1]:g} s"
-    return replace(
-        row,
-        certified_cct_s=float(times[max(certified - 1, 0)]),
-        simulated_cct_s=float(times[min(simulated, len(times) - 1)]),
-        detail="; ".join(filter(None, [row.detail, note * bool(reached)])),
-    )
+def _add_microgrid_island(
+    findings: ContingencyFindings, screening: _Screening, island: Island, members: list[int]
+) -> None:
+    """Screen an island whose microgrids are at the positions `members` among the feeder's."""
+    study = screening.study
+    point = screening.point
+    names = tuple(point.microgrids[index].name for index in members)
+    setpoints = [screening.event.setpoints.get(name, Setpoint()) for name in names]
+    model = find_equilibrium(names, held_plant(point, island.terminals, island.admittance), setpoints)
+    if model is None:
+        record = IslandRecord(names, Verdict.NO_EQUILIBRIUM, detail="no steady state was found")
+        findings.islands.append(IslandFindings(record))
+        return
+
+    steady = steady_state(point, island, screening.topology.supplied, model, study.limits)
+    findings.steady_states.append(steady)
+
+    event_end = screening.event_end
+    measurements = event_end.measurements[:, :, members].reshape(len(event_end.times_s), -1)
+    post_event = PostEventIsland(model, model.deviation(measurements), event_end.actual_row, steady.violations)
+    certifier = certifier_for(study.method, model, screening.effort, screening.rng, screening.solver)
+    borrowed = screening.borrowed.get(Family.of(point, screening.event, island.terminals), ())
+    findings.islands.append(screen_island(post_event, certifier, borrowed, screening.refused))
+    _add_angle_shift(findings, model, pre_event=measurements[0])
 
 
-def _concerned(event: Contingency, records: Sequence[IslandRecord], steadies: Sequence[Steady]) -> str:
-    """The microgrid that islands; else the most overloaded; else the farthest from rest in the worst island."""
-    if event.island or not records:
-        return event.island[0] if event.island else ""
-    worst = max(records, key=lambda record: (record.verdict.severity, -record.margin))
-    if worst.model is None or worst.initial_state is None:
-        return worst.microgrids[0]
-    if worst.verdict.is_proved and (overloads := [steady for steady in steadies if steady.overloaded]):
-        return max(overloads, key=lambda steady: steady.loading).overloaded
-    moves = np.abs(worst.initial_state) * np.where(worst.model.layout.quantity == ANGLE, 1, _STILL_RAD)
-    return worst.microgrids[worst.model.layout.owner[moves.argmax()]] if moves.max() > _STILL_RAD else ""
+def _screen_islands(screening: _Screening) -> ContingencyFindings:
+    """Reduce the switched feeder to its sources, and screen each of its islands."""
+    point = screening.point
+    findings = ContingencyFindings()
+    for island in point.reducer.reduce(screening.topology).islands:
+        members = [index for index in island.terminals if index < len(point.microgrids)]
+        if members:
+            _add_microgrid_island(findings, screening, island, members)
+        else:
+            _add_grid_fed_island(findings, screening, island)
+    return findings
 
 
-def _label(record: IslandRecord) -> str:
-    others = len(record.microgrids) - 1
-    return f"island of {record.microgrids[0]}" + f" and {others} more" * bool(others)
+def _load_lost_kw(point: OperatingPoint, event: Contingency, topology: Topology) -> float:
+    """The load that the event leaves without a source, beyond any that had none before."""
+    islanded = [microgrid for microgrid in point.microgrids if microgrid.name in event.island]
+    increase_kw = unsupplied_kw(topology, islanded) - unsupplied_kw(point.wiring.intact)
+    return max(round(increase_kw, _LOAD_DECIMALS), 0.0)
 
 
 def screen(
     study: Study,
     event: Contingency,
     effort: Effort,
-    borrowed: ReusableCertificates = NOTHING,
+    borrowed: ReusableCertificates = NOTHING_TO_REUSE,
     solver: Solver | None = None,
     refused: Collection[str] = (),
 ) -> Record:
-    """Screen every island that the event leaves. The contingency takes its worst island's verdict."""
-    started, point = time.process_time(), study.points[event.scenario]
-    topology = point.wiring.switch(event)
-    rng = np.random.default_rng(list(hashlib.sha256(event.id.encode()).digest()))
-    times, measured = _measurements(point, event)
-    clearing_time = event.fault.clearing_time_s if event.fault else 0.0
-    findings, steadies, shifts, notes = [], [], [], list[str]()
-    for part in point.reducer.reduce(topology).islands:
-        members = [index for index in part.terminals if index < len(point.microgrids)]
-        names = tuple(point.microgrids[index].name for index in members)
-        if not members:
-            steadies.append(steady_state(point, part, topology.supplied, None, study.limits))
-            notes += steadies[-1].violations
-            continue
-        setpoints = [event.setpoints.get(name, Setpoint()) for name in names]
-        model = find_equilibrium(names, held_plant(point, part.terminals, part.admittance), setpoints)
-        if model is None:
-            findings.append(Findings(IslandRecord(names, Verdict.NO_EQUILIBRIUM, "no steady state was found")))
-            continue
-        steadies.append(steady_state(point, part, topology.supplied, model, study.limits))
-        own = measured[:, :, members].reshape(len(times), -1)
-        actual = int(np.searchsorted(times, clearing_time))
-        start, certifier = (
-            borrowed.get(Family.of(point, event, part.terminals), ()),
-            certifier_for(study.method, model, effort, rng, solver),
-        )
-        findings.append(
-            screen_island(model, model.deviation(own), actual, steadies[-1].violations, start, certifier, refused)
-        )
-        shift, words = _shift(model, own[0])
-        shifts.append(shift)
-        notes += words
-    records = tuple(found.record for found in findings)
-    verdicts = [record.verdict for record in records] + [Verdict.VIOLATION for steady in steadies if steady.violations]
-    worst_first = sorted((record for record in records if record.detail), key=lambda record: -record.verdict.severity)
-    details = [f"{_label(record)}: " * (len(records) > 1) + record.detail for record in worst_first]
-    islanded = [microgrid for microgrid in point.microgrids if microgrid.name in event.island]
-    row = Row(
-        id=event.id,
-        kind=event.kind,
-        scenario=event.scenario,
-        microgrid=_concerned(event, records, steadies),
-        verdict=max(verdicts, key=lambda verdict: verdict.severity, default=Verdict.SECURE),
-        margin=float(np.min([record.margin for record in records], initial=1.0)),
-        states=sum(record.model.states for record in records if record.model),
-        hidden_units=sum(c.function.units for record in records for c in record.certificates),
-        islands=len(records),
-        load_lost_kw=max(round(unsupplied_kw(topology, islanded) - unsupplied_kw(point.wiring.intact), 6), 0.0),
-        angle_shift_rad=max(shifts, default=math.nan),
-        detail="; ".join(details + notes + ["no microgrid remains connected"] * (not records)),
+    """Screen every island that the event leaves. The contingency takes its worst island's verdict.
+
+    `borrowed` offers certificates of similar islands, each of which is proved anew before it is used. `solver` is
+    dReal, with which the published method looks for counterexamples. `refused` holds the digests of certificates that
+    dReal did not confirm in an earlier screening of this event, and that must be left out.
+    """
+    started_s = time.process_time()
+    point = study.points[event.scenario]
+    screening = _Screening(
+        study=study,
+        event=event,
+        effort=effort,
+        borrowed=borrowed,
+        solver=solver,
+        refused=refused,
+        point=point,
+        topology=point.wiring.switch(event),
+        event_end=_event_end(point, event),
+        rng=_generator_for(event),
     )
-    row = _with_limits(row, steadies)
-    if event.fault:
-        row = _with_clearing_times(replace(row, clearing_time_s=clearing_time), times, findings)
-    return Record(replace(row, seconds=time.process_time() - started), records)
+    findings = _screen_islands(screening)
+    row = summary_row(event, findings, _load_lost_kw(point, event, screening.topology))
+    if event.fault is not None:
+        row = with_clearing_times(row, event.fault, screening.event_end.times_s, findings.islands)
+    return Record(replace(row, seconds=time.process_time() - started_s), findings.records)

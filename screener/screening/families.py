@@ -1,10 +1,14 @@
-"""Islands that have the same sources in different contingencies, and so nearly the same model.
+"""Families of islands, among which learned certificates are offered for reuse.
 
-The first contingency of the study in which a family occurs is its *founder*. The founder learns, and the others first
-try its weights. Who founds what depends on the study alone, so no result depends on the order of work.
+Islands of different contingencies form a *family* if they have the same microgrids, belong to the same scenario, and
+are alike in having a grid or not. They then have the same states and nearly the same model. The family's *first
+contingency* in the study's order learns certificates. The others first try to prove those again, each on its own model.
+Which contingency is first depends on the study alone, so no result depends on the order of work.
+
+`batch.run` uses this module to screen the first contingencies before the others.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import NamedTuple, Self, TypeAlias
 
@@ -14,65 +18,92 @@ from screener.grid.operating_point import OperatingPoint
 from screener.results.record import StoredIsland
 from screener.study.study import Study
 
+# Two kinds of contingency: the intact system, and an event that the study file lists by name.
+_INTACT = "base"
+_LISTED_IN_STUDY = "study"
+
 
 class Family(NamedTuple):
-    """What its islands have in common."""
+    """What the islands of one family have in common."""
 
     scenario: str
-    microgrids: tuple[str, ...]
+    microgrids: tuple[str, ...]  # their names
     has_grid: bool
 
     @classmethod
     def of(cls, point: OperatingPoint, event: Contingency, terminals: Sequence[int]) -> Self:
-        """That of an island with these terminals."""
+        """The family of an island with these terminals. A terminal is a microgrid or, after those, a stiff grid."""
         names = tuple(point.microgrids[index].name for index in terminals if index < len(point.microgrids))
-        return cls(event.scenario, names, len(names) < len(terminals))
+        return cls(event.scenario, names, has_grid=len(names) < len(terminals))
 
 
 ReusableCertificates: TypeAlias = Mapping[Family, Sequence[Certificate]]
 
-NOTHING: ReusableCertificates = MappingProxyType({})
+NOTHING_TO_REUSE: ReusableCertificates = MappingProxyType({})
 
 
 def families_of(study: Study, event: Contingency) -> list[Family]:
-    """Those of the event's islands that hold microgrids."""
+    """The families of the islands that an event leaves, apart from islands without a microgrid."""
     point = study.points[event.scenario]
-    families = (Family.of(point, event, group.terminals) for group in point.wiring.switch(event).groups)
+    families = [Family.of(point, event, group.terminals) for group in point.wiring.switch(event).groups]
     return [family for family in families if family.microgrids]
 
 
 def families_of_each(study: Study, positions: Sequence[int]) -> list[list[Family]]:
-    """Those of the contingencies at these places in the study."""
+    """The families of each of the contingencies at these positions in the study."""
     return [families_of(study, study.contingencies[position]) for position in positions]
+
+
+def _positions_that_may_be_first(study: Study, wanted_ids: Collection[str]) -> list[int]:
+    """The positions of the intact systems, and of the generated contingencies up to the last that is wanted."""
+    last_wanted = -1
+    for position, event in enumerate(study.contingencies):
+        if event.id in wanted_ids and event.kind != _LISTED_IN_STUDY:
+            last_wanted = position
+    positions = []
+    for position, event in enumerate(study.contingencies):
+        if event.kind == _INTACT or (position <= last_wanted and event.kind != _LISTED_IN_STUDY):
+            positions.append(position)
+    return positions
 
 
 def first_contingencies(
     study: Study, wanted: Iterable[Contingency], survey: Callable[[Study, Sequence[int]], list[list[Family]]]
 ) -> dict[Family, Contingency]:
-    """The founder of each family that the wanted contingencies have, or that those founders have.
+    """The first contingency of each family whose certificates are needed to screen the `wanted` contingencies.
 
-    A study's own contingencies may be far from the others, so they borrow only from the intact system.
-    `survey` does what `families_of_each` does.
+    An event that the study lists by name may be far from all others. So it is never a family's first, and it borrows
+    only from the intact system. `survey` gives the same as `families_of_each`, and may spread that work over workers.
     """
+    wanted_ids = {event.id for event in wanted}
+    positions = _positions_that_may_be_first(study, wanted_ids)
     first: dict[Family, Contingency] = {}
-    ids, needed = {event.id for event in wanted}, set[Family]()
-    last = max(
-        (k for k, event in enumerate(study.contingencies) if event.id in ids and event.kind != "study"), default=-1
-    )
-    events = study.contingencies
-    positions = [k for k, event in enumerate(events) if event.kind == "base" or (k <= last and event.kind != "study")]
+    needed: set[Family] = set()
     for position, families in zip(positions, survey(study, positions), strict=True):
+        event = study.contingencies[position]
         for family in families:
-            first.setdefault(family, events[position])
-            needed |= {family} if events[position].id in ids else set()
-    intact = {family: event for family, event in first.items() if event.kind == "base"}
-    others = [event for event in study.contingencies if event.id in ids and event.kind == "study"]
-    for event in {event.id: event for event in (*others, *(first[family] for family in needed))}.values():
-        needed |= intact.keys() & families_of(study, event)
+            first.setdefault(family, event)
+        if event.id in wanted_ids:
+            needed.update(families)
+
+    # A first contingency may have other islands, which borrow from the intact system as the listed events do.
+    borrowers = {first[family].id: first[family] for family in needed}
+    for event in study.contingencies:
+        if event.id in wanted_ids and event.kind == _LISTED_IN_STUDY:
+            borrowers[event.id] = event
+    intact_families = {family for family, event in first.items() if event.kind == _INTACT}
+    for event in borrowers.values():
+        needed.update(intact_families.intersection(families_of(study, event)))
     return {family: event for family, event in first.items() if family in needed}
 
 
 def reusable_certificates(family: Family, islands: Sequence[StoredIsland]) -> Sequence[Certificate]:
-    """The certificates around the equilibrium of a founder's island."""
-    own = next((island.certificates for island in islands if island.microgrids == family.microgrids), ())
-    return [certificate for certificate in own if not isinstance(certificate, CriticalCertificate | FunnelCertificate)]
+    """What a family can reuse from the `islands` of its first contingency.
+
+    Critical networks and funnels are left out, because they are aimed at that contingency's own event.
+    """
+    for island in islands:
+        if island.microgrids == family.microgrids:
+            aimed_kinds = (CriticalCertificate, FunnelCertificate)
+            return [certificate for certificate in island.certificates if not isinstance(certificate, aimed_kinds)]
+    return []

@@ -1,4 +1,9 @@
-"""The fault-on trajectory, and critical clearing times along it."""
+"""The fault-on trajectory, and the search for a critical clearing time along it.
+
+While a fault lasts, the microgrids drift from their pre-event state along the *fault-on trajectory*. Each point on it
+is the state from which they would have to recover if the fault were cleared at that time. The *critical clearing time*
+is the time from which they no longer do. The trajectory is integrated numerically, and is not proved.
+"""
 
 from collections.abc import Callable
 
@@ -6,40 +11,59 @@ import numpy as np
 
 from screener.arrays import Floats
 from screener.dynamics.controls import at_setpoints, held_plant
+from screener.dynamics.model import QUANTITIES
 from screener.dynamics.simulation import trajectory
 from screener.grid.contingencies import Fault
 from screener.grid.operating_point import OperatingPoint
 
-HORIZON_S = 2.0
-STEP_S = 0.001
-_SCAN = 20  # steps between the clearing times that are simulated before bisection
+_HORIZON_S = 2.0  # the longest clearing time that is examined, unless the fault's own is too close to it
+_HORIZON_OVER_CLEARING_TIME = 1.5  # at least
+_INTERVALS = 2000  # between the examined times; they are 1 ms long at the usual horizon
+_TIME_DECIMALS = 9  # rounding makes an examined time equal to a clearing time that the study gives in milliseconds
+_INTEGRATION_TOLERANCE = 1e-10
+_SCAN_STRIDE = 20  # one in so many of the times is tested before bisection
 
 
 def clearing_times(fault: Fault) -> Floats:
-    """The times at which the trajectory is examined. They include the study's own."""
-    horizon = max(HORIZON_S, 1.5 * fault.clearing_time_s)
-    return np.union1d(np.linspace(0, horizon, round(HORIZON_S / STEP_S) + 1).round(9), [fault.clearing_time_s])
+    """The times, in seconds and in order, at which the trajectory is examined. They include the fault's own."""
+    horizon_s = max(_HORIZON_S, _HORIZON_OVER_CLEARING_TIME * fault.clearing_time_s)
+    even_times_s = np.linspace(0, horizon_s, _INTERVALS + 1).round(_TIME_DECIMALS)
+    return np.union1d(even_times_s, [fault.clearing_time_s])
 
 
 def fault_on(point: OperatingPoint, fault: Fault, times_s: Floats) -> Floats:
-    """The measurements (times, 3, microgrids) of all microgrids while the fault lasts."""
-    count = len(point.microgrids)
-    path = np.empty((len(times_s), 3, count))
-    for part in point.reducer.faulted(fault.bus).islands:
-        if members := [index for index in part.terminals if index < count]:
-            plant = held_plant(point, part.terminals, part.admittance)
-            path[:, :, members] = trajectory(plant, at_setpoints(plant), times_s, 1e-10).reshape(len(times_s), 3, -1)
+    """The fault-on trajectory (times, 3, microgrids): the angle, ω and magnitude of every microgrid at these times."""
+    microgrids = len(point.microgrids)
+    path = np.empty((len(times_s), len(QUANTITIES), microgrids))
+    for island in point.reducer.faulted(fault.bus).islands:
+        members = [index for index in island.terminals if index < microgrids]
+        if not members:
+            continue
+        plant = held_plant(point, island.terminals, island.admittance)
+        measurements = trajectory(plant, at_setpoints(plant), times_s, _INTEGRATION_TOLERANCE)
+        path[:, :, members] = measurements.reshape(len(times_s), len(QUANTITIES), -1)
     return path
 
 
-def leading_by_search(count: int, holds: Callable[[int], bool]) -> int:
-    """The first index at which a costly test fails, by a scan and bisection. One between two that pass is missed."""
-    good = -1
-    for bad in [*range(0, count - 1, _SCAN), count - 1]:
-        if not holds(bad):
-            while bad - good > 1:
-                middle = (good + bad) // 2
-                good, bad = (middle, bad) if holds(middle) else (good, middle)
-            return bad
-        good = bad
+def _bisect(passing: int, failing: int, passes: Callable[[int], bool]) -> int:
+    """An index between these two that fails the test, and that comes right after one that passes."""
+    while failing - passing > 1:
+        middle = (passing + failing) // 2
+        if passes(middle):
+            passing = middle
+        else:
+            failing = middle
+    return failing
+
+
+def first_failure(count: int, passes: Callable[[int], bool]) -> int:
+    """The first index below `count` at which a costly test fails, or `count` if none does.
+
+    The indices are scanned in strides and then bisected, so a failure between two scanned ones that pass is missed.
+    """
+    last_passing = -1
+    for index in [*range(0, count - 1, _SCAN_STRIDE), count - 1]:
+        if not passes(index):
+            return _bisect(last_passing, index, passes)
+        last_passing = index
     return count

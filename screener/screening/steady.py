@@ -1,63 +1,126 @@
-"""An island's steady state against the study's limits."""
+"""Checking an island's steady state after an event against the study's limits on loading, frequency and voltage.
+
+`contingency.screen` calls this for every island with a source. A broken limit turns `secure` into `violation`. The
+comparisons are written so that a value that is not a number counts as a broken limit.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from screener.arrays import Bools
+from screener.arrays import Bools, Complexes
 from screener.dynamics.model import Model
 from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.reduction import Island
 
 _FLOATING_PU = 0.5  # a phase that was supplied yet lower than this before the event is earthed or floats
-_NAMED = 3
+_MOST_NAMED_OVERLOADS = 3  # any more are only counted
 
 
 @dataclass(frozen=True)
-class Steady:
-    """The extremes of a steady state, and each limit that it breaks, in words."""
+class SteadyState:
+    """The extremes of an island's steady state, and the limits that it breaks. NaN stands for what it does not have."""
 
-    loading: float
+    loading: float  # the highest share of its rating that any microgrid carries
     voltage_min_pu: float
     voltage_max_pu: float
     frequency_offset_hz: float
-    violations: tuple[str, ...]
-    overloaded: str  # the microgrid that is most so, if any is
+    violations: tuple[str, ...]  # in words
+    overloaded: str  # the name of the most overloaded microgrid; empty if none is overloaded
 
 
-def _overloads(loading: dict[str, float], limit: float) -> list[str]:
-    worst = sorted((name for name in loading if not loading[name] <= limit), key=lambda name: -loading[name])
-    named = [f"{name} carries {loading[name]:.0%} of its rating" for name in worst[:_NAMED]]
-    return named + [f"{len(worst) - _NAMED} more are overloaded"] * (len(worst) > _NAMED)
+class _VoltageCheck(NamedTuple):
+    """The range of an island's voltages, and the limits that it breaks, in words."""
+
+    lowest_pu: float
+    highest_pu: float
+    violations: list[str]
 
 
-def steady_state(point: OperatingPoint, island: Island, supplied: Bools, model: Model | None, limits: Limits) -> Steady:
-    """Check an island at the model's equilibrium. One that only the grid feeds has no model."""
+def _loadings(point: OperatingPoint, island: Island, model: Model) -> dict[str, float]:
+    """The apparent power over the rating, by name, of each of the island's microgrids that has a rating."""
+    loadings = {}
+    for position in range(len(model.microgrids)):
+        microgrid = point.microgrids[island.terminals[position]]
+        if microgrid.rating_pu:
+            loadings[microgrid.name] = float(abs(model.power_pu[position])) / microgrid.rating_pu
+    return loadings
+
+
+def _overloads(loadings: dict[str, float], limit: float) -> list[str]:
+    """Sentences on the microgrids whose loading is beyond the limit, the worst first."""
+    overloaded = [name for name, loading in loadings.items() if not loading <= limit]
+    overloaded.sort(key=lambda name: -loadings[name])
+    sentences = [f"{name} carries {loadings[name]:.0%} of its rating" for name in overloaded[:_MOST_NAMED_OVERLOADS]]
+    if len(overloaded) > _MOST_NAMED_OVERLOADS:
+        sentences.append(f"{len(overloaded) - _MOST_NAMED_OVERLOADS} more are overloaded")
+    return sentences
+
+
+def _judged_nodes(point: OperatingPoint, island: Island, supplied: Bools) -> Bools:
+    """Which of the island's nodes must be within the voltage limits: the supplied phases that do not float."""
+    is_supplied_phase = (point.network.is_phase & supplied)[island.nodes]
+    had_voltage = np.abs(point.voltages_pu[island.nodes]) > _FLOATING_PU
+    was_unsupplied = ~point.wiring.intact.supplied[island.nodes]
+    return np.asarray(is_supplied_phase & (had_voltage | was_unsupplied))
+
+
+def _check_voltages(
+    point: OperatingPoint, island: Island, supplied: Bools, source_phasors: Complexes, limits: Limits
+) -> _VoltageCheck:
+    """Compute the island's voltages from those of its sources, and name the buses at which they break a limit."""
+    judged = _judged_nodes(point, island, supplied)
+    voltages_pu = np.abs(island.transfer[judged] @ source_phasors)
+    if not len(voltages_pu):
+        return _VoltageCheck(math.nan, math.nan, [])
     network = point.network
-    phasors = point.flow.phasors[list(island.terminals)]
-    loading, offset_hz = {}, 0.0
-    if model is not None:
-        phasors, offset_hz = model.voltage_pu * np.exp(1j * model.angle_rad), model.omega_rad_s / (2 * np.pi)
-        for index, power in zip(island.terminals, model.power_pu[: len(model.microgrids)], strict=False):
-            if rating := point.microgrids[index].rating_pu:
-                loading[point.microgrids[index].name] = float(abs(power)) / rating
-    violations = _overloads(loading, limits.loading)
+    bus_of_voltage = network.node_bus[island.nodes[judged]]
+    lowest_pu = float(voltages_pu.min())
+    highest_pu = float(voltages_pu.max())
+    violations = []
+    if not lowest_pu >= limits.voltage_min_pu:
+        bus = network.buses[bus_of_voltage[voltages_pu.argmin()]]
+        violations.append(f"the voltage at bus {bus} falls to {lowest_pu:.3f} pu")
+    if not highest_pu <= limits.voltage_max_pu:
+        bus = network.buses[bus_of_voltage[voltages_pu.argmax()]]
+        violations.append(f"the voltage at bus {bus} rises to {highest_pu:.3f} pu")
+    return _VoltageCheck(lowest_pu, highest_pu, violations)
+
+
+def steady_state(
+    point: OperatingPoint, island: Island, supplied: Bools, model: Model | None, limits: Limits
+) -> SteadyState:
+    """Check an island at its model's equilibrium. An island that only the grid feeds has no model.
+
+    `point` is the pre-event operating point, and `supplied` says which of the feeder's nodes have a source afterwards.
+    """
+    if model is None:
+        source_phasors = point.flow.phasors[list(island.terminals)]
+        offset_hz = 0.0
+        loadings = {}
+    else:
+        source_phasors = model.voltage_pu * np.exp(1j * model.angle_rad)
+        offset_hz = model.omega_rad_s / (2 * np.pi)
+        loadings = _loadings(point, island, model)
+
+    violations = _overloads(loadings, limits.loading)
     if not abs(offset_hz) <= limits.frequency_offset_hz:
         violations.append(f"the frequency settles {offset_hz:+.2f} Hz off nominal")
-    before = np.abs(point.voltages_pu[island.nodes])
-    watched = (network.is_phase & supplied)[island.nodes] & (
-        (before > _FLOATING_PU) | ~point.wiring.intact.supplied[island.nodes]
+    voltages = _check_voltages(point, island, supplied, source_phasors, limits)
+    violations.extend(voltages.violations)
+
+    highest_loading = max(loadings.values(), default=math.nan)
+    overloaded = ""
+    if highest_loading > limits.loading:
+        overloaded = max(loadings, key=lambda name: loadings[name])
+    return SteadyState(
+        loading=highest_loading,
+        voltage_min_pu=voltages.lowest_pu,
+        voltage_max_pu=voltages.highest_pu,
+        frequency_offset_hz=offset_hz,
+        violations=tuple(violations),
+        overloaded=overloaded,
     )
-    voltages, lowest, highest = np.abs(island.transfer[watched] @ phasors), math.nan, math.nan
-    if len(voltages):
-        buses = network.node_bus[island.nodes[watched]]
-        lowest, highest = float(voltages.min()), float(voltages.max())
-        if not lowest >= limits.voltage_min_pu:
-            violations.append(f"the voltage at bus {network.buses[buses[voltages.argmin()]]} falls to {lowest:.3f} pu")
-        if not highest <= limits.voltage_max_pu:
-            violations.append(f"the voltage at bus {network.buses[buses[voltages.argmax()]]} rises to {highest:.3f} pu")
-    most = max(loading.values(), default=math.nan)
-    overloaded = max(loading, key=loading.__getitem__) if most > limits.loading else ""
-    return Steady(most, lowest, highest, offset_hz, tuple(violations), overloaded)

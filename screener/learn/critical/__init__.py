@@ -1,0 +1,1 @@
+"""Proposing certificates for large islands: a network on one microgrid, and a quadratic on all other states."""

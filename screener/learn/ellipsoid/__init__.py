@@ -1,0 +1,1 @@
+"""Proposing ellipsoids around the equilibrium that satisfy the prover's matrix inequality."""

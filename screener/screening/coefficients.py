@@ -1,0 +1,55 @@
+"""Copying the prover's numbers for the learner, so that it optimises exactly the inequality that will be checked.
+
+The prover holds an island's dynamics as a `VectorField` of intervals. The learner gets their midpoints, in the classes
+of `learn.coefficients`, which say what each array means. They are copies, so nothing that the learner does to them can
+change a proof.
+"""
+
+import numpy as np
+
+from screener.arrays import Ints
+from screener.certificate.lyapunov import RestQuadratic
+from screener.learn.coefficients import ChannelCoefficients, CriticalCoefficients, SchurFactor, StateScale
+from screener.prove.boxes.elimination import forcing, prove_schur_factor
+from screener.prove.ellipsoid.channels import NO_CRITICAL_ANGLE, channels_of
+from screener.prove.field import VectorField
+from screener.prove.funnel.proof import natural_scale
+from screener.prove.outcome import Outcome
+
+
+def channel_coefficients(field: VectorField, critical_angle: int = NO_CRITICAL_ANGLE) -> ChannelCoefficients:
+    """The numbers in an ellipsoid's matrix inequality. `critical_angle` is the state that it leaves out, if any."""
+    channels = channels_of(field, critical_angle)
+    return ChannelCoefficients(
+        linear=np.copy(field.linear.midpoint),
+        plus=np.copy(channels.plus),
+        minus=np.copy(channels.minus),
+        rows=np.copy(channels.rows),
+        column=np.copy(channels.column.midpoint),
+        angle_voltage_states=np.copy(field.voltage_states[channels.angle_couplings]),
+        magnitude_partners=np.copy(channels.magnitude_partners),
+        critical_partners=np.copy(channels.critical_partners),
+        is_voltage=np.copy(field.is_voltage),
+        nominal_pu=np.copy(field.nominal[:-1]),
+    )
+
+
+def critical_coefficients(field: VectorField, critical_states: Ints) -> CriticalCoefficients:
+    """The numbers for a certificate with a network on these states of one microgrid: its angle, then any ω."""
+    return CriticalCoefficients(
+        channels=channel_coefficients(field, critical_angle=int(critical_states[0])),
+        forcing=np.copy(forcing(field, critical_states).midpoint),
+    )
+
+
+def schur_factor(field: VectorField, rest: RestQuadratic) -> SchurFactor | None:
+    """The prover's bound of what the states under this quadratic can add to V̇. None if it can prove no bound."""
+    factor = prove_schur_factor(field, rest)
+    if isinstance(factor, Outcome):
+        return None
+    return SchurFactor(np.copy(factor))
+
+
+def state_scale(field: VectorField) -> StateScale:
+    """The scale in which the prover measures a set of states while it follows that set's motion."""
+    return StateScale(np.copy(natural_scale(field).factors))

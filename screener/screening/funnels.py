@@ -1,0 +1,37 @@
+"""Proved *funnels*, for the states that no large region holds.
+
+A funnel is a small ellipsoid, far from the equilibrium, all of whose states are proved to flow into the *core*, the
+island's ellipsoid around the equilibrium. `learn.funnels` proposes them, and the functions here have them proved.
+"""
+
+from screener.arrays import Floats
+from screener.certificate.lyapunov import FunnelCertificate, SectorCertificate
+from screener.learn.funnels import FunnelChain, balls_around
+from screener.prove.proved import Proved
+from screener.prove.prover import Prover
+from screener.screening.coefficients import state_scale
+from screener.screening.ellipsoids import first_proved
+
+
+def prove_funnel_at(prover: Prover, core: SectorCertificate, state: Floats) -> Proved[FunnelCertificate] | None:
+    """The largest of a few balls around one state (n,) that can be proved, if any."""
+    return first_proved(prover, balls_around(state, state_scale(prover.field), core))
+
+
+def prove_funnels_along(
+    prover: Prover, core: SectorCertificate, path: Floats, attempts: int
+) -> list[Proved[FunnelCertificate]]:
+    """Overlapping funnels that cover a path (k, n) from its start, as far as so many attempts at a proof reach."""
+    chain = FunnelChain(path, state_scale(prover.field), core)
+    funnels = []
+    for _ in range(attempts):
+        candidate = chain.next_candidate()
+        if candidate is None:
+            break
+        proved = prover.prove(candidate)
+        if proved is None:
+            chain.shorten()
+        else:
+            funnels.append(proved)
+            chain.advance()
+    return funnels
