@@ -1,4 +1,4 @@
-"""Faults and clearing times."""
+"""Faults: the simulated critical clearing times against outside values, and the certified ones against those."""
 
 import numpy as np
 import pytest
@@ -6,9 +6,11 @@ from scipy.integrate import solve_ivp
 from support import JOBS, line, microgrid, radial, screened, write_study
 
 import screener
+from screener.dynamics.model import ANGLE, OMEGA
 from screener.screening.faults import fault_on
 from screener.study.study import load_study
 
+# By study, the critical clearing time of a fault at each of its first microgrids.
 REFERENCE_CCT_S = {
     "case33bw_12": [0.470, 0.488, 0.510, 0.536, 0.448, 0.500],
     "case136ma_30": [0.476, 0.496, 0.536, 0.500, 0.446, 0.532, 0.478, 0.506],
@@ -36,12 +38,16 @@ def test_one_machine_against_its_own_swing_equation(tmp_path):
     }
     row = screened(write_study(tmp_path, **tables), "line:a-grid", "standard").row
 
-    def survives(clearing_time):
-        def swing(peak):
-            return lambda _, x: [x[1], (0.5 - peak * np.sin(x[0]) - 0.1 * x[1]) / 0.1]
+    def swing_equation(_time_s, state, peak_power_pu):
+        angle_rad, omega_rad_s = state
+        return [omega_rad_s, (0.5 - peak_power_pu * np.sin(angle_rad) - 0.1 * omega_rad_s) / 0.1]
 
-        cleared = solve_ivp(swing(0), (0, clearing_time), [np.arcsin(0.25), 0], rtol=1e-10).y[:, -1]
-        return abs(solve_ivp(swing(1), (0, 40), cleared, rtol=1e-9, atol=1e-9).y[0, -1] - np.pi / 6) < 0.01
+    def survives(clearing_time_s):
+        # The lines carry at most 2 pu before the fault, nothing during it, and 1 pu after it.
+        before = [np.arcsin(0.25), 0]
+        cleared = solve_ivp(swing_equation, (0, clearing_time_s), before, args=(0,), rtol=1e-10).y[:, -1]
+        final_angle_rad = solve_ivp(swing_equation, (0, 40), cleared, args=(1,), rtol=1e-9, atol=1e-9).y[0, -1]
+        return abs(final_angle_rad - np.pi / 6) < 0.01
 
     assert (row.verdict, row.clearing_time_s) == ("secure", 0.1)
     assert survives(row.simulated_cct_s - 0.001)
@@ -57,34 +63,34 @@ def test_the_horizon_is_named(tmp_path):
 
 
 def test_the_option_faults_every_line_at_the_chosen_end(tmp_path):
-    study = load_study(
-        write_study(tmp_path, **radial(contingencies={"line_fault_clearing_s": 0.1, "line_fault_end": "to"}))
-    )
-    assert {event.id: event.fault.bus for event in study.contingencies if event.fault} == {
-        "line:grid-a": "a",
-        "line:a-b": "b",
-    }
+    tables = radial(contingencies={"line_fault_clearing_s": 0.1, "line_fault_end": "to"})
+    study = load_study(write_study(tmp_path, **tables))
+    faulted_buses = {event.id: event.fault.bus for event in study.contingencies if event.fault}
+    assert faulted_buses == {"line:grid-a": "a", "line:a-b": "b"}
 
 
 def test_verdicts_follow_the_clearing_time(table_of):
     frame = screener.summary(table_of("six_faulted")).set_index("id")
-    assert frame["verdict"][["fault-far-end", "fault-busbar", "fault-cleared-late"]].tolist() == [
-        "secure",
-        "secure",
-        "unstable",
-    ]
+    assert frame["verdict"]["fault-far-end"] == "secure"
+    assert frame["verdict"]["fault-busbar"] == "secure"
+    assert frame["verdict"]["fault-cleared-late"] == "unstable"
     assert frame["hidden_units"]["fault-far-end"] > 0
     assert frame["hidden_units"]["base"] == 0
     assert np.isnan(frame["certified_cct_s"]["base"])
 
 
 def test_assess_certifies_the_trajectory_up_to_the_certified_time(table_of):
-    study, table = load_study(JOBS / "six_faulted.toml"), table_of("six_faulted")
+    study = load_study(JOBS / "six_faulted.toml")
+    table = table_of("six_faulted")
     row = screener.summary(table).set_index("id").loc["fault-busbar"]
-    times = np.append(np.linspace(0, row.certified_cct_s, 3000), row.simulated_cct_s)
-    path = fault_on(study.point, study.select(["fault-busbar"])[0].fault, times)
-    columns = {f"MG{k + 1}.{q}": path[:, i, k] for k in range(6) for i, q in enumerate(("angle_rad", "omega_rad_s"))}
-    assert screener.assess(table, columns, contingency="fault-busbar")["certified"].tolist() == [True] * 3000 + [False]
+    times_s = np.append(np.linspace(0, row.certified_cct_s, 3000), row.simulated_cct_s)
+    path = fault_on(study.point, study.select(["fault-busbar"])[0].fault, times_s)
+    columns = {}
+    for k in range(6):
+        columns[f"MG{k + 1}.angle_rad"] = path[:, ANGLE, k]
+        columns[f"MG{k + 1}.omega_rad_s"] = path[:, OMEGA, k]
+    certified = screener.assess(table, columns, contingency="fault-busbar")["certified"]
+    assert certified.tolist() == [True] * 3000 + [False]
 
 
 def test_feeders_that_meet_only_at_a_stiff_grid_are_separate_islands(tmp_path):

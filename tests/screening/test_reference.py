@@ -10,7 +10,7 @@ from screener.certificate.volume import union_volume
 from screener.dynamics.equations import eigenvalues, state_rates
 
 
-def close(actual, expected):
+def assert_close(actual, expected):
     np.testing.assert_allclose(actual, expected, atol=1e-5)
 
 
@@ -24,7 +24,7 @@ def close(actual, expected):
     ],
 )
 def test_eigenvalues(table_of, study, contingency, expected):
-    close(eigenvalues(stored_island(table_of(study), contingency).model), expected)
+    assert_close(eigenvalues(stored_island(table_of(study), contingency).model), expected)
 
 
 @pytest.mark.parametrize(
@@ -35,15 +35,15 @@ def test_eigenvalues(table_of, study, contingency, expected):
     ],
 )
 def test_equilibrium_angles(table_of, study, contingency, expected):
-    close(stored_island(table_of(study), contingency).model.angle_rad, expected)
+    assert_close(stored_island(table_of(study), contingency).model.angle_rad, expected)
 
 
 def test_set_points(table_of):
-    close(stored_island(table_of("one_microgrid"), "base").model.power_pu[0], 0.305399 - 0.157551j)
+    assert_close(stored_island(table_of("one_microgrid"), "base").model.power_pu[0], 0.305399 - 0.157551j)
     sources = screener.inspect(JOBS / "five_microgrids.toml")["sources"]
-    close([source["p_pu"] for source in sources], [1.19167, -0.10107, 2.15715, 0.03910, 0.80716])
+    assert_close([source["p_pu"] for source in sources], [1.19167, -0.10107, 2.15715, 0.03910, 0.80716])
     redispatched = stored_island(table_of("five_microgrids"), "MG5-redispatched").model
-    close(redispatched.power_pu.real, [1.35217, -0.13287, 2.19966, 0.14252])
+    assert_close(redispatched.power_pu.real, [1.35217, -0.13287, 2.19966, 0.14252])
 
 
 def test_a_large_drift_is_made_plain(table_of):
@@ -54,6 +54,7 @@ def test_a_large_drift_is_made_plain(table_of):
 def test_one_microgrid_region(table_of):
     certificates = stored_island(table_of("one_microgrid"), "base").certificates
     assert best_margin(certificates, np.array([-0.5, 1.0])) > 0
+    # The second state is the magnitude's deviation from 1.05 pu.
     not_positive = np.random.default_rng(0).uniform([-10, -3], [10, -1.05], (20_000, 2))
     not_positive[:1000, 1] = -1.05
     assert not (best_margin(certificates, not_positive) > 0).any()
@@ -62,13 +63,16 @@ def test_one_microgrid_region(table_of):
 def test_two_machine_region(table_of):
     certificates = stored_island(table_of("two_machine"), "base").certificates
     grid = np.stack(np.meshgrid(np.linspace(-2, 3, 1000), np.linspace(-3, 1.5, 900)), axis=-1)
-    assert 8.5 <= 22.5 * (best_margin(certificates, grid) > 0).mean() <= 9.94
+    grid_area = 5 * 4.5
+    proved_area = grid_area * (best_margin(certificates, grid) > 0).mean()
+    assert 8.5 <= proved_area <= 9.94
 
 
 def test_five_microgrids_region(table_of):
     island = stored_island(table_of("five_microgrids"), "MG5-redispatched")
     assert union_volume(island.certificates) >= 120
-    assert (best_margin(island.certificates, np.array([[0, 0.2, -0.05, 0.07], [-0.6, 0.2, 0, 0]])) > 0).all()
-    others = np.array([[-0.4482, 0.0237, 1.0139, -0.8528], [-0.0079, 0.0022, 2.7926, -0.4718]])
-    assert np.abs(state_rates(island.model, others)).max() < 1e-3
-    assert not (best_margin(island.certificates, others) > 0).any()
+    papers_states = np.array([[0, 0.2, -0.05, 0.07], [-0.6, 0.2, 0, 0]])
+    assert (best_margin(island.certificates, papers_states) > 0).all()
+    other_equilibria = np.array([[-0.4482, 0.0237, 1.0139, -0.8528], [-0.0079, 0.0022, 2.7926, -0.4718]])
+    assert np.abs(state_rates(island.model, other_equilibria)).max() < 1e-3
+    assert not (best_margin(island.certificates, other_equilibria) > 0).any()

@@ -5,10 +5,11 @@ import pytest
 from support import line, microgrid, radial, screened, write_study
 
 from screener.certificate.lyapunov import best_margin
-from screener.screening.certifier import Certifier
+from screener.prove.prover import Prover
 
 
 def row_of(tmp_path, contingency, **tables):
+    """The summary row of one contingency, in a study that has these tables."""
     return screened(write_study(tmp_path, **tables), contingency).row
 
 
@@ -50,11 +51,12 @@ def test_a_part_fed_by_the_grid_alone_is_checked_too(tmp_path):
     assert (row.verdict, row.states) == ("violation", 0)
 
 
-def parallel_lines(power, **gains):
+def parallel_lines(power_pu, **gains):
+    """One microgrid with frequency droop, joined to the grid by two lines that can each carry 1 pu."""
     return {
         "source": [{"bus": "grid"}],
         "line": [line("grid", "a", 0.0, 1.0), line("a", "grid", 0.0, 1.0)],
-        "microgrid": [microgrid("MG1", "a", "frequency", p_pu=power, **gains)],
+        "microgrid": [microgrid("MG1", "a", "frequency", p_pu=power_pu, **gains)],
     }
 
 
@@ -78,7 +80,7 @@ def test_a_saddle_is_unstable(tmp_path):
 def test_a_simulation_alone_never_certifies(tmp_path, monkeypatch):
     tables = parallel_lines(0.5)
     assert row_of(tmp_path, "line:a-grid", **tables).verdict == "secure"
-    monkeypatch.setattr(Certifier, "_first_proved", lambda *_: None)
+    monkeypatch.setattr(Prover, "prove", lambda *_: None)
     assert row_of(tmp_path, "line:a-grid", **tables).verdict == "unproven"
 
 
