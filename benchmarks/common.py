@@ -1,4 +1,4 @@
-"""What the benchmarks share."""
+"""What the benchmarks share: where the studies are, and how figures are printed as Markdown tables."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,36 +12,40 @@ from screener.screening.contingency import screen
 from screener.study.method import Method
 from screener.study.study import load_study
 
-JOBS = Path(__file__).parent.parent / "jobs"
-SHARED = Path(__file__).parent.parent.parent / "shared"
-SEEDS = 3
+JOBS = Path(__file__).parent.parent / "jobs"  # the studies that ship with the package
+SHARED = Path(__file__).parent.parent.parent / "shared"  # the public feeders and their studies, beside the checkout
+SEEDS = 3  # how often a measurement with random numbers is repeated
 
 
 def row(*cells: object) -> None:
-    """Print one of a Markdown table."""
+    """Print one row of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def header(*titles: str) -> None:
-    """Start a table."""
+    """Start a Markdown table with these column titles."""
     print()
     row(*titles)
     print("|---" * len(titles) + "|")
 
 
 def figure(value: float) -> str:
-    """To three digits."""
-    return f"{float(f'{value:.3g}'):,g}"
+    """A number to three significant digits, with commas between its thousands."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,g}"
 
 
 def spread(values: Sequence[float], worst: Callable[[Sequence[float]], float], unit: str = "") -> str:
-    """The median, and in brackets the worst if that differs."""
-    middle, last = figure(float(np.median(values))) + unit, figure(worst(values)) + unit
-    return middle + f" ({last})" * (last != middle)
+    """The median of the values, and in brackets the worst if that differs. `worst` is `min` or `max`."""
+    median_text = figure(float(np.median(values))) + unit
+    worst_text = figure(worst(values)) + unit
+    if worst_text == median_text:
+        return median_text
+    return f"{median_text} ({worst_text})"
 
 
 def model_of(name: str, contingency: str = "base") -> Model:
-    """That of a shipped study's contingency with one island."""
+    """The model of a shipped study's contingency, which must leave one island. The cheapest method is run to get it."""
     study = replace(load_study(JOBS / f"{name}.toml"), method=Method("quadratic"))
     (island,) = screen(study, study.select([contingency])[0], EFFORTS["quick"]).islands
     assert island.model is not None

@@ -1,9 +1,14 @@
-"""Certified over simulated clearing times, by kind of certificate: `python benchmarks/faults.py STUDY...`."""
+"""How close the certified critical clearing times come to the simulated ones: `python benchmarks/faults.py STUDY...`.
+
+The ratio of the two is given three times: with the quadratic certificates alone, with the networks too, and with the
+*funnels* too, which are small ellipsoids along the fault-on trajectory.
+"""
 
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from common import header, row, spread
@@ -11,50 +16,73 @@ from common import header, row, spread
 import screener
 from screener.certificate.lyapunov import Certificate, FunnelCertificate, count_held_from_start
 from screener.grid.contingencies import Contingency
-from screener.results.record import StoredIsland
+from screener.results.record import Row, StoredIsland
 from screener.results.table import TableFile
 from screener.screening.faults import clearing_times, fault_on
 from screener.study.study import Study, load_study
 
+# For each column of the table, which certificates count.
 KINDS: dict[str, Callable[[Certificate], bool]] = {
-    "quadratics": lambda c: not isinstance(c, FunnelCertificate) and not c.function.units,
-    "and networks": lambda c: not isinstance(c, FunnelCertificate),
+    "quadratics": lambda certificate: not isinstance(certificate, FunnelCertificate) and not certificate.function.units,
+    "and networks": lambda certificate: not isinstance(certificate, FunnelCertificate),
     "and funnels": lambda _: True,
 }
 
 
-def certified_times(study: Study, event: Contingency, islands: tuple[StoredIsland, ...]) -> list[float]:
-    """The certified clearing time with each set of kinds."""
-    assert event.fault is not None
-    times, names = clearing_times(event.fault), [microgrid.name for microgrid in study.point.microgrids]
-    path, held = fault_on(study.point, event.fault, times), []
-    for island in islands:
+class ScreenedFault(NamedTuple):
+    """A contingency with a fault, and what the table holds for it."""
+
+    event: Contingency
+    summary: Row
+    islands: Sequence[StoredIsland]
+
+
+def screened_faults(path: Path, study: Study) -> list[ScreenedFault]:
+    """Run the study's intact system and its faults, and read the faults' results back."""
+    events = [event for event in study.contingencies if event.fault]
+    faults = []
+    with tempfile.TemporaryDirectory() as directory:
+        table_path = Path(directory) / "t.h5"
+        screener.run(path, table_path, only=["base", *(event.id for event in events)])
+        with TableFile(table_path) as table:
+            for event in events:
+                index = table.index(event.id)
+                faults.append(ScreenedFault(event, table.rows[index], table.islands(index)))
+    return faults
+
+
+def certified_times_s(study: Study, fault: ScreenedFault) -> list[float]:
+    """The certified clearing time for each entry of KINDS."""
+    assert fault.event.fault is not None
+    times_s = clearing_times(fault.event.fault)
+    measurements = fault_on(study.point, fault.event.fault, times_s)
+    names = [microgrid.name for microgrid in study.point.microgrids]
+    held_by_island = []
+    for island in fault.islands:
         assert island.model is not None
-        states = island.model.deviation(
-            path[:, :, [names.index(name) for name in island.microgrids]].reshape(len(times), -1)
-        )
-        held.append([count_held_from_start(filter(keep, island.certificates), states) for keep in KINDS.values()])
-    return [float(times[max(count - 1, 0)]) for count in np.min(held, axis=0)]
+        members = [names.index(name) for name in island.microgrids]
+        path = island.model.deviation(measurements[:, :, members].reshape(len(times_s), -1))
+        held = [count_held_from_start(filter(counts, island.certificates), path) for counts in KINDS.values()]
+        held_by_island.append(held)
+    return [float(times_s[max(count - 1, 0)]) for count in np.min(held_by_island, axis=0)]
 
 
 def main(paths: list[str]) -> None:
-    """Print each study's medians, with the worst in brackets, and then the medians of all."""
+    """Print each study's median ratios, with the worst in brackets, and then the medians over all faults."""
     header("study", "faults", "states", "largest island", *KINDS, "core s")
-    everything = []
+    all_ratios = []
     for path in map(Path, paths):
         study = load_study(path)
-        events = [event for event in study.contingencies if event.fault]
-        with tempfile.TemporaryDirectory() as directory:
-            screener.run(path, Path(directory) / "t.h5", only=["base", *(event.id for event in events)])
-            with TableFile(Path(directory) / "t.h5") as table:
-                rows, islands = table.rows[1:], [table.islands(table.index(event.id)) for event in events]
-        ratios = np.array([certified_times(study, *pair) for pair in zip(events, islands, strict=True)])
-        ratios /= np.array([[each.simulated_cct_s] for each in rows])
-        everything.append(ratios)
-        largest, seconds = max(i.model.states for i in islands[0] if i.model), [each.seconds for each in rows]
-        cells = (f"{np.median(column):.2f} ({column.min():.2f})" for column in ratios.T)
-        row(f"`{path.stem}`", len(rows), rows[0].states, largest, *cells, spread(seconds, max))
-    row("all", "", "", "", *(f"{median:.2f}" for median in np.median(np.vstack(everything), axis=0)), "")
+        faults = screened_faults(path, study)
+        ratios = np.array([certified_times_s(study, fault) for fault in faults])  # (faults, kinds)
+        ratios /= np.array([[fault.summary.simulated_cct_s] for fault in faults])
+        all_ratios.append(ratios)
+        largest_island = max(island.model.states for island in faults[0].islands if island.model)
+        ratio_cells = [f"{np.median(column):.2f} ({column.min():.2f})" for column in ratios.T]
+        seconds = spread([fault.summary.seconds for fault in faults], max)
+        row(f"`{path.stem}`", len(faults), faults[0].summary.states, largest_island, *ratio_cells, seconds)
+    medians = np.median(np.vstack(all_ratios), axis=0)
+    row("all", "", "", "", *(f"{median:.2f}" for median in medians), "")
 
 
 if __name__ == "__main__":

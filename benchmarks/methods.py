@@ -1,4 +1,8 @@
-"""The default against the paper's method and the quadratics, and each against the simulated region."""
+"""The regions that the default method proves, against those of the published method and of plain quadratics.
+
+Each is also compared with the true region of attraction, which is estimated by simulation. That region may be
+unbounded, so the comparison is made within a *window*: a box of deviations from the equilibrium.
+"""
 
 import time
 from collections.abc import Iterator, Sequence
@@ -19,80 +23,142 @@ from screener.screening.baselines import certifier_for
 from screener.study.method import Method
 from screener.study.study import load_study
 
-SIMULATED = 2**14
-DRAWN = 400_000
+SIMULATED_STATES = 2**14  # for the true region of each case
+VOLUME_SAMPLES = 400_000  # for the volume of each proved region
 
 
 class Case(NamedTuple):
-    """A true region may be unbounded, so shares are taken within a window of deviations."""
+    """One contingency of a shipped study, on which the methods are compared."""
 
     study: str
     contingency: str
-    low: Sequence[float]
-    high: Sequence[float]
-    papers_states: Sequence[Sequence[float]] = ()
+    window_lower: Sequence[float]
+    window_upper: Sequence[float]
+    papers_states: Sequence[Sequence[float]] = ()  # the initial states that the paper certifies
 
 
 CASES = (
-    Case("two_machine", "base", [-2, -3], [3, 1.5]),
-    Case("paper_one_microgrid", "base", [-np.pi, -1], [np.pi, 1], [[-0.5, 1.0]]),
-    Case("paper_three_mixed", "base", [-np.pi] * 3 + [-10], [np.pi] * 3 + [10], [[0.1, -0.1, 0, 0]]),
+    Case("two_machine", "base", window_lower=[-2, -3], window_upper=[3, 1.5]),
+    Case(
+        "paper_one_microgrid", "base", window_lower=[-np.pi, -1], window_upper=[np.pi, 1], papers_states=[[-0.5, 1.0]]
+    ),
+    Case(
+        "paper_three_mixed",
+        "base",
+        window_lower=[-np.pi, -np.pi, -np.pi, -10],
+        window_upper=[np.pi, np.pi, np.pi, 10],
+        papers_states=[[0.1, -0.1, 0, 0]],
+    ),
     Case(
         "paper_five_microgrids",
         "MG5-redispatched",
-        [-np.pi] * 4,
-        [np.pi] * 4,
-        [[0, 0.2, -0.05, 0.07], [-0.6, 0.2, 0, 0]],
+        window_lower=[-np.pi] * 4,
+        window_upper=[np.pi] * 4,
+        papers_states=[[0, 0.2, -0.05, 0.07], [-0.6, 0.2, 0, 0]],
     ),
 )
 
 
-def _methods(own: Method) -> Iterator[tuple[str, Method, Effort, int]]:
+class Variant(NamedTuple):
+    """A method at one effort: one row of the table for each case."""
+
+    label: str
+    method: Method
+    effort: Effort
+    seeds: int  # one for a method that draws no random numbers
+
+
+class TrueRegion(NamedTuple):
+    """What simulation shows of the region of attraction within a case's window."""
+
+    volume: float
+    states_outside: Floats  # (k, n): simulated states that do not return
+
+
+class Measurement(NamedTuple):
+    """What one run of a method proved."""
+
+    core_seconds: float
+    volume: float
+    volume_in_window: float
+    papers_states_held: int
+
+
+def _variants(studys_method: Method) -> Iterator[Variant]:
+    """The rows for one case. The published method takes its parameters from the study, if that gives any."""
     standard = EFFORTS["standard"]
-    if own.name == "paper":
-        yield "paper", own, standard, SEEDS
-        yield "paper, Adam", replace(own, paper=replace(own.paper, adam=True)), standard, SEEDS
+    if studys_method.name == "paper":
+        with_adam = replace(studys_method, paper=replace(studys_method.paper, adam=True))
+        yield Variant("paper", studys_method, standard, SEEDS)
+        yield Variant("paper, Adam", with_adam, standard, SEEDS)
     else:
-        yield "paper", Method("paper"), standard, SEEDS
-    yield "textbook quadratic", Method("quadratic"), standard, 1
-    yield "best quadratic", Method(), replace(standard, network_states=0), 1
-    yield "default", Method(), standard, SEEDS
-    yield "default, thorough", Method(), EFFORTS["thorough"], SEEDS
+        yield Variant("paper", Method("paper"), standard, SEEDS)
+    yield Variant("textbook quadratic", Method("quadratic"), standard, seeds=1)
+    yield Variant("best quadratic", Method(), replace(standard, network_states=0), seeds=1)
+    yield Variant("default", Method(), standard, SEEDS)
+    yield Variant("default, thorough", Method(), EFFORTS["thorough"], SEEDS)
 
 
-def _volume_within(case: Case, certificates: Sequence[Certificate]) -> float:
-    cut = [replace(c, lower=np.maximum(c.lower, case.low), upper=np.minimum(c.upper, case.high)) for c in certificates]
-    return union_volume(cut, DRAWN)
+def _volume_in_window(case: Case, certificates: Sequence[Certificate]) -> float:
+    """The volume of the part of the certificates' regions that lies in the case's window."""
+    cut_to_window = []
+    for certificate in certificates:
+        lower = np.maximum(certificate.lower, case.window_lower)
+        upper = np.minimum(certificate.upper, case.window_upper)
+        cut_to_window.append(replace(certificate, lower=lower, upper=upper))
+    return union_volume(cut_to_window, VOLUME_SAMPLES)
 
 
-def _simulated(case: Case, model: Model) -> tuple[float, Floats]:
-    """The true region's volume within the window, and samples that lie outside it."""
-    states = qmc.scale(qmc.Sobol(model.states, seed=0).random(SIMULATED), case.low, case.high)
+def _true_region(case: Case, model: Model) -> TrueRegion:
+    """Simulate states that are spread evenly over the window."""
+    in_unit_cube = qmc.Sobol(model.states, seed=0).random(SIMULATED_STATES)
+    states = qmc.scale(in_unit_cube, case.window_lower, case.window_upper)
     returns = np.array([reaches_equilibrium(model, state) for state in states])
-    return float(returns.mean() * np.prod(np.subtract(case.high, case.low))), states[~returns]
+    window_volume = np.prod(np.subtract(case.window_upper, case.window_lower))
+    return TrueRegion(float(returns.mean() * window_volume), states[~returns])
+
+
+def _measure(case: Case, model: Model, variant: Variant, seed: int, truth: TrueRegion) -> Measurement:
+    """Run one method once. An assertion fails if a proved region holds a state that does not return."""
+    started_s = time.process_time()
+    certifier = certifier_for(variant.method, model, variant.effort, np.random.default_rng(seed), solver=None)
+    certifier.cover_equilibrium()
+    core_seconds = time.process_time() - started_s
+    certificates = certifier.certificates
+    assert not (best_margin(certificates, truth.states_outside) > 0).any()
+    if variant.method.name == "paper":
+        certificates = certificates[-1:]  # its network is judged without the ellipsoid that closes its hole
+    held = [state for state in case.papers_states if best_margin(certificates, np.array(state)) > 0]
+    return Measurement(
+        core_seconds=core_seconds,
+        volume=union_volume(certificates, VOLUME_SAMPLES),
+        volume_in_window=_volume_in_window(case, certificates),
+        papers_states_held=len(held),
+    )
+
+
+def _print_variant(case: Case, label: str, runs: Sequence[Measurement], truth: TrueRegion) -> None:
+    """Print the row for one method's runs on one case."""
+    seconds_cell = spread([run.core_seconds for run in runs], max)
+    volumes = [run.volume for run in runs]
+    volume_cell = spread(volumes, min)
+    if 0 in volumes:
+        volume_cell += f"; {volumes.count(0)} failed"
+    window_cell = spread([run.volume_in_window for run in runs], min)
+    share_cell = spread([100 * run.volume_in_window / truth.volume for run in runs], min, " %")
+    held_cell = ""
+    if case.papers_states:
+        held_cell = f"{sum(run.papers_states_held for run in runs)} of {len(runs) * len(case.papers_states)}"
+    row("", label, seconds_cell, volume_cell, window_cell, share_cell, held_cell)
 
 
 def main() -> None:
-    """Print a row for each case and method. It stops if a proved region holds a state that does not return."""
+    """Print a row for each case's simulation, and one for each method on that case."""
     header("case", "method", "core s", "proved volume", "in the window", "of the true region", "paper's states")
     for case in CASES:
-        model, name = model_of(case.study, case.contingency), f"`{case.study.removeprefix('paper_')}`"
-        truth, lost = _simulated(case, model)
-        row(name, "simulation", "", "", figure(truth), "", "")
-        for label, method, effort, seeds in _methods(load_study(JOBS / f"{case.study}.toml").method):
-            seconds, volumes, within, held = [], [], [], []
-            for seed in range(seeds):
-                started = time.process_time()
-                certifier = certifier_for(method, model, effort, np.random.default_rng(seed), None)
-                certifier.cover_equilibrium()
-                seconds.append(time.process_time() - started)
-                assert not (best_margin(certifier.certificates, lost) > 0).any()
-                # The paper's network is judged without the ellipsoid that closes its hole.
-                own = certifier.certificates[-1:] if method.name == "paper" else certifier.certificates
-                volumes.append(union_volume(own, DRAWN))
-                within.append(_volume_within(case, own))
-                held += [bool(best_margin(own, np.array(state)) > 0) for state in case.papers_states]
-            failed = f"; {volumes.count(0)} failed" * (0 in volumes)
-            shares = spread([100 * volume / truth for volume in within], min, " %")
-            certified = f"{sum(held)} of {len(held)}" * bool(held)
-            row("", label, spread(seconds, max), spread(volumes, min) + failed, spread(within, min), shares, certified)
+        model = model_of(case.study, case.contingency)
+        truth = _true_region(case, model)
+        row(f"`{case.study.removeprefix('paper_')}`", "simulation", "", "", figure(truth.volume), "", "")
+        for variant in _variants(load_study(JOBS / f"{case.study}.toml").method):
+            runs = [_measure(case, model, variant, seed, truth) for seed in range(variant.seeds)]
+            _print_variant(case, variant.label, runs, truth)

@@ -15,14 +15,31 @@ from common import header, row, spread
 from threadpoolctl import threadpool_limits
 
 import screener
+from screener.grid.contingencies import Contingency
 from screener.learn.effort import EFFORTS
 from screener.screening.contingency import screen
-from screener.screening.families import families_of, reusable_certificates
+from screener.screening.families import ReusableCertificates, families_of, reusable_certificates
 from screener.screening.warmup import warm_up
-from screener.study.study import load_study
+from screener.study.study import Study, load_study
 
-SAMPLES = 40
-EFFORT = replace(EFFORTS["standard"], box_states=0)  # so that only the feeder's size differs
+SAMPLES = 40  # about so many of a feeder's contingencies are looked at
+EFFORT = replace(EFFORTS["standard"], box_states=0)  # ellipsoids alone, so that only the feeder's size differs
+
+
+def core_ms(study: Study, event: Contingency, borrowed: ReusableCertificates) -> float:
+    """The core time that screening one contingency takes."""
+    started_s = time.process_time()
+    screen(study, event, EFFORT, borrowed)
+    return 1e3 * (time.process_time() - started_s)
+
+
+def peak_mib(study: Study, event: Contingency, borrowed: ReusableCertificates) -> float:
+    """The most memory that screening one contingency has allocated at any time."""
+    tracemalloc.start()
+    screen(study, event, EFFORT, borrowed)
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak_bytes / 2**20
 
 
 def main(feeders: list[str]) -> None:
@@ -33,20 +50,16 @@ def main(feeders: list[str]) -> None:
         with tempfile.TemporaryDirectory() as directory:
             study = load_study(screener.init(feeder, Path(directory) / "study.toml"))
         base, *others = study.contingencies
-        intact, families = screen(study, base, EFFORT), families_of(study, base)
-        borrowed = {family: reusable_certificates(family, intact.islands) for family in families}
-        events = [e for e in others[:: max(len(others) // SAMPLES, 1)] if families_of(study, e) == families]
-        seconds = []
-        for event in events:
-            started = time.process_time()
-            screen(study, event, EFFORT, borrowed)
-            seconds.append(time.process_time() - started)
-        tracemalloc.start()
-        screen(study, events[-1], EFFORT, borrowed)
-        peak = tracemalloc.get_traced_memory()[1] / 2**20
-        tracemalloc.stop()
-        cells = study.point.network.size, intact.row.states, spread([1e3 * each for each in seconds], max)
-        row(f"`{Path(feeder).parent.name}`", *cells, f"{peak:.2f}")
+        intact = screen(study, base, EFFORT)
+        intact_islands = [island.as_stored() for island in intact.islands]
+        families = families_of(study, base)
+        borrowed = {family: reusable_certificates(family, intact_islands) for family in families}
+
+        stride = max(len(others) // SAMPLES, 1)
+        events = [event for event in others[::stride] if families_of(study, event) == families]
+        time_cell = spread([core_ms(study, event, borrowed) for event in events], max)
+        memory_cell = f"{peak_mib(study, events[-1], borrowed):.2f}"
+        row(f"`{Path(feeder).parent.name}`", study.point.network.size, intact.row.states, time_cell, memory_cell)
 
 
 if __name__ == "__main__":

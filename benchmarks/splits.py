@@ -1,4 +1,8 @@
-"""One long dReal query on one worker and on two: `python benchmarks/splits.py [SHARE_OF_LEVEL]`."""
+"""How much a second worker speeds up one long dReal proof: `python benchmarks/splits.py [SHARE_OF_LEVEL]`.
+
+The proof is that of the textbook quadratic on four states. The closer its level is to the highest that can be proved,
+the longer dReal takes, and the more its query is split into pieces that the workers share.
+"""
 
 import sys
 import time
@@ -17,21 +21,24 @@ from screener.study.method import Method
 from screener.study.study import load_study
 
 STUDY = JOBS / "five_microgrids.toml"
+TIME_LIMIT_S = 600
 
 
-def main(share: float = 0.976) -> None:
+def main(share_of_level: float = 0.976) -> None:
     """Print the wall time for each number of workers, with their start-up."""
     study = replace(load_study(STUDY), method=Method("quadratic"))
     (island,) = screen(study, study.select(["MG5-redispatched"])[0], EFFORTS["standard"]).islands
-    core, outer = island.certificates
-    island = replace(island, certificates=(core, replace(outer, d_star=share * outer.d_star)))
-    query = start_islands("", [island], find_solver())[1]._replace(core=None)
+    core, raised = island.certificates
+    lowered = replace(raised, d_star=share_of_level * raised.d_star)
+    stored = replace(island.as_stored(), certificates=(core, lowered))
+    _, proof = start_islands("", [stored], find_solver())
+    proof_without_core = proof._replace(core=None)  # the small ellipsoid's own proof is not timed
     print("| workers | result | boxes | wall s |\n|---|---|---|---|")
     for workers in (2, 1):
-        started = time.perf_counter()
+        started_s = time.perf_counter()
         with local_engine(workers) as engine:
-            (check,) = finish(engine, [query], 600)
-        print(f"| {workers} | {check.result} | {check.boxes} | {time.perf_counter() - started:.0f} |", flush=True)
+            (check,) = finish(engine, [proof_without_core], TIME_LIMIT_S)
+        print(f"| {workers} | {check.result} | {check.boxes} | {time.perf_counter() - started_s:.0f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,57 +1,119 @@
-"""Time against states, on random feeders in which every microgrid feels every other."""
+"""The time of screening against an island's number of states, on random feeders.
+
+All microgrids of such a feeder hang below one busbar, so each feels every other and they form one island.
+"""
 
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from common import SEEDS, header, row, spread
 
 from screener.learn.effort import EFFORTS
-from screener.prove.builtin import prove_on
+from screener.prove.builtin import check_on_field
 from screener.prove.field import field_of
 from screener.screening.contingency import screen
 from screener.study.study import Study, load_study
 
 STATES = (2, 3, 4, 5, 6, 9, 15, 30, 60, 150)
 
+# The start of every study: the grid, its line to the busbar "0", and a fault at the first microgrid's bus.
+_STUDY_HEAD = """\
+source = [{ bus = "grid" }]
+contingency = [{ name = "fault", fault_bus = "1", clearing_time_s = 0.1 }]
+[[line]]
+from = "grid"
+to = "0"
+r_pu = 0.004
+x_pu = 0.016
+"""
+
+
+class Measurement(NamedTuple):
+    """The figures of one random study."""
+
+    intact_s: float  # core time for learning and proving the intact system
+    proving_again_ms: float  # for its certificates alone
+    fault_s: float
+    clearing_time_ratio: float  # certified over simulated
+
+
+def _random_bus(bus: int, frequency_droop: bool, typical_kva: float, rng: np.random.Generator) -> str:
+    """The study's tables for one more bus: its line from a random earlier bus, its load, and its microgrid."""
+    typical_values = [0.01, 0.01, typical_kva, 0.6, 1]
+    r_pu, x_pu, rating_kva, loading, time_s = (rng.uniform(0.7, 1.3, len(typical_values)) * typical_values).tolist()
+    if frequency_droop:
+        control = f'control = "frequency"\ninertia_s = {2 * time_s}'
+    else:
+        control = f'control = "angle"\nangle_time_s = {time_s}'
+    return f"""\
+[[line]]
+from = "{rng.integers(bus)}"
+to = "{bus}"
+r_pu = {r_pu}
+x_pu = {x_pu}
+[[load]]
+bus = "{bus}"
+p_pu = {rating_kva / 1000}
+q_pu = {rating_kva / 3000}
+[[microgrid]]
+name = "MG{bus}"
+bus = "{bus}"
+rating_kva = {rating_kva}
+p_kw = {loading * rating_kva}
+{control}
+"""
+
 
 def random_study(states: int, rng: np.random.Generator) -> Study:
-    """A random tree below one busbar. Each bus has a load and a microgrid, with frequency and angle droop in turn."""
-    count, bus = states, 0
-    scale = 3 / states  # the feeder carries the same power whatever their number
-    text = 'source = [{ bus = "grid" }]\ncontingency = [{ name = "fault", fault_bus = "1", clearing_time_s = 0.1 }]\n'
-    text += '[[line]]\nfrom = "grid"\nto = "0"\nr_pu = 0.004\nx_pu = 0.016\n'
-    while count:
-        bus, swings = bus + 1, count > 1 and bus % 2 == 0
-        r, x, kva, share, speed = (rng.uniform(0.7, 1.3, 5) * [0.01, 0.01, 1000 * scale, 0.6, 1]).tolist()
-        control = f'"frequency"\ninertia_s = {2 * speed}' if swings else f'"angle"\nangle_time_s = {speed}'
-        text += f'[[line]]\nfrom = "{rng.integers(bus)}"\nto = "{bus}"\nr_pu = {r}\nx_pu = {x}\n'
-        text += f'[[load]]\nbus = "{bus}"\np_pu = {kva / 1000}\nq_pu = {kva / 3000}\n'
-        text += f'[[microgrid]]\nname = "MG{bus}"\nbus = "{bus}"\nrating_kva = {kva}\np_kw = {share * kva}\n'
-        text += f"control = {control}\n"
-        count -= 1 + swings
+    """A random tree of buses whose microgrids have frequency droop (two states) and angle droop (one) in turn."""
+    typical_kva = 1000 * (3 / states)  # the feeder carries the same power whatever the number of microgrids
+    text = _STUDY_HEAD
+    states_left = states
+    bus = 0
+    while states_left:
+        bus += 1
+        frequency_droop = bus % 2 == 1 and states_left > 1
+        text += _random_bus(bus, frequency_droop, typical_kva, rng)
+        states_left -= 2 if frequency_droop else 1
     with tempfile.TemporaryDirectory() as directory:
-        (Path(directory) / "study.toml").write_text(text)
-        return load_study(Path(directory) / "study.toml")
+        path = Path(directory) / "study.toml"
+        path.write_text(text)
+        return load_study(path)
+
+
+def measure(states: int, seed: int) -> Measurement:
+    """Screen one random study's intact system and its fault. Neither borrows certificates from the other."""
+    study = random_study(states, np.random.default_rng(seed))
+    base, fault = (screen(study, event, EFFORTS["standard"]) for event in study.select(["base", "fault"]))
+    (island,) = base.islands
+    assert island.model is not None
+    assert island.model.states == states
+    assert base.row.verdict.is_proved
+    started_s = time.process_time()
+    assert all(check_on_field(field_of(island.model), certificate).proved for certificate in island.certificates)
+    proving_again_ms = 1e3 * (time.process_time() - started_s)
+    return Measurement(
+        intact_s=base.row.seconds,
+        proving_again_ms=proving_again_ms,
+        fault_s=fault.row.seconds,
+        clearing_time_ratio=fault.row.certified_cct_s / fault.row.simulated_cct_s,
+    )
 
 
 def main() -> None:
-    """Print a row for each size. Nothing is borrowed from another contingency."""
+    """Print a row for each number of states."""
     header(
         "states", "intact: learn and prove, core s", "prove again, ms", "a fault, core s", "certified ÷ simulated CCT"
     )
     for states in STATES:
-        intact, again, faulted, ratios = [], [], [], []
-        for seed in range(SEEDS):
-            study = random_study(states, np.random.default_rng(seed))
-            base, fault = (screen(study, event, EFFORTS["standard"]) for event in study.select(["base", "fault"]))
-            (island,), started = base.islands, time.process_time()
-            assert island.model is not None
-            assert (island.model.states, base.row.verdict.is_proved) == (states, True)
-            assert all(prove_on(field_of(island.model), certificate).proved for certificate in island.certificates)
-            again.append(1e3 * (time.process_time() - started))
-            intact.append(base.row.seconds)
-            faulted.append(fault.row.seconds)
-            ratios.append(fault.row.certified_cct_s / fault.row.simulated_cct_s)
-        row(states, spread(intact, max), spread(again, max), spread(faulted, max), spread(ratios, min))
+        runs = [measure(states, seed) for seed in range(SEEDS)]
+        row(
+            states,
+            spread([run.intact_s for run in runs], max),
+            spread([run.proving_again_ms for run in runs], max),
+            spread([run.fault_s for run in runs], max),
+            spread([run.clearing_time_ratio for run in runs], min),
+        )
