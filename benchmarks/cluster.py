@@ -24,7 +24,7 @@ from screener.batch.run import Master
 from screener.batch.screening_inputs import ContingencyToScreen, ScreeningInputs
 from screener.engines.choice import open_engine
 from screener.results.journal.crash_counts import open_crash_counts
-from screener.results.journal.line import encode
+from screener.results.journal.line import encode_record
 from screener.results.record import Record
 from screener.results.store import open_store
 
@@ -73,7 +73,7 @@ def instant_task(inputs: ScreeningInputs, item: ContingencyToScreen) -> bytes:
 
         _sample_record = screen(inputs.study, inputs.study.contingencies[0], EFFORTS["standard"])
     row = replace(_sample_record.row, id=item.contingency.id)
-    return encode(replace(_sample_record, row=row))
+    return encode_record(replace(_sample_record, row=row))
 
 
 def _large_request(output: Path, count: int) -> RunRequest:

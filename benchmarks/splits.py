@@ -11,8 +11,8 @@ from dataclasses import replace
 from common import JOBS
 from threadpoolctl import threadpool_limits
 
-from screener.batch.splits import finish
-from screener.batch.verifying_task import start_islands
+from screener.batch.proof_pieces import finish_proofs
+from screener.batch.verifying_task import start_proofs
 from screener.engines.local import local_engine
 from screener.learn.effort import EFFORTS
 from screener.prove.smt.solver import find_solver
@@ -31,13 +31,13 @@ def main(share_of_level: float = 0.976) -> None:
     core, raised = island.certificates
     lowered = replace(raised, d_star=share_of_level * raised.d_star)
     stored = replace(island.as_stored(), certificates=(core, lowered))
-    _, proof = start_islands("", [stored], find_solver())
+    _, proof = start_proofs("", [stored], find_solver())
     proof_without_core = proof._replace(core=None)  # the small ellipsoid's own proof is not timed
     print("| workers | result | boxes | wall s |\n|---|---|---|---|")
     for workers in (2, 1):
         started_s = time.perf_counter()
         with local_engine(workers) as engine:
-            (check,) = finish(engine, [proof_without_core], TIME_LIMIT_S)
+            (check,) = finish_proofs(engine, [proof_without_core], TIME_LIMIT_S)
         print(f"| {workers} | {check.result} | {check.boxes} | {time.perf_counter() - started_s:.0f} |", flush=True)
 
 

@@ -33,7 +33,7 @@ _UNIT = re.compile(r"[\[(][^\d]*[\])]|rad|rad/s|p\.?u\.?|[km]?(?:w|va|var)|s|hz|
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def key_of(heading: str) -> str:
+def normalised_heading(heading: str) -> str:
     """Return a column heading in a standard spelling: lower case, with underscores for spaces, dashes and brackets.
 
     For example, "Rating (kVA)" becomes "rating_kva", and "Droop %" becomes "droop_percent".
@@ -67,8 +67,8 @@ class Sheet:
         for column in columns:
             heading = self.header[column]
             for line, cells in self.units:
-                unit = key_of(cells[column])
-                if unit and not key_of(heading).endswith(f"_{unit}"):
+                unit = normalised_heading(cells[column])
+                if unit and not normalised_heading(heading).endswith(f"_{unit}"):
                     raise InputError(f"{self.path}: line {line}: {heading} cannot be in {cells[column]}")
 
     def decimal_comma(self, columns: list[int]) -> bool:
@@ -116,8 +116,8 @@ class Sheet:
 def read_sheet(path: Path, content: bytes, is_heading: Callable[[str], bool], example: str) -> Sheet:
     """Read the table in `content`, the bytes of the file `path`. Its header is the line with the most known headings.
 
-    `is_heading` tells whether the caller knows a heading, and is given the spelling that `key_of` returns. `example`
-    names some such headings, for the message if no line has any.
+    `is_heading` tells whether the caller knows a heading, and is given the spelling that `normalised_heading` returns.
+    `example` names some such headings, for the message if no line has any.
     """
     if content.startswith(_WORKBOOK_SIGNATURES):
         raise InputError(f"{path}: is a workbook; save its sheet as CSV")
@@ -150,7 +150,7 @@ def _find_header(text: str, path: Path, is_heading: Callable[[str], bool]) -> _H
     candidates = []
     for delimiter in _DELIMITERS:
         for line, cells in _split_rows("\n".join(first_lines), delimiter, path):
-            known = [cell for cell in cells if is_heading(key_of(cell))]
+            known = [cell for cell in cells if is_heading(normalised_heading(cell))]
             if known:
                 candidate = _HeaderCandidate(
                     line=line,

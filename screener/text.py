@@ -50,12 +50,12 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def decode(content: bytes, path: Path, *, is_model: bool = False) -> str:
+def decode(content: bytes, path: Path, *, is_feeder_model: bool = False) -> str:
     """Return a file's text, with Unix line ends and with ordinary spaces for no-break ones. `path` is for messages.
 
-    Content that is not Unicode is read as Windows-1252, with a warning. A feeder model (`is_model`) is treated more
-    leniently, because there a code page affects only comments and the spelling of names: it is read as Latin-1 without
-    a warning, and it may hold NUL bytes.
+    Content that is not Unicode is read as Windows-1252, with a warning. A feeder model (`is_feeder_model`) is treated
+    more leniently, because there a code page affects only comments and the spelling of names: it is read as Latin-1
+    without a warning, and it may hold NUL bytes.
     """
     encoding = _detect_encoding(content)
     try:
@@ -64,8 +64,8 @@ def decode(content: bytes, path: Path, *, is_model: bool = False) -> str:
         if not encoding.startswith("utf-8"):
             raise InputError(f"{path}: is not {encoding} text throughout; save the file as UTF-8") from error
         content = content.removeprefix(codecs.BOM_UTF8)
-        text = content.decode("latin-1") if is_model else _decode_windows_1252(content, path)
-    if not is_model and "\0" in text:
+        text = content.decode("latin-1") if is_feeder_model else _decode_windows_1252(content, path)
+    if not is_feeder_model and "\0" in text:
         raise InputError(f"{path}: is not text (it holds NUL bytes); save the file as UTF-8")
 
     text = text.removesuffix(_DOS_END_OF_FILE)

@@ -42,7 +42,7 @@ def finished_rows(table):
         return {}
     with StoredResults(provenance) as stored:
         stored.read(table)
-        return {name: repr(row) for name, row in stored.rows.items() if stored.has(name)}
+        return {name: repr(row) for name, row in stored.rows.items() if stored.is_finished(name)}
 
 
 def announced_ids(log):

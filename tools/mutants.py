@@ -24,7 +24,13 @@ ROOT = Path(__file__).parent.parent
 LISTS = Path(__file__).parent / "mutants"
 
 _COPIED = ("screener", "tests", "benchmarks", "jobs", "slurm", "results_schema", "pyproject.toml")
-_TESTS_OF_TRUSTED_CODE = ["tests/certificate", "tests/results/test_record.py", "tests/prove", "tests/dynamics"]
+_TESTS_OF_TRUSTED_CODE = [
+    "tests/batch/test_proof_pieces.py",
+    "tests/certificate",
+    "tests/results/test_record.py",
+    "tests/prove",
+    "tests/dynamics",
+]
 _ALL_QUICK_TESTS = ["-m", "not slow", *_TESTS_OF_TRUSTED_CODE]
 _ALL_PASSED, _SOME_FAILED, _NONE_SELECTED = 0, 1, 5  # exit statuses of pytest
 _TIME_LIMIT_S = 900
@@ -96,6 +102,7 @@ def _run_tests(copy: Path, selection: list[str], kernel_cache: str) -> Fate:
         "NUMBA_CACHE_DIR": str(copy / "kernels"),
         _CACHE_VARIABLE: kernel_cache,
     }
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # compiling the Python each time would double a short run
     command = [sys.executable, "-m", "pytest", "--exitfirst", "--quiet", "--tb=short", *selection]
     try:
         run = subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True, timeout=_TIME_LIMIT_S)

@@ -103,11 +103,11 @@ def inspect(path: str | PathLike[str]) -> dict[str, Any]:
         facts = screener.inspect("examples/jobs/two_machine.toml")
         print(facts["buses"], facts["contingency_ids"])
     """
-    from screener.feeders.formats import is_feeder
-    from screener.reports.tables.inspection import facts_of
+    from screener.feeders.formats import names_a_feeder
+    from screener.reports.tables.inspection import study_facts
     from screener.study.study import load_bare_feeder, load_study
 
     file = Path(path)
-    if is_feeder(file):
-        return facts_of(load_bare_feeder(file))
-    return facts_of(load_study(file))
+    if names_a_feeder(file):
+        return study_facts(load_bare_feeder(file))
+    return study_facts(load_study(file))

@@ -64,12 +64,12 @@ def verify(
         if engine is None:  # this is an MPI rank that has served as a worker, and the work is done
             return None
 
-        from screener.batch.check import Check
+        from screener.batch.check import CertificateCheck
         from screener.batch.verify import verify_table
-        from screener.reports.tables.tables import frame_of
+        from screener.reports.tables.summary import frame_of
 
         checks = verify_table(engine, Path(table), as_texts(only), prover, proof_time_limit_s)
-        return frame_of(Check, checks)
+        return frame_of(CertificateCheck, checks)
 
 
 def export(table: str | PathLike[str], directory: str | PathLike[str], *, only: str | Sequence[str] = ()) -> list[Path]:

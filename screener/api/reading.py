@@ -70,7 +70,7 @@ def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None
         print(screener.summary("table.h5", by="kind"))
     """
     from screener.reports.tables.rollups import rolled_up
-    from screener.reports.tables.tables import summary_of
+    from screener.reports.tables.summary import summary_of
 
     if isinstance(table, str | PathLike) and not Path(table).is_dir() and scheduler is None:
         frame = summary_of(Path(table))
@@ -83,7 +83,7 @@ def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None
 
 def _summary_through_dask(tables_or_directories: Paths, scheduler: Any) -> pd.DataFrame:
     """Read several tables' summaries side by side: on the Dask cluster `scheduler`, or without one in threads."""
-    from screener.reports.tables.many import summary_of_many, tables_in
+    from screener.reports.tables.several_tables import summary_of_many, tables_in
 
     tables = tables_in(as_paths(tables_or_directories))
     if not scheduler:
@@ -120,7 +120,7 @@ def compare(
         InputError: A table is missing or damaged, or the tolerance is negative.
     """
     from screener.reports.tables.comparison import changes
-    from screener.reports.tables.tables import summary_of
+    from screener.reports.tables.summary import summary_of
 
     return changes(summary_of(Path(old)), summary_of(Path(new)), tolerance)
 
@@ -162,7 +162,7 @@ def assess(
         states = {"MG1.angle_rad": [1.0, 4.0], "MG1.omega_rad_s": [0.0, 3.0]}
         print(screener.assess("table.h5", states, contingency="base"))
     """
-    from screener.reports.tables.tables import assessment_frame
+    from screener.reports.tables.summary import assessment_frame
     from screener.results.table import TableFile
 
     with TableFile(Path(table)) as file:

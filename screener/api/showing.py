@@ -94,7 +94,7 @@ def plot(
     """
     from screener.reports.plots.canvas import SUFFIXES
     from screener.reports.plots.case import read_case
-    from screener.reports.plots.function import plot_function
+    from screener.reports.plots.lyapunov_figure import plot_function
     from screener.reports.plots.plane import Plane
     from screener.results.durable import check_output
 
@@ -152,13 +152,13 @@ def simulate(
     """
     from screener.reports.plots.canvas import SUFFIXES
     from screener.reports.plots.case import read_case
-    from screener.reports.plots.response import plot_response, response, starts_of
+    from screener.reports.plots.response import plot_response, response, starting_measurements
     from screener.results.durable import check_output
 
     case = read_case(Path(table), contingency)
     given_measurements = dict(state) if state else {}
     given_deviations = dict(deviation) if deviation else {}
-    start_of_each_island = starts_of(case, given_measurements, given_deviations)
+    start_of_each_island = starting_measurements(case, given_measurements, given_deviations)
     frame = response(case.islands, start_of_each_island, duration_s)
     if output is not None:
         check_output(Path(output), SUFFIXES, source=Path(table))

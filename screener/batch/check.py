@@ -1,7 +1,7 @@
 """One row of the output of `screener verify`: the result of proving one stored certificate again.
 
-A proof may be done in many pieces. Its `Check` starts as `proved`, and takes in each piece's outcome through
-`Check.after`. So `proved` is final only once every piece is in.
+A proof may be done in many pieces. Its `CertificateCheck` starts as `proved`, and takes in each piece's outcome through
+`CertificateCheck.after`. So `proved` is final only once every piece is in.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ _SEVERITY = {Result.PROVED: 0, Result.UNDECIDED: 1, Result.REFUTED: 2}
 
 
 @dataclass(frozen=True)
-class Check:
+class CertificateCheck:
     """What was found about one certificate, or about a contingency as a whole. The fields are the output's columns."""
 
     contingency: str  # its id

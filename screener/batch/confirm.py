@@ -11,9 +11,9 @@ certificate, by which it is recognised when a later round finds it again.
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
-from screener.batch.check import Check
+from screener.batch.check import CertificateCheck
+from screener.batch.proof_pieces import StartedProof, finish_proofs
 from screener.batch.screening_inputs import ContingencyToScreen
-from screener.batch.splits import Started, finish
 from screener.certificate.lyapunov import digest
 from screener.engines.engine import Engine
 from screener.engines.task import Failure
@@ -58,7 +58,7 @@ def _claims_in(lines: Sequence[bytes]) -> dict[_Position, _Claim]:
     return claims
 
 
-def _position_of(check: Check) -> _Position:
+def _position_of(check: CertificateCheck) -> _Position:
     return _Position(check.contingency, check.island, check.certificate)
 
 
@@ -70,7 +70,7 @@ def _confirm(
     Return the digests of all the others, by contingency id. A contingency that has none is left out.
     """
     claims = _claims_in(lines)
-    proofs: list[Started] = []
+    proofs: list[StartedProof] = []
     for _, reply in engine.map(_START_TASK, solver, lines):
         if isinstance(reply, Failure):
             continue  # so this contingency's certificates are not confirmed
@@ -81,7 +81,7 @@ def _confirm(
             else:
                 proofs.append(proof)
 
-    for check in finish(engine, proofs, time_limit_s):
+    for check in finish_proofs(engine, proofs, time_limit_s):
         if check.result is Result.PROVED:
             confirmed.add(claims[_position_of(check)])
 

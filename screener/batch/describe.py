@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from screener.grid.contingencies import Contingency
 from screener.grid.network import Branch
-from screener.results.description import NOWHERE, FeederDescription
+from screener.results.description import NO_POSITION, FeederDescription
 from screener.study.study import Study
 
 _NO_COORDINATES = (math.nan, math.nan)
@@ -20,8 +20,8 @@ _NO_COORDINATES = (math.nan, math.nan)
 class _MapLocation(NamedTuple):
     """Where a contingency is marked on the map: at a bus, on a branch, or (with neither) not at all."""
 
-    bus: int = NOWHERE  # an index into the network's buses
-    branch: int = NOWHERE  # an index into the network's branches
+    bus: int = NO_POSITION  # an index into the network's buses
+    branch: int = NO_POSITION  # an index into the network's branches
 
 
 def _end_buses(branch: Branch) -> tuple[str, str]:

@@ -75,8 +75,8 @@ def merge_outputs(inputs: Sequence[Path], output: Path, *, overwrite: bool) -> N
     with open_store(output, replace(provenance, shard=""), overwrite=overwrite) as store:
         store.include([path for path in paths if path.resolve() != output.resolve()])
         store.publish()
-        merged_count = len(store.held.rows)
-        causes = _describe_incomplete_shards(store.held, provenance.ids)
+        merged_count = len(store.results.rows)
+        causes = _describe_incomplete_shards(store.results, provenance.ids)
 
     if merged_count >= len(provenance.ids):
         return

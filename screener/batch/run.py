@@ -29,7 +29,7 @@ from screener.engines.halt import Stopped
 from screener.engines.task import Failure
 from screener.grid.contingencies import Contingency
 from screener.results.journal.crash_counts import CrashCounts, open_crash_counts
-from screener.results.journal.line import decode_islands, encode
+from screener.results.journal.line import decode_islands, encode_record
 from screener.results.record import Record, Row, Verdict
 from screener.results.store import Store, open_store
 from screener.results.tree import islands_from
@@ -68,7 +68,7 @@ class Progress(Protocol):
 def _error_line(contingency: Contingency, failure: Failure) -> bytes:
     """Return the line of a contingency whose computation failed: the verdict `error`, with the reason."""
     row = Row(contingency.id, contingency.kind, Verdict.ERROR, scenario=contingency.scenario, detail=failure.reason)
-    return encode(Record(row))
+    return encode_record(Record(row))
 
 
 class Master:
@@ -85,7 +85,7 @@ class Master:
         self._request = request
         self._progress = progress
         # The wanted contingencies that are not stored yet, by id. An earlier `error` counts as not stored.
-        self._missing = {wanted.id: wanted for wanted in request.wanted if not store.held.has(wanted.id)}
+        self._missing = {wanted.id: wanted for wanted in request.wanted if not store.results.is_finished(wanted.id)}
 
     def run(self) -> None:
         """Screen and store all that is missing, in the three stages."""
@@ -135,12 +135,12 @@ class Master:
         self, inputs: ScreeningInputs, first_of_family: Mapping[Family, Contingency]
     ) -> ReusableCertificates:
         """Return each family's certificates from its first contingency, which is screened unless it is stored."""
-        stored = self._store.held
+        stored = self._store.results
         distinct = {first.id: first for first in first_of_family.values()}  # one may be the first of several families
         islands_by_id = {}  # in their stored form
         to_screen = []
         for contingency in distinct.values():
-            if stored.has(contingency.id):
+            if stored.is_finished(contingency.id):
                 islands_by_id[contingency.id] = stored.islands(contingency.id)
             else:
                 to_screen.append(contingency)
@@ -218,7 +218,7 @@ def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, pro
         try:
             Master(engine, store, crash_counts, request, progress).run()
         except (Stopped, KeyboardInterrupt):
-            if store.held.rows:
+            if store.results.rows:
                 store.publish(give_up_if_grace_is_over)
             raise
         store.publish(give_up_if_grace_is_over)

@@ -6,7 +6,7 @@ child processes pay for loading torch.
 
 from screener.batch.screening_inputs import ContingencyToScreen, ScreeningInputs
 from screener.learn.effort import EFFORTS
-from screener.results.journal.line import encode
+from screener.results.journal.line import encode_record
 from screener.screening.contingency import screen
 from screener.screening.warmup import warm_up
 
@@ -26,4 +26,4 @@ def screen_contingency(inputs: ScreeningInputs, item: ContingencyToScreen) -> by
         reusable = {**inputs.from_intact, **inputs.from_first_contingencies}
     effort = EFFORTS[inputs.effort]
     record = screen(inputs.study, contingency, effort, reusable, inputs.solver, item.refused)
-    return encode(record)
+    return encode_record(record)

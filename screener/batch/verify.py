@@ -1,16 +1,17 @@
 """The master's side of `screener verify`: proving a table's stored certificates again.
 
 The master is the process that hands out the work. It first has the engine's workers read each contingency and start
-its proofs, in `verifying_task`. A long proof comes back as pieces that remain to be done, and `splits.finish` spreads
-those over the workers. The result is a `Check` for each certificate, which is one row of the command's output.
+its proofs, in `verifying_task`. A long proof comes back as pieces that remain to be done, and
+`proof_pieces.finish_proofs` spreads those over the workers. The result is a `CertificateCheck` for each certificate,
+which is one row of the command's output.
 """
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from screener.batch.check import Check
-from screener.batch.splits import Started, finish
+from screener.batch.check import CertificateCheck
+from screener.batch.proof_pieces import StartedProof, finish_proofs
 from screener.engines.engine import Engine
 from screener.engines.task import Failure
 from screener.errors import InputError
@@ -42,7 +43,9 @@ def solver_for(prover: str, time_limit_s: float) -> Solver | None:
     return find_solver() if prover == "dreal" else None
 
 
-def verify_table(engine: Engine, path: Path, only: Sequence[str], prover: str, time_limit_s: float) -> list[Check]:
+def verify_table(
+    engine: Engine, path: Path, only: Sequence[str], prover: str, time_limit_s: float
+) -> list[CertificateCheck]:
     """Prove the certificates of the table at `path` again, and return their checks in the table's order.
 
     If `only` is not empty, it selects the contingencies. `time_limit_s` is the proof time that one certificate may
@@ -54,16 +57,18 @@ def verify_table(engine: Engine, path: Path, only: Sequence[str], prover: str, t
     inputs = VerifyingInputs(table=path.resolve(), solver=solver_for(prover, time_limit_s))
     group_size = max(_MIN_GROUP_SIZE, _GROUP_SIZE_PER_WORKER * engine.workers)
 
-    checks: list[Check] = []
+    checks: list[CertificateCheck] = []
     for start in range(0, len(row_indices), group_size):
         group = row_indices[start : start + group_size]
         replies = dict(engine.map(_START_TASK, inputs, group))
-        proofs: list[Started] = []
+        proofs: list[StartedProof] = []
         for row_index in group:
             reply = replies[row_index]
             if isinstance(reply, Failure):
-                proofs.append(Started(Check.of_entry(rows[row_index].id, Result.UNDECIDED, reply.reason)))
+                proofs.append(
+                    StartedProof(CertificateCheck.of_entry(rows[row_index].id, Result.UNDECIDED, reply.reason))
+                )
             else:
                 proofs.extend(reply)
-        checks.extend(finish(engine, proofs, time_limit_s))
+        checks.extend(finish_proofs(engine, proofs, time_limit_s))
     return checks

@@ -2,7 +2,7 @@
 
 Nothing that is stored is trusted but each island's model. A proof has two phases. A `start_` function settles what it
 can at once, and returns the rest as *pieces*: bounded amounts of work that any worker can do. The master
-(`splits.finish`) then hands those out, each to `work_on_piece`.
+(`proof_pieces.finish_proofs`) then hands those out, each to `work_on_piece`.
 
 The master names these functions in strings, and never imports this module or the provers with it.
 """
@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
-from screener.batch.check import Check
-from screener.batch.splits import PieceResult, QueuedPiece, Started, packed
+from screener.batch.check import CertificateCheck
+from screener.batch.proof_pieces import PieceResult, QueuedPiece, StartedProof, pickle_pieces
 from screener.batch.verify import VerifyingInputs
 from screener.certificate.lyapunov import CertificateWithCore, best_margin
 from screener.prove.outcome import Result
@@ -24,7 +24,7 @@ from screener.prove.smt.solver import Solver
 from screener.results.journal.line import decode_islands, decode_row
 from screener.results.record import Row, StoredIsland
 from screener.results.table import TableFile
-from screener.results.tree import Tree, islands_from, proof_of, states_tree
+from screener.results.tree import Tree, islands_from, proof_name, states_tree
 from screener.screening.warmup import warm_up
 
 _MARGIN_TOLERANCE = 1e-6  # by how much a stored margin may exceed the one that is computed again
@@ -67,7 +67,7 @@ def _contradictions(row: Row, islands: Sequence[StoredIsland], stored_islands: T
                     yield f"island {index}'s {name} does not follow from its model"
 
 
-def start_islands(name: str, islands: Sequence[StoredIsland], solver: Solver | None) -> list[Started]:
+def start_proofs(name: str, islands: Sequence[StoredIsland], solver: Solver | None) -> list[StartedProof]:
     """Start the proof of each certificate of the contingency `name`, island by island.
 
     The proofs are by dReal or, without a `solver`, by the built-in prover.
@@ -78,15 +78,15 @@ def start_islands(name: str, islands: Sequence[StoredIsland], solver: Solver | N
         for certificate_index, certificate in enumerate(island.certificates):
             if island.model is None:
                 reason = f"island {island_index} has certificates but no model"
-                return [Started(Check.of_entry(name, Result.REFUTED, reason))]
+                return [StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, reason))]
 
             progress, not_checked_by_dreal = plan(island.model, certificate, solver)
             outcome, seconds, pieces = progress
-            check = Check(
+            check = CertificateCheck(
                 contingency=name,
                 island=island_index,
                 certificate=certificate_index,
-                proof=proof_of(certificate),
+                proof=proof_name(certificate),
                 states=certificate.lower.size,
                 hidden_units=certificate.function.bias.size,
                 result=Result.PROVED,  # until a part of the proof says otherwise
@@ -95,11 +95,13 @@ def start_islands(name: str, islands: Sequence[StoredIsland], solver: Solver | N
             core_index = None
             if isinstance(certificate, CertificateWithCore):  # it relies on an inner ellipsoid, which has its own proof
                 core_index = island.certificates.index(certificate.core)
-            proofs.append(Started(check=check.after(outcome, seconds), pieces=packed(pieces), core=core_index))
+            proofs.append(
+                StartedProof(check=check.after(outcome, seconds), pieces=pickle_pieces(pieces), core=core_index)
+            )
     return proofs
 
 
-def start_stored_contingency(inputs: VerifyingInputs, row_index: int) -> list[Started]:
+def start_stored_contingency(inputs: VerifyingInputs, row_index: int) -> list[StartedProof]:
     """Start the proofs of one contingency of a table.
 
     If none of them fails at once, the stored verdicts and margins are checked too. Each contradiction adds a `refuted`.
@@ -108,18 +110,18 @@ def start_stored_contingency(inputs: VerifyingInputs, row_index: int) -> list[St
     row = table.rows[row_index]
     stored_islands = table.tree(row_index)
     islands = islands_from(stored_islands)
-    proofs = start_islands(row.id, islands, inputs.solver)
+    proofs = start_proofs(row.id, islands, inputs.solver)
     if all(proof.check.result is Result.PROVED for proof in proofs):
         for reason in _contradictions(row, islands, stored_islands):
-            proofs.append(Started(Check.of_entry(row.id, Result.REFUTED, reason)))
+            proofs.append(StartedProof(CertificateCheck.of_entry(row.id, Result.REFUTED, reason)))
     return proofs
 
 
-def start_journal_line(solver: Solver, line: bytes) -> list[Started]:
+def start_journal_line(solver: Solver, line: bytes) -> list[StartedProof]:
     """Start dReal's proofs of a contingency that has just been screened. `line` is its result, in journal form."""
     contingency_id = decode_row(line).id
     islands = islands_from(decode_islands(line))
-    return start_islands(contingency_id, islands, solver)
+    return start_proofs(contingency_id, islands, solver)
 
 
 def work_on_piece(_shared: None, queued: QueuedPiece) -> PieceResult:
@@ -127,4 +129,4 @@ def work_on_piece(_shared: None, queued: QueuedPiece) -> PieceResult:
     warm_up()
     piece = pickle.loads(queued.piece)
     outcome, seconds, remaining = piece.work()
-    return PieceResult(outcome=outcome, seconds=seconds, remaining=packed(remaining))
+    return PieceResult(outcome=outcome, seconds=seconds, remaining=pickle_pieces(remaining))

@@ -120,7 +120,7 @@ def status_of(table: Path) -> dict[str, Any]:
 
     with StoredResults(provenance) as stored:
         for path in outputs:
-            stored.read(path, skip_others=True)
+            stored.read(path, skip_other_inputs=True)
         live_runs = _live_runs(stored.logged_runs, known_running=known_running)
 
     total = _expected_count(provenance, has_shards=has_shards)

@@ -110,7 +110,7 @@ def _check_output(table: Path, provenance: Provenance, *, overwrite: bool) -> No
             raise InputError(f"{path}: another run is writing it; wait for that, or choose another output")
         with StoredResults(provenance) as stored:
             try:
-                stored.read(path, skip_others=overwrite)
+                stored.read(path, skip_other_inputs=overwrite)
             except InputError as error:
                 raise InputError(f"{error}; {OVERWRITE_REMEDY}") from error
 

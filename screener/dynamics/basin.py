@@ -14,7 +14,7 @@ from screener.arrays import Bools, Floats
 from screener.dynamics.controls import Plant
 from screener.dynamics.equations import eigenvalues, write_rates
 from screener.dynamics.model import Model
-from screener.jit import compiled, helper
+from screener.jit import compiled, inlined
 
 _MAX_STEPS = 1500  # for one trajectory, at fineness 1
 _TIME_CONSTANTS = 8  # how long to simulate, in time constants of the slowest mode
@@ -23,7 +23,7 @@ _STEPS_PER_RADIAN = 3  # of the fastest oscillation
 _STALLED_CHANGE = 1e-4  # a measurement whose entries change by less than this in a step, in total, has stopped
 
 
-@helper
+@inlined
 def _write_state(projection: Floats, equilibrium: Floats, measurement: Floats, state: Floats) -> None:
     """Put projection · measurement − equilibrium into `state`."""
     for i in range(len(state)):
@@ -32,7 +32,7 @@ def _write_state(projection: Floats, equilibrium: Floats, measurement: Floats, s
             state[i] += projection[i, k] * measurement[k]
 
 
-@helper
+@inlined
 def _is_in_box(state: Floats, lower: Floats, upper: Floats) -> bool:
     """Return whether lower < state < upper in every entry. A state with a NaN is outside."""
     inside = True
@@ -41,7 +41,7 @@ def _is_in_box(state: Floats, lower: Floats, upper: Floats) -> bool:
     return inside
 
 
-@helper
+@inlined
 def _quadratic_form(matrix: Floats, state: Floats) -> float:
     """Return xᵀ matrix x for the state x."""
     total = 0.0
@@ -136,7 +136,7 @@ class Basin:
         self._steps = int(fineness**2 * min(_MAX_STEPS, steps_needed))
         self._step_s = coarse_step_s / fineness
 
-    def holds(self, states: Floats) -> Bools:
+    def returns(self, states: Floats) -> Bools:
         """Return, for each of the states (k, n), whether its simulation reaches the goal ellipsoid."""
         model = self._model
         return _reach_goal(

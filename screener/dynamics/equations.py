@@ -10,7 +10,7 @@ import numpy as np
 from screener.arrays import Complexes, Floats, Ints
 from screener.dynamics.controls import Plant
 from screener.dynamics.model import ANGLE, VOLTAGE, Model
-from screener.grid.powerflow import Flow, power_derivatives
+from screener.grid.powerflow import TerminalVoltages, power_derivatives
 from screener.jit import compiled, inlined
 
 # The rows of the arrays that have an entry for each terminal's active and reactive power.
@@ -107,7 +107,7 @@ def jacobian(model: Model) -> Floats:
     matrix = np.pad(linear_part(model), (0, 1))
     gains = power_gains(model)
     driven = driven_states(model)
-    by_angle, by_voltage = power_derivatives(model.admittance, Flow(model.angle_rad, model.voltage_pu))
+    by_angle, by_voltage = power_derivatives(model.admittance, TerminalVoltages(model.angle_rad, model.voltage_pu))
     for quantity, derivative in ((ANGLE, by_angle), (VOLTAGE, by_voltage)):
         columns = model.layout.index[quantity]
         matrix[np.ix_(driven[ACTIVE], columns)] -= gains[ACTIVE, :, None] * derivative.real

@@ -2,8 +2,8 @@
 
 Screening calls `find_equilibrium` for each island of a contingency. The steady state is a power flow on the island's
 reduced network, whose *terminals* are its microgrids, followed by its stiff grid connections. Each terminal gives one
-active and one reactive condition (a `Law`). With angle δ, voltage magnitude E, frequency offset ω, injected power
-P + jQ, and a star for a set-point, they are:
+active and one reactive condition (a `TerminalEquation`). With angle δ, voltage magnitude E, frequency offset ω,
+injected power P + jQ, and a star for a set-point, they are:
 
     angle droop        δ + d_active·P = δ* + d_active·P*
     frequency droop    P + d_active·ω = P*
@@ -24,15 +24,15 @@ from screener.dynamics.controls import Plant, at_setpoints, drifts
 from screener.dynamics.equations import eigenvalues
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import settle
-from screener.grid.dispatch import pinned
+from screener.grid.dispatch import setpoint_equation
 from screener.grid.microgrid import Setpoint
-from screener.grid.powerflow import Flow, Law, solve_flow
+from screener.grid.powerflow import TerminalEquation, TerminalVoltages, solve_flow
 
 # A stable solution whose angles all lie this close to the pre-event ones is accepted without a simulation.
 _NEAR_RAD = np.pi / 2
 
 
-def _active_laws(plant: Plant, setpoints: Sequence[Setpoint]) -> list[Law]:
+def _active_laws(plant: Plant, setpoints: Sequence[Setpoint]) -> list[TerminalEquation]:
     """Return each terminal's condition on δ, P and ω: its new set-point if it has one, and otherwise its droop law."""
     has_grid = len(plant.admittance) > len(setpoints)
     if not has_grid and all(setpoint.p_pu is not None for setpoint in setpoints):
@@ -42,37 +42,39 @@ def _active_laws(plant: Plant, setpoints: Sequence[Setpoint]) -> list[Law]:
 
     laws = _active_droop_laws(plant, plant.power_pu.real)
     for k, setpoint in enumerate(setpoints):
-        imposed = pinned(setpoint.angle_rad, setpoint.p_pu)
+        imposed = setpoint_equation(setpoint.angle_rad, setpoint.p_pu)
         if imposed is not None:
             laws[k] = imposed
     return laws
 
 
-def _active_droop_laws(plant: Plant, p_setpoint_pu: Floats) -> list[Law]:
+def _active_droop_laws(plant: Plant, p_setpoint_pu: Floats) -> list[TerminalEquation]:
     """Return each terminal's angle or frequency droop law, for these values of P*. A grid keeps its angle."""
-    laws = [Law(angle_rad, state=1.0) for angle_rad in plant.angle_rad]
+    laws = [TerminalEquation(angle_rad, state=1.0) for angle_rad in plant.angle_rad]
     for k, d_active in enumerate(plant.controls.d_active):
         if plant.controls.frequency_droop[k]:
-            laws[k] = Law(p_setpoint_pu[k], power=1.0, omega=d_active)
+            laws[k] = TerminalEquation(p_setpoint_pu[k], power=1.0, omega=d_active)
         else:
-            laws[k] = Law(plant.angle_rad[k] + d_active * p_setpoint_pu[k], state=1.0, power=d_active)
+            laws[k] = TerminalEquation(plant.angle_rad[k] + d_active * p_setpoint_pu[k], state=1.0, power=d_active)
     return laws
 
 
-def _reactive_laws(plant: Plant, setpoints: Sequence[Setpoint]) -> list[Law]:
+def _reactive_laws(plant: Plant, setpoints: Sequence[Setpoint]) -> list[TerminalEquation]:
     """Return each terminal's condition on E and Q: its new set-point, else its voltage droop law, else a fixed E."""
-    laws = [Law(voltage_pu, state=1.0) for voltage_pu in plant.voltage_pu]
+    laws = [TerminalEquation(voltage_pu, state=1.0) for voltage_pu in plant.voltage_pu]
     for k, setpoint in enumerate(setpoints):
-        imposed = pinned(setpoint.voltage_pu, setpoint.q_pu)
+        imposed = setpoint_equation(setpoint.voltage_pu, setpoint.q_pu)
         if imposed is not None:
             laws[k] = imposed
         elif plant.controls.voltage_droop[k]:
             d_voltage = plant.controls.d_voltage[k]
-            laws[k] = Law(plant.voltage_pu[k] + d_voltage * plant.power_pu[k].imag, state=1.0, power=d_voltage)
+            laws[k] = TerminalEquation(
+                plant.voltage_pu[k] + d_voltage * plant.power_pu[k].imag, state=1.0, power=d_voltage
+            )
     return laws
 
 
-def _solve(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint], start: Flow) -> Model | None:
+def _solve(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint], start: TerminalVoltages) -> Model | None:
     """Solve the steady-state conditions by Newton's method from `start`. Return None if that does not converge."""
     active = _active_laws(plant, setpoints)
     reactive = _reactive_laws(plant, setpoints)
@@ -98,7 +100,7 @@ def _is_near_and_stable(model: Model, plant: Plant) -> bool:
     return bool(largest_shift_rad < _NEAR_RAD and eigenvalues(model)[0].real < 0)
 
 
-def _simulated_steady_state(plant: Plant) -> Flow | None:
+def _simulated_steady_state(plant: Plant) -> TerminalVoltages | None:
     """Return where the plant comes to rest when it is simulated from its pre-event state, or None if it does not."""
     at_rest = settle(plant, at_setpoints(plant))
     if at_rest is None:
@@ -108,7 +110,7 @@ def _simulated_steady_state(plant: Plant) -> Flow | None:
     if drifts(plant.controls, len(plant.admittance)):
         common_drift_rad = angle_rad[0] - plant.angle_rad[0]
         angle_rad = angle_rad - common_drift_rad
-    return Flow(
+    return TerminalVoltages(
         angle_rad=np.append(angle_rad, plant.angle_rad[microgrid_count:]),
         voltage_pu=np.append(voltage_pu, plant.voltage_pu[microgrid_count:]),
         omega_rad_s=omega_rad_s[0],
@@ -147,7 +149,7 @@ def find_equilibrium(names: Sequence[str], plant: Plant, setpoints: Sequence[Set
     The droop laws can have several solutions. If no set-point changes, the one at which the island settles from its
     pre-event state is preferred.
     """
-    model = _solve(names, plant, setpoints, start=Flow(plant.angle_rad, plant.voltage_pu))
+    model = _solve(names, plant, setpoints, start=TerminalVoltages(plant.angle_rad, plant.voltage_pu))
     if any(setpoint != Setpoint() for setpoint in setpoints):
         return model
     if model is not None and _is_near_and_stable(model, plant):

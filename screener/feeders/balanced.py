@@ -1,7 +1,7 @@
 """Balanced (positive-sequence) feeders, which have one node for each bus.
 
 The MATPOWER reader, the pandapower reader and a study that types its network in all describe the feeder as lists of
-`Line`, `Demand` and `Generator`, and pass them to `BalancedFeeder.of`. The power flow is in `balanced_power_flow`.
+`Line`, `ZipLoad` and `Generator`, and pass them to `BalancedFeeder.of`. The power flow is in `balanced_power_flow`.
 Values named `_pu` are in per unit on the study's base power, and a complex power is P + jQ.
 """
 
@@ -83,7 +83,7 @@ def number_parallel_lines(lines: Sequence[Line]) -> list[Line]:
     return renamed
 
 
-class Demand(NamedTuple):
+class ZipLoad(NamedTuple):
     """A ZIP load: the sum of parts of constant impedance (Z), constant current (I) and constant power (P)."""
 
     bus: str
@@ -105,7 +105,7 @@ def _shunt_element(node: int, admittance_pu: complex) -> Element:
     return Element(np.array([node]), np.array([[admittance_pu]], complex), paths=np.empty((0, 2), np.int64))
 
 
-def _zip_coefficients(demands: Sequence[Demand]) -> Complexes:
+def _zip_coefficients(demands: Sequence[ZipLoad]) -> Complexes:
     """Return the coefficients (demands, 3) of 1, |V| and |V|² in the power that each demand draws."""
     rows = []
     for demand in demands:
@@ -138,7 +138,7 @@ class BalancedFeeder:
         base_mva: float,
         bus_kv: Mapping[str, float],
         lines: Sequence[Line],
-        loads: Sequence[Demand],
+        loads: Sequence[ZipLoad],
         sources: Mapping[str, complex],
         *,
         generators: Sequence[Generator] = (),
@@ -155,7 +155,7 @@ class BalancedFeeder:
         """
         check_size(len(bus_kv))
         node_of_bus = {bus: index for index, bus in enumerate(bus_kv)}
-        negative_loads = [Demand(generator.bus, -generator.power_pu) for generator in generators]
+        negative_loads = [ZipLoad(generator.bus, -generator.power_pu) for generator in generators]
         demands = [*loads, *negative_loads]
         demand_pu = _zip_coefficients(demands)
         load_kw = [load.power_pu.real * base_mva * 1e3 for load in loads]

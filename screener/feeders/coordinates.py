@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 from screener.errors import InputError
 from screener.feeders.opendss.syntax import parameters
-from screener.tabular import key_of, read_sheet
+from screener.tabular import normalised_heading, read_sheet
 from screener.text import decode, read_bytes
 
 # The position (x, y) of each bus, by the bus's name in lower case, in whatever unit the file uses.
@@ -42,7 +42,7 @@ def read_coordinates(path: Path) -> Coordinates:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
     positions = {}
-    for line in decode(read_bytes(path), path, is_model=True).splitlines():
+    for line in decode(read_bytes(path), path, is_feeder_model=True).splitlines():
         cells = _split_line(line)
         if len(cells) < 3:
             continue
@@ -78,7 +78,7 @@ def read_coordinate_table(path: Path) -> Coordinates:
         sheet = read_sheet(path, content, _is_known_heading, "bus")
     except InputError:
         return read_coordinates(path)
-    header = [key_of(heading) for heading in sheet.header]
+    header = [normalised_heading(heading) for heading in sheet.header]
     bus_column = _find_column(header, _BUS_HEADINGS)
     x_column = _find_column(header, _X_HEADINGS)
     y_column = _find_column(header, _Y_HEADINGS)

@@ -25,7 +25,7 @@ def _find_in_any_case(directory: Path, name: str) -> Path | None:
     return matches[0] if len(matches) == 1 else None
 
 
-def locate(directory: Path, name: str) -> Path | None:
+def find_file(directory: Path, name: str) -> Path | None:
     """Return the file that the path `name` leads to from `directory`, or None if there is no such file.
 
     Most models are written on Windows, so the path may be in any letter case and use either kind of slash.
@@ -57,5 +57,5 @@ class FileSet:
 
     def text(self, path: Path) -> str:
         """Return a file's text without the stray control characters that old editors leave, and record its hash."""
-        text = decode(self.content(path), path, is_model=True)
+        text = decode(self.content(path), path, is_feeder_model=True)
         return text.replace("\0", " ").replace(_DOS_END_OF_FILE, " ")

@@ -13,7 +13,7 @@ from screener.arrays import Complexes
 from screener.errors import InputError
 from screener.grid.microgrid import Microgrid, Setpoint
 from screener.grid.network import Network, Terminal
-from screener.grid.powerflow import Flow, Law, solve_flow
+from screener.grid.powerflow import TerminalEquation, TerminalVoltages, solve_flow
 from screener.grid.reduction import Island
 
 # The message for a power flow that fails. The feeder readers use it for their own iterations too.
@@ -23,19 +23,19 @@ NOT_CONVERGED = (
 )
 
 
-def pinned(value: float | None, power: float | None) -> Law | None:
+def setpoint_equation(value: float | None, power: float | None) -> TerminalEquation | None:
     """Return the power-flow equation that holds a terminal at a set-point, or None if both arguments are None.
 
     `value` is an angle or a voltage magnitude, and takes precedence. `power` is the P or Q that goes with it.
     """
     if value is not None:
-        return Law(target=value, state=1.0)
+        return TerminalEquation(target=value, state=1.0)
     if power is not None:
-        return Law(target=power, power=1.0)
+        return TerminalEquation(target=power, power=1.0)
     return None
 
 
-def dispatch(network: Network, islands: Sequence[Island], microgrids: Sequence[Microgrid]) -> Flow:
+def dispatch(network: Network, islands: Sequence[Island], microgrids: Sequence[Microgrid]) -> TerminalVoltages:
     """Solve each island of the intact network, and return the voltages of all the network's terminals.
 
     The angles are not wrapped to ±π. An `InputError` says if an island has no angle reference or no solution.
@@ -47,10 +47,10 @@ def dispatch(network: Network, islands: Sequence[Island], microgrids: Sequence[M
         flow = _solve_island(network, island, microgrid_setpoints)
         angle_rad[list(island.terminals)] = flow.angle_rad
         voltage_pu[list(island.terminals)] = flow.voltage_pu
-    return Flow(angle_rad, voltage_pu)
+    return TerminalVoltages(angle_rad, voltage_pu)
 
 
-def _solve_island(network: Network, island: Island, microgrid_setpoints: Mapping[str, Setpoint]) -> Flow:
+def _solve_island(network: Network, island: Island, microgrid_setpoints: Mapping[str, Setpoint]) -> TerminalVoltages:
     """Return the voltages of one island's terminals, in the island's own order."""
     terminals = [network.terminals[index] for index in island.terminals]
     setpoints = [_setpoint_of(terminal, microgrid_setpoints) for terminal in terminals]
@@ -63,10 +63,10 @@ def _solve_island(network: Network, island: Island, microgrid_setpoints: Mapping
     active_laws = []
     reactive_laws = []
     for setpoint in setpoints:
-        active_law = pinned(setpoint.angle_rad, setpoint.p_pu)
+        active_law = setpoint_equation(setpoint.angle_rad, setpoint.p_pu)
         if active_law is not None:
             active_laws.append(active_law)
-        reactive_law = pinned(setpoint.voltage_pu, setpoint.q_pu)
+        reactive_law = setpoint_equation(setpoint.voltage_pu, setpoint.q_pu)
         if reactive_law is not None:
             reactive_laws.append(reactive_law)
 
@@ -84,7 +84,7 @@ def _setpoint_of(terminal: Terminal, microgrid_setpoints: Mapping[str, Setpoint]
     return microgrid_setpoints[terminal.name]
 
 
-def _initial_guess(admittance: Complexes, setpoints: Sequence[Setpoint]) -> Flow:
+def _initial_guess(admittance: Complexes, setpoints: Sequence[Setpoint]) -> TerminalVoltages:
     """Return the voltages from which Newton's method starts. At least one set-point must give an angle.
 
     Given angles and magnitudes are used as they are, and other magnitudes are 1 pu. The other angles are those at which
@@ -100,7 +100,7 @@ def _initial_guess(admittance: Complexes, setpoints: Sequence[Setpoint]) -> Flow
 
     given = np.array([setpoint.angle_rad is not None for setpoint in setpoints])
     if given.all():
-        return Flow(angle_rad, voltage_pu)
+        return TerminalVoltages(angle_rad, voltage_pu)
 
     # Zero current at the unknown terminals means Y[unknown, unknown] V[unknown] = −Y[unknown, given] V[given].
     unknown = ~given
@@ -112,4 +112,4 @@ def _initial_guess(admittance: Complexes, setpoints: Sequence[Setpoint]) -> Flow
     mean_angle_rad = angle_rad[given].mean()
     offsets_rad = np.angle(open_circuit_phasors * np.exp(-1j * mean_angle_rad))
     angle_rad[unknown] = mean_angle_rad + offsets_rad
-    return Flow(angle_rad, voltage_pu)
+    return TerminalVoltages(angle_rad, voltage_pu)

@@ -16,7 +16,7 @@ from screener.arrays import Complexes
 from screener.grid.dispatch import dispatch
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import Element, Network
-from screener.grid.powerflow import Flow, power_terms
+from screener.grid.powerflow import TerminalVoltages, power_terms
 from screener.grid.reduction import Reducer
 from screener.grid.topology import Wiring
 
@@ -27,7 +27,7 @@ class OperatingPoint:
 
     network: Network  # its terminals carry the solved voltages
     microgrids: tuple[Microgrid, ...]  # the k-th microgrid is the network's k-th terminal
-    flow: Flow  # each terminal's angle and voltage magnitude
+    flow: TerminalVoltages  # each terminal's angle and voltage magnitude
     power_pu: Complexes  # (terminals,): the P + jQ that each terminal injects
     voltages_pu: Complexes  # (nodes + 1,): each node's voltage, and a last zero for the node number GROUND (-1)
 

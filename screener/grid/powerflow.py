@@ -25,10 +25,10 @@ _SMALL_STEP = 1e3 * _TOLERANCE  # a step below this means convergence if the mis
 _RELATIVE_ROUNDING = 1e-14  # the rounding error of a mismatch, relative to the size of the terms in it
 
 
-class Law(NamedTuple):
+class TerminalEquation(NamedTuple):
     """One linear equation that a terminal obeys: `state`·(δ or E) + `power`·(P or Q) + `omega`·ω = `target`.
 
-    For example, `Law(0.3, power=1.0)` as an active law holds P at 0.3 pu.
+    For example, `TerminalEquation(0.3, power=1.0)` as an active law holds P at 0.3 pu.
     """
 
     target: float  # the right-hand side
@@ -38,7 +38,7 @@ class Law(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Flow:
+class TerminalVoltages:
     """The voltages of the terminals in a steady state, or a guess at them."""
 
     angle_rad: Floats  # (terminals,): δ, not wrapped to ±π
@@ -57,7 +57,7 @@ def power_terms(admittance: Complexes, phasors: Complexes) -> Complexes:
     return phasors[:, None] * np.conj(admittance * phasors[None, :])
 
 
-def power_derivatives(admittance: Complexes, flow: Flow) -> tuple[Complexes, Complexes]:
+def power_derivatives(admittance: Complexes, flow: TerminalVoltages) -> tuple[Complexes, Complexes]:
     """Return the matrices ∂S_k/∂δ_i and ∂S_k/∂E_i, where S_k = P + jQ is the power that terminal k injects."""
     terms = power_terms(admittance, flow.phasors)
     injected = np.diag(terms.sum(axis=1))
@@ -67,8 +67,13 @@ def power_derivatives(admittance: Complexes, flow: Flow) -> tuple[Complexes, Com
 
 
 def solve_flow(
-    admittance: Complexes, active: list[Law], reactive: list[Law], start: Flow, *, drifts: bool = False
-) -> Flow | None:
+    admittance: Complexes,
+    active: list[TerminalEquation],
+    reactive: list[TerminalEquation],
+    start: TerminalVoltages,
+    *,
+    drifts: bool = False,
+) -> TerminalVoltages | None:
     """Return the solution that Newton's method reaches from `start`, or None if it reaches none.
 
     `active` and `reactive` each have one law for each terminal. An island `drifts` if nothing holds its frequency at
@@ -87,7 +92,7 @@ def solve_flow(
     variables = np.concatenate([start.angle_rad, start.voltage_pu, [start_omega_rad_s]])
 
     for _ in range(_MAX_ITERATIONS):
-        flow = Flow(
+        flow = TerminalVoltages(
             angle_rad=variables[:count].copy(), voltage_pu=variables[count:-1].copy(), omega_rad_s=float(variables[-1])
         )
         if not (flow.voltage_pu > _COLLAPSED_VOLTAGE_PU).all():
@@ -101,7 +106,9 @@ def solve_flow(
         except np.linalg.LinAlgError:
             return None
         if _has_converged(mismatch, jacobian, step):
-            return Flow(flow.angle_rad, flow.voltage_pu, flow.omega_rad_s, residual=float(np.abs(mismatch).max()))
+            return TerminalVoltages(
+                flow.angle_rad, flow.voltage_pu, flow.omega_rad_s, residual=float(np.abs(mismatch).max())
+            )
 
         # The laws are linear in ω, so only the angles and magnitudes decide how much the step is shortened.
         voltage_step = step[:-1] if drifts else step
@@ -113,12 +120,12 @@ def solve_flow(
 class _Equations:
     """All the laws of an island as one system: each terminal's active law, and then each terminal's reactive law."""
 
-    def __init__(self, admittance: Complexes, laws: list[Law]) -> None:
+    def __init__(self, admittance: Complexes, laws: list[TerminalEquation]) -> None:
         self.admittance = admittance
         columns = np.array(laws, dtype=float).T
         self.targets, self.state_coefficients, self.power_coefficients, self.omega_coefficients = columns
 
-    def mismatch(self, flow: Flow) -> Floats:
+    def mismatch(self, flow: TerminalVoltages) -> Floats:
         """Return each law's left-hand side minus its target."""
         injected = power_terms(self.admittance, flow.phasors).sum(axis=1)
         state_terms = self.state_coefficients * np.concatenate([flow.angle_rad, flow.voltage_pu])
@@ -127,7 +134,7 @@ class _Equations:
         mismatch: Floats = state_terms + injection_terms + omega_terms - self.targets
         return mismatch
 
-    def jacobian(self, flow: Flow) -> Floats:
+    def jacobian(self, flow: TerminalVoltages) -> Floats:
         """Return the derivatives of the mismatches (rows) with respect to every δ and then every E (columns)."""
         complex_slopes = np.hstack(power_derivatives(self.admittance, flow))
         power_slopes = np.vstack([complex_slopes.real, complex_slopes.imag])

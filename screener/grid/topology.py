@@ -24,8 +24,6 @@ from screener.grid.groups import Group, find_groups
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import GROUND, Element, Network, Terminal
 
-__all__ = ["Topology", "Wiring", "chain", "components", "unsupplied_kw"]
-
 _NO_NODES = np.zeros(0, np.int64)  # put first in a concatenation, which numpy refuses for an empty list
 
 

@@ -6,7 +6,8 @@ Neural Lyapunov Methods". Their function has two layers of tanh,
     V_θ(x) = tanh(w₂·tanh(W₁x + b₁) + b₂),
 
 and should have V > 0 and V̇ < 0 in the ball of radius u, apart from a small hole around the origin. The parameters
-keep the paper's letters, which `study.method.Paper` explains. `screening.paper` runs the loop around these steps.
+keep the paper's letters, which `study.method.PaperParameters` explains. `screening.paper` runs the loop around these
+steps.
 """
 
 import warnings
@@ -22,7 +23,7 @@ from screener.arrays import Floats
 from screener.certificate.lyapunov import Lyapunov
 from screener.dynamics.equations import state_rates
 from screener.dynamics.model import Model
-from screener.study.method import Paper
+from screener.study.method import PaperParameters
 
 _TEST_STATES = 20_000  # random states among which counterexamples are sought
 _UNITS_PER_STATE = 2  # unless the study gives p
@@ -95,7 +96,7 @@ def _random_theta(states: int, units: int, rng: np.random.Generator) -> _Theta:
 class PaperTraining:
     """One attempt at learning V_θ, from a random θ₀ and q random training states."""
 
-    def __init__(self, model: Model, paper: Paper, rng: np.random.Generator) -> None:
+    def __init__(self, model: Model, paper: PaperParameters, rng: np.random.Generator) -> None:
         self._model = model
         self._paper = paper
         units = paper.p if paper.p > 0 else _UNITS_PER_STATE * model.states
@@ -156,7 +157,7 @@ class PaperTraining:
             return None
         return np.asarray(self._test_states[worse.argmax()])
 
-    def with_reweighted_risk(self, network: PaperNetwork) -> Paper:
+    def with_reweighted_risk(self, network: PaperNetwork) -> PaperParameters:
         """One of the paper's remedies: more weight on whichever condition this network breaks more often."""
         paper = self._paper
         violations = self._violations(network)
@@ -165,12 +166,12 @@ class PaperTraining:
         return replace(paper, beta=_WEIGHT_FACTOR * paper.beta)
 
 
-def with_smaller_ball(paper: Paper) -> Paper:
+def with_smaller_ball(paper: PaperParameters) -> PaperParameters:
     """One of the paper's remedies: a smaller ball, with a hole that is smaller in proportion."""
     return replace(paper, u=_RADIUS_FACTOR * paper.u, inner_radius=_RADIUS_FACTOR * paper.inner_radius)
 
 
-def touching_point(network: PaperNetwork, paper: Paper, rng: np.random.Generator) -> Floats | None:
+def touching_point(network: PaperNetwork, paper: PaperParameters, rng: np.random.Generator) -> Floats | None:
     """Algorithm 3's SREst: the point at which the largest level set of V_θ within the ball touches its sphere.
 
     It is taken to be the lowest of the critical points of V_θ on the sphere that Newton-Krylov finds from n_sr random

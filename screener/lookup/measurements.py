@@ -25,7 +25,7 @@ _REAL_KINDS = ("f", "i", "u")  # floats, integers and unsigned integers
 _UNCHECKED_KINDS = ("O", "U")  # Python objects and text, whose elements may or may not be numbers
 
 
-def readings(source: Any, names: Sequence[Any]) -> Floats:
+def measurement_array(source: Any, names: Sequence[Any]) -> Floats:
     """Return the columns `names` of a mapping or a DataFrame, with NaN for what is missing or masked.
 
     The result has the shape (names,) if every column is one number, and otherwise (names, samples). A single number

@@ -14,7 +14,7 @@ from screener.arrays import Bools, Floats
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.errors import InputError, suggestion
 from screener.lookup.margins import IslandRegions, MarginEvaluator
-from screener.lookup.measurements import readings
+from screener.lookup.measurements import measurement_array
 from screener.results.record import Row, StoredIsland, Verdict
 from screener.results.table import TableFile
 
@@ -104,7 +104,7 @@ class Lookup:
             print(dict(zip(lookup.contingencies, margins)))
         """
         evaluator = self._evaluator_for(contingency)
-        measured = readings(measurements, evaluator.columns)
+        measured = measurement_array(measurements, evaluator.columns)
         margins: Floats
         if measured.ndim == 1:
             sequence_of_one_sample = measured[:, None]

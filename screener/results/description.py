@@ -13,7 +13,7 @@ import numpy as np
 
 from screener.results.tree import Tree
 
-NOWHERE = -1  # in place of a bus's or a branch's position, for an event that has none
+NO_POSITION = -1  # in place of a bus's or a branch's position, for an event that has none
 
 # The fields that are stored as arrays, with the type of each. The others are text, lists of text, or the limits.
 _ARRAY_TYPES = {

@@ -1,6 +1,7 @@
 """Writing files so that neither a crash nor a mistyped name destroys a user's data.
 
-Reports and plots are written with `check_output` and `write_whole`. The journal and the table use `sync_directory`.
+Reports and plots are written with `check_output` and `write_atomically`. The journal and the table use
+`sync_directory`.
 """
 
 import os
@@ -41,7 +42,7 @@ def _is_same_file(first: Path, second: Path) -> bool:
     return first.exists() and second.exists() and first.samefile(second)
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     """Write a file completely or not at all: the content goes into a draft, which is then renamed to `path`.
 
     A path that the user chose badly raises `InputError`. Any other failure, such as a full disk, raises

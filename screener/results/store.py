@@ -41,13 +41,13 @@ class Store:
         self._has_lock = has_lock  # if so, no other run can be at work on this output
         self._log: Log | None = None  # this run's own
         self._to_do = 0
-        self.held = open_files.enter_context(StoredResults(provenance))  # every result so far, of any run
+        self.results = open_files.enter_context(StoredResults(provenance))  # every result so far, of any run
         self._read_existing_results()
 
     def _read_existing_results(self) -> None:
         """Take in what the output's table and logs hold now."""
         try:
-            self.held.read(self.path, skip_others=self._overwrite)
+            self.results.read(self.path, skip_other_inputs=self._overwrite)
         except InputError as error:
             raise InputError(f"{error}; {OVERWRITE_REMEDY}") from error
 
@@ -63,7 +63,7 @@ class Store:
             self.begin(self._to_do)
         assert self._log is not None
         entry = self._log.append(line)
-        self.held.add(entry.row, entry)
+        self.results.add(entry.row, entry)
         return entry.row
 
     def _needs_new_log(self) -> bool:
@@ -78,7 +78,7 @@ class Store:
             latest = latest_provenance(path)
             # If the last run there had our inputs, any other results there are ones that `--overwrite` is replacing.
             has_our_inputs = latest is not None and latest.fingerprint == self._provenance.fingerprint
-            self.held.read(path, skip_others=has_our_inputs)
+            self.results.read(path, skip_other_inputs=has_our_inputs)
 
     def publish(self, check_for_stop: Callable[[], None] = lambda: None) -> None:
         """Write the table with every result so far, and remove the logs that it makes needless.
@@ -90,7 +90,7 @@ class Store:
                 draft.unlink()
         else:
             self._read_existing_results()  # another run may have added some
-        is_up_to_date = len(self.held.rows) > 0 and self.held.are_all_in_table(self.path)
+        is_up_to_date = len(self.results.rows) > 0 and self.results.are_all_in_table(self.path)
         if not is_up_to_date:
             self.directory.mkdir(exist_ok=True)
             contingencies = self._contingencies_to_write(check_for_stop)
@@ -99,13 +99,13 @@ class Store:
 
     def _contingencies_to_write(self, check_for_stop: Callable[[], None]) -> Iterator[StoredContingency]:
         """Yield the results in the study's order, calling `check_for_stop` before each."""
-        for contingency in self.held.in_study_order():
+        for contingency in self.results.in_study_order():
             check_for_stop()
             yield contingency
 
     def _remove_published_logs(self) -> None:
         """Remove this output's logs, except one to which another run has added since it was read."""
-        logs = [run.log for run in self.held.logged_runs]
+        logs = [run.log for run in self.results.logged_runs]
         if self._log is not None:
             logs.insert(0, self._log)
         for log in logs:

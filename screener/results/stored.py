@@ -69,22 +69,22 @@ class StoredResults(ExitStack):
         self.shards: set[str] = set()  # the parts of the study, such as 3/8, whose results were found
         self._locations: dict[str, LogEntry | _TableEntry] = {}  # where the rest of each result is, by its id
 
-    def read(self, path: Path, *, skip_others: bool = False) -> None:
+    def read(self, path: Path, *, skip_other_inputs: bool = False) -> None:
         """Add the results of the output whose table is `path`.
 
         Results that were made from other inputs raise `InputError`, and so does a table that cannot be read. With
-        `skip_others`, both are passed over instead.
+        `skip_other_inputs`, both are passed over instead.
         """
         # A run puts its table in place and then removes its logs. Opening the logs first, no result can be missed.
         logs = self._open_logs(path)
         if path.exists():
             try:
-                self._read_table(path, skip_others=skip_others)
+                self._read_table(path, skip_other_inputs=skip_other_inputs)
             except InputError:
-                if not skip_others:
+                if not skip_other_inputs:
                     raise
         for log in logs:
-            self._read_log(log, skip_others=skip_others)
+            self._read_log(log, skip_other_inputs=skip_other_inputs)
 
     def _open_logs(self, path: Path) -> list[Log]:
         """Open the logs of the table `path`, the oldest first."""
@@ -95,14 +95,14 @@ class StoredResults(ExitStack):
                 logs.append(Log(log_path, stream))
         return logs
 
-    def _read_table(self, path: Path, *, skip_others: bool) -> None:
+    def _read_table(self, path: Path, *, skip_other_inputs: bool) -> None:
         """Add a table's results, if they were made from our inputs."""
         table = self.enter_context(TableFile(path))
-        if self._accept(table.provenance, path, skip_others=skip_others):
+        if self._accept(table.provenance, path, skip_other_inputs=skip_other_inputs):
             for position, row in enumerate(table.rows):
                 self.add(row, _TableEntry(table, position))
 
-    def _read_log(self, log: Log, *, skip_others: bool) -> None:
+    def _read_log(self, log: Log, *, skip_other_inputs: bool) -> None:
         """Add a log's results, if they were made from our inputs, and note how far its run has come."""
         header = log.read_header()
         entries = list(log.read_entries())
@@ -110,31 +110,31 @@ class StoredResults(ExitStack):
         if header is not None:
             to_do = header.to_do
             # A log without results is never refused, since nothing in it could be lost.
-            if entries and self._accept(header.provenance, log.path.parent, skip_others=skip_others):
+            if entries and self._accept(header.provenance, log.path.parent, skip_other_inputs=skip_other_inputs):
                 for entry in entries:
                     self.add(entry.row, entry)
         self.logged_runs.append(LoggedRun(log, to_do=to_do, done=len(entries)))
 
-    def _accept(self, found: Provenance, path: Path, *, skip_others: bool) -> bool:
+    def _accept(self, found: Provenance, path: Path, *, skip_other_inputs: bool) -> bool:
         """Return True, and note their shard, if the results in `path` were made from our inputs.
 
-        Otherwise raise `InputError`, or with `skip_others` return False.
+        Otherwise raise `InputError`, or with `skip_other_inputs` return False.
         """
         if found.fingerprint == self.provenance.fingerprint:
             if found.shard:
                 self.shards.add(found.shard)
             return True
-        if skip_others:
+        if skip_other_inputs:
             return False
         raise InputError(f"{path}: holds results for {found.describe_difference(self.provenance)}")
 
     def add(self, row: Row, location: LogEntry | _TableEntry) -> None:
         """Keep one contingency's result, unless it has a finished one already."""
-        if not self.has(row.id):
+        if not self.is_finished(row.id):
             self.rows[row.id] = row
             self._locations[row.id] = location
 
-    def has(self, contingency: str) -> bool:
+    def is_finished(self, contingency: str) -> bool:
         """Return whether a contingency is finished. One whose verdict is `error` is not: the next run tries again."""
         return contingency in self.rows and self.rows[contingency].verdict is not Verdict.ERROR
 

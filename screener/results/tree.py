@@ -77,7 +77,7 @@ def states_tree(model: Model) -> Tree:
     }
 
 
-def proof_of(certificate: Certificate) -> str:
+def proof_name(certificate: Certificate) -> str:
     """Return the stored name of the way in which a certificate is proved: sector, boxes, critical or funnel."""
     return _PROOF_NAMES[type(certificate)]
 
@@ -166,7 +166,7 @@ def _certificate_tree(certificate: Certificate, island_certificates: tuple[Certi
         if name == "core":
             value = island_certificates.index(value)
         tree[name] = value
-    tree["proof"] = proof_of(certificate)
+    tree["proof"] = proof_name(certificate)
     return tree
 
 

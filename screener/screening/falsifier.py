@@ -13,13 +13,13 @@ from screener.prove.smt import formulas
 from screener.prove.smt.query import Query, unknowns
 from screener.prove.smt.solver import Solver, Status
 from screener.prove.smt.terms import ZERO, dot, total
-from screener.study.method import Paper
+from screener.study.method import PaperParameters
 
 _DELTA = 1e-3  # dReal's precision: it may return a state that misses being a counterexample by this much
 _TIME_LIMIT_S = 60.0  # for each of the two conditions
 
 
-def dreal_counterexample(solver: Solver, model: Model, network: PaperNetwork, paper: Paper) -> Floats | None:
+def dreal_counterexample(solver: Solver, model: Model, network: PaperNetwork, paper: PaperParameters) -> Floats | None:
     """A state between the hole and the sphere with V ≤ 0 or V̇ ≥ 0. None if there is none, or the time runs out."""
     x = unknowns(model.states)
     extent = np.full(model.states, paper.u)

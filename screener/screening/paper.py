@@ -25,7 +25,7 @@ from screener.prove.smt.solver import Solver
 from screener.screening.base_certifier import BaseCertifier
 from screener.screening.ellipsoids import first_proved, prove_best_ellipsoid
 from screener.screening.falsifier import dreal_counterexample
-from screener.study.method import Paper
+from screener.study.method import PaperParameters
 
 _BALL_OVER_HOLE = 5  # the ratio of their radii, unless the study gives the hole's
 _CORE_OVER_HOLE = 1.1  # the ellipsoid in the hole holds a ball this many times as wide as the hole
@@ -43,7 +43,7 @@ class PaperCertifier(BaseCertifier):
     """Certifies an island with the paper's network. With a `solver`, dReal looks for counterexamples as published."""
 
     def __init__(
-        self, model: Model, effort: Effort, rng: np.random.Generator, paper: Paper, solver: Solver | None
+        self, model: Model, effort: Effort, rng: np.random.Generator, paper: PaperParameters, solver: Solver | None
     ) -> None:
         super().__init__(model, effort, rng)
         if paper.inner_radius == 0:
@@ -74,7 +74,7 @@ class PaperCertifier(BaseCertifier):
             elif trained.has_counterexample:
                 paper = training.with_reweighted_risk(trained.network)
 
-    def _train(self, training: PaperTraining, paper: Paper) -> _Trained:
+    def _train(self, training: PaperTraining, paper: PaperParameters) -> _Trained:
         """The paper's Algorithm 2: add a counterexample after every r updates, until none is found or n_i are done."""
         for _ in range(paper.n_i // paper.r + 1):
             network = training.next_candidate()
@@ -86,7 +86,7 @@ class PaperCertifier(BaseCertifier):
             training.take_counterexample(counterexample)
         return _Trained(network, has_counterexample=True)
 
-    def _prove_and_report(self, network: PaperNetwork, paper: Paper, attempt: int) -> None:
+    def _prove_and_report(self, network: PaperNetwork, paper: PaperParameters, attempt: int) -> None:
         """Find the paper's own level, prove as much of it as can be proved, and note both."""
         point = touching_point(network, paper, self._rng)
         if point is None:
@@ -102,7 +102,7 @@ class PaperCertifier(BaseCertifier):
             f"gives d* = {network.level(own_level):.4g}, touching at ({_coordinates(point)}); {outcome}"
         ]
 
-    def _prove(self, network: PaperNetwork, level: float, paper: Paper) -> list[Proved[Certificate]]:
+    def _prove(self, network: PaperNetwork, level: float, paper: PaperParameters) -> list[Proved[Certificate]]:
         """The ellipsoid in the hole, and the network up to `level` at most. Nothing unless both are proved."""
         core = self._prove_core(paper)
         if core is None:
@@ -114,7 +114,7 @@ class PaperCertifier(BaseCertifier):
             return []
         return [core, proved]
 
-    def _prove_core(self, paper: Paper) -> Proved[SectorCertificate] | None:
+    def _prove_core(self, paper: PaperParameters) -> Proved[SectorCertificate] | None:
         """An ellipsoid just large enough to close the hole, so that the region is the network's and not its own."""
         proved = prove_best_ellipsoid(self._prover, no_targets(self._model), self._effort.ellipsoid_steps)
         if proved is None:

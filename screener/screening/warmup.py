@@ -45,4 +45,4 @@ def warm_up() -> None:
         prove_funnel(prover.field, funnel)
         state_rates(model, state[None])
         reaches_equilibrium(model, state)
-        Basin(model, np.eye(1), lower, upper).holds(state[None])
+        Basin(model, np.eye(1), lower, upper).returns(state[None])

@@ -16,7 +16,7 @@ METHODS = ("default", "paper", "quadratic")  # the values of the key `name`; the
 
 
 @dataclass(frozen=True)
-class Paper:
+class PaperParameters:
     """The parameters of Huang, Gao and Xie's Algorithm 3. Each field is a key of `[method]`.
 
     The algorithm trains a neural network V on sample states in a ball around the equilibrium. It minimises a risk,
@@ -46,7 +46,7 @@ class Method:
     """A study's choice of method."""
 
     name: str = METHODS[0]  # one of METHODS
-    paper: Paper = field(default_factory=Paper)  # used only if the name is "paper"
+    paper: PaperParameters = field(default_factory=PaperParameters)  # used only if the name is "paper"
 
 
 # The parameters that are whole numbers, each with the largest value that a study may give.
@@ -56,7 +56,7 @@ _MAY_BE_ZERO = ("alpha", "gamma", "tau")  # any other number that a study gives 
 
 def read_method(study: StudyTable) -> Method:
     """Read the `[method]` table from the top level of a study. Without the table, the method is the default one."""
-    parameter_keys = [parameter.name for parameter in fields(Paper)]
+    parameter_keys = [parameter.name for parameter in fields(PaperParameters)]
     table = study.table("method", ["name", *parameter_keys])
     name = table.choice("name", METHODS)
     parameters: dict[str, Any] = {}
@@ -66,14 +66,14 @@ def read_method(study: StudyTable) -> Method:
         if name != "paper":
             raise table.error(key, 'applies only to name = "paper"')
         parameters[key] = _read_parameter(table, key)
-    paper = Paper(**parameters)
+    paper = PaperParameters(**parameters)
     if paper.inner_radius >= paper.u:
         raise table.error("inner_radius", f"must be below u, which is {paper.u:g}")
     return Method(name, paper)
 
 
 def _read_parameter(table: StudyTable, key: str) -> bool | int | float:
-    """Read and check one field of `Paper`."""
+    """Read and check one field of `PaperParameters`."""
     if key == "adam":
         return table.flag(key, default=False)
     number = table.number(key, "not negative" if key in _MAY_BE_ZERO else "positive")

@@ -12,7 +12,7 @@ from pathlib import Path
 from screener.errors import InputError, suggestion
 from screener.study.microgrids import MICROGRID_KEYS, TEXT_KEYS
 from screener.study.table import StudyTable
-from screener.tabular import Sheet, SheetRow, key_of, read_sheet
+from screener.tabular import Sheet, SheetRow, normalised_heading, read_sheet
 
 _REMARK_COLUMNS = ("note", "notes", "comment", "comments", "description")  # these are ignored without a warning
 _MISSPELLING_SIMILARITY = 0.6  # from 0 to 1: an unknown heading this much like a key is taken for a misspelling of it
@@ -38,7 +38,7 @@ def _find_columns(sheet: Sheet) -> dict[str, int]:
     """Return the column of each microgrid key that the header has."""
     column_of_key: dict[str, int] = {}
     for column, heading in enumerate(sheet.header):
-        key = key_of(heading)
+        key = normalised_heading(heading)
         if key in column_of_key:
             raise InputError(f"{sheet.path}: has the column {key} more than once")
         if key in MICROGRID_KEYS:
@@ -51,7 +51,7 @@ def _find_columns(sheet: Sheet) -> dict[str, int]:
 def _report_unknown_column(sheet: Sheet, column: int) -> None:
     """Refuse a column that looks like a misspelt key, and warn of any other that is not empty."""
     heading = sheet.header[column]
-    hint = suggestion(key_of(heading), MICROGRID_KEYS, cutoff=_MISSPELLING_SIMILARITY)
+    hint = suggestion(normalised_heading(heading), MICROGRID_KEYS, cutoff=_MISSPELLING_SIMILARITY)
     if hint:
         # Passing over a misspelt column would put a default in the place of the planner's own numbers.
         raise InputError(f"{sheet.path}: the column {heading!r} is not known{hint} Call it 'note' to have it ignored")

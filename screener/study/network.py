@@ -7,10 +7,10 @@ A study either names a feeder file under `[network] feeder`, or gives a small ba
 from collections.abc import Sequence
 from pathlib import Path
 
-from screener.feeders.balanced import BalancedFeeder, Demand, Line
+from screener.feeders.balanced import BalancedFeeder, Line, ZipLoad
 from screener.feeders.feeder import Feeder
-from screener.feeders.files import locate
-from screener.feeders.formats import SHIPPED, read_feeder
+from screener.feeders.files import find_file
+from screener.feeders.formats import PANDAPOWER_PREFIX, read_feeder
 from screener.study.names import Names
 from screener.study.table import StudyTable, refuse_duplicates
 
@@ -35,7 +35,9 @@ def read_network(study: StudyTable, directory: Path, microgrid_buses: Sequence[s
         if key in study:
             raise study.error(f"[[{key}]]", "cannot be combined with [network] feeder, which brings its own")
     name = network.text("feeder")
-    if name.startswith(SHIPPED):  # not a file, but a network that pandapower ships, such as "pandapower:mv_oberrhein"
+    if name.startswith(
+        PANDAPOWER_PREFIX
+    ):  # not a file, but a network that pandapower ships, such as "pandapower:mv_oberrhein"
         return read_feeder(Path(name), base_mva)
     return read_feeder(named_file(network, "feeder", directory), base_mva)
 
@@ -43,7 +45,7 @@ def read_network(study: StudyTable, directory: Path, microgrid_buses: Sequence[s
 def named_file(table: StudyTable, key: str, directory: Path) -> Path:
     """Return the existing file that a key names, relative to the study's `directory`."""
     name = table.text(key)
-    path = locate(directory, name)
+    path = find_file(directory, name)
     if path is None:
         raise table.error(key, f"there is no file {directory / name}")
     return path
@@ -68,7 +70,7 @@ def _read_inline_network(study: StudyTable, base_mva: float, microgrid_buses: Se
     for row in study.rows("load", ("bus", "p_pu", "q_pu")):
         bus = known_buses.read(row, "bus")
         power_pu = complex(row.number("p_pu"), row.number("q_pu", default=0.0))
-        loads.append(Demand(bus, power_pu))
+        loads.append(ZipLoad(bus, power_pu))
 
     bus_kv = dict.fromkeys(buses, _UNKNOWN_KV)
     return BalancedFeeder.of(base_mva, bus_kv, lines=lines, loads=loads, sources=source_voltages_pu)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 from screener.errors import InputError, suggestion
 from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Feeder
-from screener.feeders.formats import is_feeder, read_feeder
+from screener.feeders.formats import names_a_feeder, read_feeder
 from screener.grid.contingencies import Contingency, enumerate_n1
 from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
@@ -94,7 +94,7 @@ def _accepted_ids(event: Contingency) -> set[str]:
 
 def load_study(path: Path) -> Study:
     """Read and check a study file, and solve its pre-event power flows."""
-    if is_feeder(path):
+    if names_a_feeder(path):
         raise InputError(f"{path}: is a feeder, not a study; `screener init` writes a study for it")
     return study_from(read_bytes(path), path)
 

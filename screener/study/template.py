@@ -12,7 +12,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from screener.errors import InputError
-from screener.feeders.formats import SHIPPED, read_feeder
+from screener.feeders.formats import PANDAPOWER_PREFIX, read_feeder
 from screener.grid.limits import Limits
 from screener.study.proposal import Proposal, ProposedMicrogrid, propose, round_to_two_digits
 from screener.study.study import study_from
@@ -34,7 +34,7 @@ def draft_study(feeder_path: Path, study_path: Path) -> str:
     feeder_reference = _feeder_reference(feeder_path, study_path)
     for dispatch_share in _DISPATCH_SHARES:
         text = _study_text(
-            name=feeder_path.stem.removeprefix(SHIPPED),
+            name=feeder_path.stem.removeprefix(PANDAPOWER_PREFIX),
             feeder_reference=feeder_reference,
             frequency_hz=feeder.frequency_hz,
             proposal=proposal,
@@ -52,7 +52,7 @@ def draft_study(feeder_path: Path, study_path: Path) -> str:
 
 def _feeder_reference(feeder_path: Path, study_path: Path) -> str:
     """Return the value of the study's key `feeder`, which is a path relative to the study's own directory."""
-    if str(feeder_path).startswith(SHIPPED):  # not a file, but the name of a network that pandapower ships
+    if str(feeder_path).startswith(PANDAPOWER_PREFIX):  # not a file, but the name of a network that pandapower ships
         return str(feeder_path)
     # Only the directory is resolved, so that a feeder file that is a symbolic link keeps its own name and place.
     absolute_path = feeder_path.parent.resolve() / feeder_path.name

@@ -22,7 +22,7 @@ from kills import screen_with_kills
 from support import BIN, ROOT, screener, unavailable, until, untimed
 
 from screener import status, summary
-from screener.results.journal.line import encode
+from screener.results.journal.line import encode_record
 from screener.results.record import Record, Row, Verdict
 from screener.results.store import open_store
 from screener.results.table import TableFile
@@ -149,7 +149,7 @@ def test_without_locks_two_runs_keep_each_others_results(ring_study, ring_result
         raise OSError(errno.ENOLCK, "No locks available")
 
     def add(store, name):
-        store.add(encode(Record(Row(name, "line", Verdict.SECURE))))
+        store.add(encode_record(Record(Row(name, "line", Verdict.SECURE))))
 
     monkeypatch.setattr(fcntl, "flock", no_locks)
     with TableFile(ring_study.with_suffix(".h5")) as file:

@@ -39,14 +39,14 @@ mpc.bus(:, PD:QD) = mpc.bus(:, [PD, QD]) / 1e3;
 """
 
 
-def facts_of(tmp_path, extra=""):
+def study_facts(tmp_path, extra=""):
     """Return what `inspect` says of the case with the statements `extra` added at its end."""
     (tmp_path / "tiny.m").write_text(CASE + extra)
     return inspect(tmp_path / "tiny.m")
 
 
 def test_conversions_ties_and_parallel_branches(tmp_path):
-    facts = facts_of(tmp_path, "mpc.bus(end, PD) = 0;")
+    facts = study_facts(tmp_path, "mpc.bus(end, PD) = 0;")
     assert facts["contingency_ids"] == ["base", "line:1-2", "line:1-2#2", "line:2-7", "tie:7-1", "source:1"]
     # The closed form for one load P + jQ behind one impedance R + jX, in per unit on 1 MVA.
     r_pu = 0.01
@@ -60,12 +60,12 @@ def test_conversions_ties_and_parallel_branches(tmp_path):
 
 
 def test_statements_take_effect_in_order(tmp_path):
-    assert facts_of(tmp_path)["load_kw"] == pytest.approx(950)
-    assert facts_of(tmp_path, "k = 2; mpc.bus(:, PD) = mpc.bus(:, PD) * k; k = 3;")["load_kw"] == pytest.approx(1900)
+    assert study_facts(tmp_path)["load_kw"] == pytest.approx(950)
+    assert study_facts(tmp_path, "k = 2; mpc.bus(:, PD) = mpc.bus(:, PD) * k; k = 3;")["load_kw"] == pytest.approx(1900)
 
 
 def test_a_generator_holds_its_voltage_before_the_event(tmp_path):
-    facts = facts_of(tmp_path, "mpc.bus(3, 2) = 2; mpc.gen = [mpc.gen; 7 0.3 0 9 -9 1.03 10 1 9 0];")
+    facts = study_facts(tmp_path, "mpc.bus(3, 2) = 2; mpc.gen = [mpc.gen; 7 0.3 0 9 -9 1.03 10 1 9 0];")
     assert facts["voltage_max_pu"] == pytest.approx(1.03)
     assert "own generation (1 units, 300 kW)" in facts["notes"][0]
 
@@ -87,7 +87,7 @@ def test_a_generator_holds_its_voltage_before_the_event(tmp_path):
 )
 def test_what_is_not_understood_stops_the_load(tmp_path, extra, message):
     with pytest.raises(InputError, match=message):
-        facts_of(tmp_path, extra)
+        study_facts(tmp_path, extra)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 
 from screener.certificate.lyapunov import Lyapunov
 from screener.learn.paper import PaperNetwork, touching_point
-from screener.study.method import Paper
+from screener.study.method import PaperParameters
 
 
 def test_the_touching_point_is_the_lowest_on_the_sphere():
@@ -19,5 +19,5 @@ def test_the_touching_point_is_the_lowest_on_the_sphere():
     radius = 0.7
     turns_rad = np.linspace(0, 2 * np.pi, 100_000)
     circle = radius * np.column_stack([np.cos(turns_rad), np.sin(turns_rad)])
-    found = touching_point(PaperNetwork(inner, at_origin=0.2), Paper(u=radius, n_sr=30), rng)
+    found = touching_point(PaperNetwork(inner, at_origin=0.2), PaperParameters(u=radius, n_sr=30), rng)
     np.testing.assert_allclose(found, circle[inner(circle).argmin()], atol=1e-4)

@@ -9,7 +9,7 @@ from released import released
 
 from screener.certificate.lyapunov import SectorCertificate
 from screener.prove.prover import Prover
-from screener.results.journal.line import encode
+from screener.results.journal.line import encode_record
 from screener.results.record import IslandRecord, Record, Row, Verdict
 
 
@@ -62,7 +62,7 @@ def test_an_island_from_a_file_is_no_new_result(island):
 
 def test_numbers_that_changed_after_the_proof_are_not_written(island):
     record = Record(Row("base", "base", Verdict.SECURE, islands=1), (island,))
-    assert encode(record)
+    assert encode_record(record)
     island.certificates[0].upper[0] *= 2
     with pytest.raises(TypeError, match="only certificates that the prover has proved"):
-        encode(record)
+        encode_record(record)

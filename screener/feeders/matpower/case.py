@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from screener.errors import InputError
-from screener.feeders.balanced import BalancedFeeder, Demand, Generator, Line, number_parallel_lines
+from screener.feeders.balanced import BalancedFeeder, Generator, Line, ZipLoad, number_parallel_lines
 from screener.feeders.files import FileSet
 from screener.feeders.matpower.statements import evaluate
 from screener.feeders.matpower.tables import ISOLATED_BUS, PQ_BUS, REFERENCE_BUS, BusRow, CaseTables, read_tables
@@ -109,7 +109,7 @@ def _build_feeder(case: CaseTables, base_mva: float, hashes: Mapping[str, str]) 
         bus_kv[name] = bus.base_kv
         load_mva = complex(bus.load_mw, bus.load_mvar)
         if load_mva != 0:
-            loads.append(Demand(name, load_mva / base_mva))
+            loads.append(ZipLoad(name, load_mva / base_mva))
         shunt_mva = complex(bus.shunt_mw, bus.shunt_mvar)
         if shunt_mva != 0:
             shunts.append((name, shunt_mva / base_mva))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from screener.errors import InputError, suggestion
 from screener.feeders.coordinates import read_coordinates
-from screener.feeders.files import locate
+from screener.feeders.files import find_file
 from screener.feeders.opendss.arguments import properties_text, simple_command_text, value_text
 from screener.feeders.opendss.engine import class_names, command_names, option_names
 from screener.feeders.opendss.script_files import ScriptFiles
@@ -161,7 +161,7 @@ class Script:
     def _redirect(self, verb: str, arguments: list[Parameter], origin: str) -> Iterator[Command]:
         """Yield the commands of another file. Afterwards `Compile` stays in its directory, and `Redirect` goes back."""
         name_with_spaces = " ".join(argument.value for argument in arguments)  # in case it lacks its quotes
-        path = locate(self.files.directory, name_with_spaces)
+        path = find_file(self.files.directory, name_with_spaces)
         if path is None:
             path = self.files.find(arguments[0].value, origin)
         if path.resolve() in self._open_files:

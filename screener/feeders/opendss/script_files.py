@@ -9,7 +9,7 @@ An `origin` is the file and line that a name came from. Error messages start wit
 from pathlib import Path
 
 from screener.errors import InputError
-from screener.feeders.files import FileSet, locate
+from screener.feeders.files import FileSet, find_file
 
 _MAX_NAME_LENGTH = 255  # a file system raises an error when it is asked about a longer name
 _CHARACTERS_THAT_END_A_PATH = '"}\n\r'  # the engine is given a data file as {file="path"}, on one line
@@ -35,7 +35,7 @@ class ScriptFiles(FileSet):
     def find(self, name: str, origin: str) -> Path:
         """Return the file of this name, whose extension may be left out if it is `.dss`."""
         for candidate in (name, name + ".dss"):
-            path = locate(self.directory, candidate)
+            path = find_file(self.directory, candidate)
             if path is not None:
                 return path
         raise InputError(f"{origin}: there is no file {name[:200]!r} in {self.directory}")

@@ -13,7 +13,7 @@ from screener.arrays import Bools, Floats, Ints
 from screener.errors import InputError
 from screener.feeders.opendss.elements import ElementReader, Primitive
 from screener.feeders.opendss.passive import PassiveElements
-from screener.grid.topology import chain, components
+from screener.grid.graph import chain, components
 
 
 def _label_connected_buses(bus_index: Mapping[str, int], elements: Iterable[Primitive]) -> Ints:

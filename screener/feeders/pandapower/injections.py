@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandapower.pypower import idx_bus, idx_gen
 
-from screener.feeders.balanced import Demand, Generator
+from screener.feeders.balanced import Generator, ZipLoad
 from screener.feeders.pandapower.conversion import ConvertedNet
 from screener.feeders.pandapower.loading import Net
 
@@ -21,7 +21,7 @@ _NEGLIGIBLE_MVA = 1e-9  # a remainder below this is rounding error, and not a lo
 class Injections(NamedTuple):
     """The loads and sources of a network."""
 
-    loads: list[Demand]
+    loads: list[ZipLoad]
     generators: list[Generator]  # the feeder's own generation and storage
     sources: dict[str, complex]  # the voltage phasor of each stiff grid, by bus
 
@@ -37,10 +37,10 @@ def _power_pu(row: Any, base_mva: float) -> complex:
     return power_pu
 
 
-def _load(row: Any, base_mva: float) -> Demand:
+def _load(row: Any, base_mva: float) -> ZipLoad:
     """Return a row of the load table as a load with its shares of constant current and constant impedance."""
     power_pu = _power_pu(row, base_mva)
-    return Demand(
+    return ZipLoad(
         bus=str(row.bus),
         power_pu=power_pu,
         current_pu=complex(power_pu.real * row.const_i_p_percent, power_pu.imag * row.const_i_q_percent) / 100,
@@ -49,8 +49,8 @@ def _load(row: Any, base_mva: float) -> Demand:
 
 
 def _remaining_loads(
-    converted: ConvertedNet, loads: Sequence[Demand], generators: Sequence[Generator], base_mva: float
-) -> list[Demand]:
+    converted: ConvertedNet, loads: Sequence[ZipLoad], generators: Sequence[Generator], base_mva: float
+) -> list[ZipLoad]:
     """Return the motors, Ward equivalents and unbalanced elements as one constant-power load for each bus.
 
     They are what is left of the bus's net demand in the case, once the `loads` and `generators` are accounted for.
@@ -65,7 +65,7 @@ def _remaining_loads(
     for bus, power_pu in remainders_pu.items():
         is_negligible = abs(power_pu) * base_mva < _NEGLIGIBLE_MVA  # false for NaN, which is refused later
         if not is_negligible:
-            remaining_loads.append(Demand(bus, power_pu))
+            remaining_loads.append(ZipLoad(bus, power_pu))
     return remaining_loads
 
 

@@ -123,7 +123,7 @@ class SampleMaker:
 
     def simulated(self, samples: Samples) -> Samples:
         """Simulate the samples, and mark those that do not return as ones that the region must not hold."""
-        returns = torch.from_numpy(self._basin.holds(self.space.states_at(samples.points.numpy())))
+        returns = torch.from_numpy(self._basin.returns(self.space.states_at(samples.points.numpy())))
         return samples._replace(required_decrease=samples.required_decrease.where(returns, UNREACHABLE_DECREASE))
 
     def simulated_at(self, states: Floats) -> Samples:

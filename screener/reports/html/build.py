@@ -24,9 +24,9 @@ from screener.reports.html.advice import Advice, advice_for
 from screener.reports.html.feeder_map import feeder_map
 from screener.reports.html.illustrations import illustrate
 from screener.reports.tables.rollups import rolled_up
-from screener.reports.tables.tables import summary_frame
+from screener.reports.tables.summary import summary_frame
 from screener.results.description import FeederDescription
-from screener.results.durable import check_output, write_whole
+from screener.results.durable import check_output, write_atomically
 from screener.results.provenance import Provenance
 from screener.results.record import Row, Verdict
 from screener.results.table import TableFile
@@ -188,4 +188,4 @@ def write_report(path: Path, output: Path, worst: int, coordinates: Path | None)
         raise InputError(f"the number of contingencies to draw must be a whole number from 0, not {worst!r}")
     with TableFile(path) as table:
         page = _render_page(table, picture_count=worst, coordinates=coordinates)
-        write_whole(output, page.encode(errors="replace"))
+        write_atomically(output, page.encode(errors="replace"))

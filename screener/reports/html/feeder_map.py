@@ -15,7 +15,7 @@ import numpy as np
 
 from screener.arrays import Floats
 from screener.reports.html.bus_positions import bus_positions
-from screener.results.description import NOWHERE, FeederDescription
+from screener.results.description import NO_POSITION, FeederDescription
 from screener.results.record import Row
 
 _WIDTH_PX = 1000.0  # the same as in the template's viewBox
@@ -99,9 +99,9 @@ def _worst_by_place(
         event = position_in_study[row.id]
         branch = feeder.event_branch[event]
         bus = feeder.event_bus[event]
-        if branch != NOWHERE:
+        if branch != NO_POSITION:
             worst.branch.setdefault(branch, row)
-        elif bus == NOWHERE:
+        elif bus == NO_POSITION:
             continue  # the intact system, or a change of set-points
         elif row.kind == "source":
             worst.source.setdefault(bus, row)

@@ -14,7 +14,7 @@ import matplotlib
 import matplotlib.style
 from matplotlib.figure import Figure
 
-from screener.results.durable import write_whole
+from screener.results.durable import write_atomically
 
 SUFFIXES = (".png", ".svg", ".pdf")  # the file formats in which a figure can be saved
 
@@ -52,4 +52,4 @@ def figure_bytes(figure: Figure, suffix: str) -> bytes:
 
 def save_figure(figure: Figure, path: Path) -> None:
     """Write the figure to `path`, in the format that the path's suffix names."""
-    write_whole(path, figure_bytes(figure, path.suffix))
+    write_atomically(path, figure_bytes(figure, path.suffix))

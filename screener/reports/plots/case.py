@@ -1,8 +1,8 @@
 """Read one contingency from a results table, in the form that the plots and time responses need.
 
-An event can split the feeder into islands, each with its own model and certificates. A `Case` holds the islands that
-can be drawn, and finds the states that a user names, such as `MG1.angle_rad`. A *state* is the deviation of one angle,
-frequency offset ω or voltage magnitude from the island's post-event equilibrium.
+An event can split the feeder into islands, each with its own model and certificates. A `StoredContingency` holds the
+islands that can be drawn, and finds the states that a user names, such as `MG1.angle_rad`. A *state* is the deviation
+of one angle, frequency offset ω or voltage magnitude from the island's post-event equilibrium.
 """
 
 from collections.abc import Sequence
@@ -74,7 +74,7 @@ def _drawable_island(stored: StoredIsland) -> Island | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class StoredContingency:
     """One stored contingency, with at least one island that can be drawn."""
 
     row: Row  # its line in the table's summary
@@ -133,7 +133,7 @@ class Case:
         return island, tuple(location.state_index for location in locations)
 
 
-def read_case(path: Path, contingency: str) -> Case:
+def read_case(path: Path, contingency: str) -> StoredContingency:
     """Read the contingency with this id from the results table at `path`."""
     with TableFile(path) as table:
-        return Case.read(table, table.index(contingency))
+        return StoredContingency.read(table, table.index(contingency))

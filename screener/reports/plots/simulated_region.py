@@ -65,7 +65,7 @@ def _choose_simulator(island: Island, largest_state: Floats) -> _Simulator:
     lower = np.where(quantity == VOLTAGE, collapsed_voltage_pu, -upper)
     basin = Basin(model, _goal_ellipsoid(island), lower, upper, fineness=2)
     if basin.outlasts_slowest_mode:
-        return _Simulator(returns=basin.holds, is_fast=model.states < _SLOW_FROM_STATES)
+        return _Simulator(returns=basin.returns, is_fast=model.states < _SLOW_FROM_STATES)
 
     # The model is too stiff for `Basin`'s fixed steps, so each state goes to the adaptive integrator.
     def returns(states: Floats) -> Bools:

@@ -1,7 +1,8 @@
 """Describe a study, or a bare feeder, before any screening, for `screener inspect`.
 
-`facts_of` gathers the size of the network, its pre-event power flow and its contingencies. The facts are dictionaries
-and lists of plain values, because they are the command's JSON output. `describe` turns them into its text output.
+`study_facts` gathers the size of the network, its pre-event power flow and its contingencies. The facts are
+dictionaries and lists of plain values, because they are the command's JSON output. `describe` turns them into its text
+output.
 
 A *source* here is a microgrid or a grid connection. A *zone* is a group of buses that stays connected when every switch
 is open. A *tie* is a normally open branch.
@@ -86,7 +87,7 @@ def _zone_facts(point: OperatingPoint) -> list[dict[str, Any]]:
     return zones
 
 
-def facts_of(study: Study) -> dict[str, Any]:
+def study_facts(study: Study) -> dict[str, Any]:
     """Return the facts of a study as plain values, ready for JSON.
 
     The power flow at the top level is that of the first scenario. `scenarios` has the power flow of each scenario by
@@ -177,7 +178,7 @@ def _note_lines(notes: list[str]) -> list[str]:
 
 
 def describe(facts: dict[str, Any]) -> str:
-    """Return the facts from `facts_of` as text for people. Long lists are cut short."""
+    """Return the facts from `study_facts` as text for people. Long lists are cut short."""
     lines = _overview_lines(facts)
     if facts["scenarios"]:
         for name, flow in facts["scenarios"].items():

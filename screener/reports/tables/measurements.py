@@ -2,7 +2,7 @@
 
 Each row is one set of measurements. A column is named after a microgrid and a quantity, such as `MG1.angle_rad`. Its
 heading may differ from that name in letter case, in what separates its words, and in brackets around the unit, so
-headings are matched by their `key_of`, which drops those differences.
+headings are matched by their `normalised_heading`, which drops those differences.
 
 In each function, `wanted` lists the columns that the certificates use, and `microgrids` names all of the study's.
 """
@@ -18,8 +18,8 @@ import numpy as np
 from screener.arrays import Floats
 from screener.dynamics.model import QUANTITIES
 from screener.errors import InputError
-from screener.lookup.measurements import readings
-from screener.tabular import key_of, read_sheet
+from screener.lookup.measurements import measurement_array
+from screener.tabular import normalised_heading, read_sheet
 from screener.text import read_bytes
 
 _IN_MEMORY = "the measurements"  # what a message calls the measurements when they have no file name
@@ -39,7 +39,7 @@ def _ambiguous_keys(microgrids: Sequence[str]) -> set[str]:
     """Return the keys that stand for more than one column, as they do with microgrids named `MG 1` and `mg_1`."""
     counts: Counter[str] = Counter()
     for microgrid in microgrids:
-        counts.update(key_of(f"{microgrid}.{quantity}") for quantity in QUANTITIES)
+        counts.update(normalised_heading(f"{microgrid}.{quantity}") for quantity in QUANTITIES)
     return {key for key, count in counts.items() if count > 1}
 
 
@@ -52,12 +52,12 @@ def _column_positions(
     """
     positions_by_key = defaultdict(list)
     for position, heading in enumerate(headings):
-        positions_by_key[key_of(heading)].append(position)
+        positions_by_key[normalised_heading(heading)].append(position)
     ambiguous_keys = _ambiguous_keys(microgrids)
 
     positions = {}
     for name in wanted:
-        key = key_of(name)
+        key = normalised_heading(name)
         matches = positions_by_key[key]
         if key in ambiguous_keys:
             matches = [position for position in matches if headings[position].strip() == name]
@@ -95,9 +95,9 @@ def measurements_from_memory(
     source: Mapping[str, Any] | Any, wanted: Sequence[str], microgrids: Sequence[str]
 ) -> Measurements:
     """Take the wanted columns from a data frame, or from a mapping of names to numbers or to sequences of numbers."""
-    labels = list(source.keys()) if hasattr(source, "keys") else []  # `readings` refuses a source without keys
+    labels = list(source.keys()) if hasattr(source, "keys") else []  # `measurement_array` refuses a source without keys
     positions = _column_positions([str(label) for label in labels], wanted, microgrids, origin=_IN_MEMORY)
-    values = readings(source, [labels[position] for position in positions.values()])
+    values = measurement_array(source, [labels[position] for position in positions.values()])
     if values.ndim == 1:  # a single number for each name makes one row
         values = values[:, None]
     return Measurements(dict(zip(positions, values, strict=True)), row_count=values.shape[1], origin=_IN_MEMORY)

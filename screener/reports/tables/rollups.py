@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from screener.errors import InputError
-from screener.reports.tables.tables import VERDICTS, worst_first
+from screener.reports.tables.summary import VERDICTS, worst_first
 
 # The columns by which rows can be grouped. Only the summary of several tables has the last.
 _GROUPING_COLUMNS = ("kind", "microgrid", "scenario", "table")

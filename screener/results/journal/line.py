@@ -23,7 +23,7 @@ from screener.results.tree import Tree, islands_tree, row_from, row_tree
 _ROW_START = 9  # the checksum's eight digits and a tab come before the row
 
 
-def encode(record: Record) -> bytes:
+def encode_record(record: Record) -> bytes:
     """Return the line for a contingency's record, with its newline."""
     islands = tuple(island.as_stored() for island in record.islands)
     row_json = _to_json(row_tree(record.row))

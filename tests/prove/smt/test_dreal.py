@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from support import JOBS, csv_of, screener, stored_island
 
-from screener.batch.check import Check
-from screener.batch.splits import Started, finish, packed
+from screener.batch.check import CertificateCheck
+from screener.batch.proof_pieces import StartedProof, finish_proofs, pickle_pieces
 from screener.engines.local import local_engine
 from screener.engines.task import Failure
 from screener.prove.boxes.search import whole_domain
@@ -29,7 +29,7 @@ from screener.prove.smt.terms import Term, variable
 
 pytestmark = pytest.mark.slow
 
-FRESH = Check("c", 0, 0, "boxes", 2, 0, Result.PROVED)
+FRESH = CertificateCheck("c", 0, 0, "boxes", 2, 0, Result.PROVED)
 
 
 @pytest.mark.parametrize("name", ["one_microgrid", "two_machine"])
@@ -101,7 +101,7 @@ def piece(executable, query, **options):
 
 def finished(*pieces, limit_s=600.0, wrap=lambda engine: engine):
     with local_engine(2) as engine:
-        return finish(wrap(engine), [Started(FRESH, packed(pieces))], limit_s)[0]
+        return finish_proofs(wrap(engine), [StartedProof(FRESH, pickle_pieces(pieces))], limit_s)[0]
 
 
 def test_a_delta_sat_point_that_is_no_counterexample_is_undecided(dreal):

@@ -11,7 +11,7 @@ from support import csv_of, screener
 
 from screener import InputError, plot, simulate
 from screener.reports.plots.case import read_case
-from screener.reports.plots.function import relative_rate
+from screener.reports.plots.lyapunov_figure import relative_rate
 from screener.reports.plots.plane import Plane
 from screener.reports.plots.regions import PROVED_COLOUR
 from screener.reports.plots.simulated_region import simulated_region

@@ -9,7 +9,7 @@ from support import csv_of, microgrid, radial, screener, write_study
 
 from screener import InputError, compare, run, summary
 from screener.reports.tables.comparison import changes
-from screener.reports.tables.tables import summary_frame
+from screener.reports.tables.summary import summary_frame
 from screener.results.record import Row, Verdict
 
 

@@ -4,7 +4,8 @@ A *piece* is a bounded amount of proof work that any worker can do, such as some
 piece gives an outcome, and may leave smaller pieces. A certificate is proved when all its pieces, and theirs, are.
 
 `screener verify` and `screener run --prover dreal` first have workers start each certificate's proof, which gives a
-`Started`. They then call `finish`, which keeps the queue of pieces and adds each outcome to its certificate's `Check`.
+`StartedProof`. They then call `finish_proofs`, which keeps the queue of pieces and adds each outcome to its
+certificate's `CertificateCheck`.
 
 Most certificates prove only that their region flows into a *core*: a small ellipsoid around the equilibrium, which is
 another certificate of the same island. Such a certificate holds only if its core does.
@@ -15,7 +16,7 @@ from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from screener.batch.check import Check
+from screener.batch.check import CertificateCheck
 from screener.engines.engine import Engine
 from screener.engines.task import Failure
 from screener.prove.outcome import Outcome, Result
@@ -24,18 +25,18 @@ _PIECE_TASK = "screener.batch.verifying_task:work_on_piece"
 _MAX_ATTEMPTS = 3  # at a piece whose worker gives no result
 
 
-class Started(NamedTuple):
+class StartedProof(NamedTuple):
     """A certificate's proof that has been started. It holds if its check so far, its pieces and its core all do."""
 
-    check: Check  # what has been found so far
-    pieces: tuple[bytes, ...] = ()  # the work that remains, pickled by `packed`
+    check: CertificateCheck  # what has been found so far
+    pieces: tuple[bytes, ...] = ()  # the work that remains, pickled by `pickle_pieces`
     core: int | None = None  # the position of its core among the island's certificates; None if it needs no core
 
 
 class QueuedPiece(NamedTuple):
     """A piece in the master's queue, and as a worker gets it."""
 
-    proof_index: int  # the position of its proof in the list that `finish` was given
+    proof_index: int  # the position of its proof in the list that `finish_proofs` was given
     attempt: int  # counted from 1
     piece: bytes  # pickled
 
@@ -48,12 +49,14 @@ class PieceResult(NamedTuple):
     remaining: tuple[bytes, ...]  # pickled
 
 
-def packed(pieces: Sequence[object]) -> tuple[bytes, ...]:
+def pickle_pieces(pieces: Sequence[object]) -> tuple[bytes, ...]:
     """Pickle pieces. The master holds them in this form, so that it need not load the provers."""
     return tuple(pickle.dumps(piece) for piece in pieces)
 
 
-def _take_reply(check: Check, queued: QueuedPiece, reply: PieceResult | Failure, queue: deque[QueuedPiece]) -> Check:
+def _take_reply(
+    check: CertificateCheck, queued: QueuedPiece, reply: PieceResult | Failure, queue: deque[QueuedPiece]
+) -> CertificateCheck:
     """Return the check with a worker's reply taken in, and put any work that this leaves at the front of the queue."""
     if not isinstance(reply, Failure):
         for piece in reply.remaining:
@@ -72,7 +75,7 @@ def _drop_pieces(queue: deque[QueuedPiece], proof_index: int) -> None:
     queue.extend(others)
 
 
-def _require_cores(started: Sequence[Started], checks: Sequence[Check]) -> list[Check]:
+def _require_cores(started: Sequence[StartedProof], checks: Sequence[CertificateCheck]) -> list[CertificateCheck]:
     """Return the checks, with none better than that of its certificate's core."""
     final = list(checks)
     for index, proof in enumerate(started):
@@ -85,7 +88,7 @@ def _require_cores(started: Sequence[Started], checks: Sequence[Check]) -> list[
     return final
 
 
-def finish(engine: Engine, started: Sequence[Started], time_limit_s: float) -> list[Check]:
+def finish_proofs(engine: Engine, started: Sequence[StartedProof], time_limit_s: float) -> list[CertificateCheck]:
     """Have the workers do every piece of these proofs, and return each proof's final check, in the same order.
 
     An island's proofs must stand together in `started`, in the order of its certificates. A proof's waiting pieces are

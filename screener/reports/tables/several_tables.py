@@ -12,7 +12,7 @@ import dask
 import pandas as pd
 
 from screener.errors import InputError
-from screener.reports.tables.tables import summary_of
+from screener.reports.tables.summary import summary_of
 
 
 def tables_in(paths: Sequence[Path]) -> list[Path]:
