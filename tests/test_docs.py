@@ -132,3 +132,12 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             assert anchor in anchors_of(target)
+
+
+def test_the_tour_of_the_code_names_what_its_files_define():
+    page = ROOT / "docs/one-contingency.md"
+    links = re.findall(r"\[`([\w.]+)`\]\(([^)]*\.py)\)", page.read_text(encoding="utf-8"))
+    assert len(links) > 20
+    for dotted_name, file in links:
+        defined = re.findall(r"(?m)^\s*(?:def|class) (\w+)", (page.parent / file).read_text(encoding="utf-8"))
+        assert set(dotted_name.split(".")) <= set(defined), file

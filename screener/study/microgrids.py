@@ -90,7 +90,7 @@ def _read_control(row: StudyTable, quantities: Quantities) -> str:
     with_gains = []
     without_gains = []
     for candidate, gain_keys in _GAIN_KEYS.items():
-        if quantities.has(gain_keys.m_key) or quantities.is_finished(gain_keys.d_key):
+        if quantities.has(gain_keys.m_key) or quantities.has(gain_keys.d_key):
             with_gains.append(candidate)
         else:
             without_gains.append(candidate)
@@ -115,7 +115,7 @@ def _refuse_gains(row: StudyTable, quantities: Quantities, *, other_control: str
 
 def _read_voltage_droop(quantities: Quantities) -> tuple[float, float] | None:
     """Return (m_v, d_v), or None for a row that gives neither and gets no defaults."""
-    if not (quantities.has("m_v") or quantities.is_finished("d_v") or quantities.has_defaults):
+    if not (quantities.has("m_v") or quantities.has("d_v") or quantities.has_defaults):
         return None
     time_constant_s = quantities.value("m_v", "positive")
     gain_pu = quantities.value("d_v", "not negative")

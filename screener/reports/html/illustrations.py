@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from screener.errors import InputError
 from screener.reports.plots.canvas import canvas, figure_bytes
-from screener.reports.plots.case import Island, StoredContingency
+from screener.reports.plots.case import Island, ContingencyToPlot
 from screener.reports.plots.plane import Plane
 from screener.reports.plots.regions import draw_regions
 from screener.reports.plots.response import draw_response, has_slipped, response
@@ -94,7 +94,7 @@ def illustrate(table: TableFile, candidates: Sequence[Row], count: int) -> list[
             continue
         seen.add(outcome)
         try:
-            case = StoredContingency.read(table, index_in_table[row.id])
+            case = ContingencyToPlot.read(table, index_in_table[row.id])
         except InputError:  # none of its islands can be drawn
             continue
         illustrations.append(_illustration(row, worst_island=case.islands[0]))

@@ -1,6 +1,6 @@
 """Read one contingency from a results table, in the form that the plots and time responses need.
 
-An event can split the feeder into islands, each with its own model and certificates. A `StoredContingency` holds the
+An event can split the feeder into islands, each with its own model and certificates. A `ContingencyToPlot` holds the
 islands that can be drawn, and finds the states that a user names, such as `MG1.angle_rad`. A *state* is the deviation
 of one angle, frequency offset ω or voltage magnitude from the island's post-event equilibrium.
 """
@@ -74,7 +74,7 @@ def _drawable_island(stored: StoredIsland) -> Island | None:
 
 
 @dataclass(frozen=True, eq=False)
-class StoredContingency:
+class ContingencyToPlot:
     """One stored contingency, with at least one island that can be drawn."""
 
     row: Row  # its line in the table's summary
@@ -133,7 +133,7 @@ class StoredContingency:
         return island, tuple(location.state_index for location in locations)
 
 
-def read_case(path: Path, contingency: str) -> StoredContingency:
+def read_case(path: Path, contingency: str) -> ContingencyToPlot:
     """Read the contingency with this id from the results table at `path`."""
     with TableFile(path) as table:
-        return StoredContingency.read(table, table.index(contingency))
+        return ContingencyToPlot.read(table, table.index(contingency))

@@ -20,7 +20,7 @@ from screener.certificate.lyapunov import Certificate, CertificateWithCore
 from screener.dynamics.equations import state_rates
 from screener.dynamics.model import Model
 from screener.reports.plots.canvas import canvas, save_figure
-from screener.reports.plots.case import Island, StoredContingency
+from screener.reports.plots.case import Island, ContingencyToPlot
 from screener.reports.plots.drawing import GRID_POINTS, label_axes, mark_point, outline_region
 from screener.reports.plots.plane import Plane
 from screener.reports.plots.regions import draw_regions
@@ -146,7 +146,7 @@ def _draw_three_panels(panels: list[Axes], plane: Plane, method: str) -> list[Ar
     return entries
 
 
-def plot_function(case: StoredContingency, plane: Plane, path: Path) -> None:
+def plot_function(case: ContingencyToPlot, plane: Plane, path: Path) -> None:
     """Write the figure of one contingency to `path`. If nothing is proved there is no V, so only the regions show."""
     is_proved = bool(plane.island.certificates)
     with canvas(width_in=13.5 if is_proved else 7, height_in=4.8) as figure:

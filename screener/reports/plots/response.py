@@ -23,7 +23,7 @@ from screener.dynamics.model import ANGLE, QUANTITIES
 from screener.dynamics.simulation import trajectory
 from screener.errors import InputError
 from screener.reports.plots.canvas import canvas, save_figure
-from screener.reports.plots.case import Island, StoredContingency, microgrid_of
+from screener.reports.plots.case import Island, ContingencyToPlot, microgrid_of
 
 _SAMPLES = 1001  # the instants in a response
 _LONGEST_S = 1e5  # the longest duration that a user may ask for
@@ -53,7 +53,7 @@ def _finite_number(name: str, value: Any) -> float:
     return number
 
 
-def _find_measurement(case: StoredContingency, name: str) -> tuple[Island, int]:
+def _find_measurement(case: ContingencyToPlot, name: str) -> tuple[Island, int]:
     """Return the island that has this state or reference angle, and the name's position in its measurement."""
     references = {}
     for island in case.islands:
@@ -70,7 +70,7 @@ def _find_measurement(case: StoredContingency, name: str) -> tuple[Island, int]:
 
 
 def starting_measurements(
-    case: StoredContingency, state: Mapping[str, float], deviation: Mapping[str, float]
+    case: ContingencyToPlot, state: Mapping[str, float], deviation: Mapping[str, float]
 ) -> list[Floats]:
     """Return the measurement from which each of the case's islands is simulated.
 
@@ -197,7 +197,7 @@ def draw_response(figure: FigureBase, frame: pd.DataFrame) -> None:
     figure.legend(lines, labels, loc="outside lower center", ncols=4)
 
 
-def plot_response(case: StoredContingency, frame: pd.DataFrame, path: Path) -> None:
+def plot_response(case: ContingencyToPlot, frame: pd.DataFrame, path: Path) -> None:
     """Write the picture of the response `frame` to `path`. Its title says whether the start is in the proved region."""
     with canvas(width_in=8, height_in=5.5) as figure:
         draw_response(figure, frame)
