@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from screener.errors import InputError
 from screener.reports.plots.canvas import canvas, figure_bytes
-from screener.reports.plots.case import Island, ContingencyToPlot
+from screener.reports.plots.case import ContingencyToPlot, Island
 from screener.reports.plots.plane import Plane
 from screener.reports.plots.regions import draw_regions
 from screener.reports.plots.response import draw_response, has_slipped, response

@@ -20,7 +20,7 @@ from screener.certificate.lyapunov import Certificate, CertificateWithCore
 from screener.dynamics.equations import state_rates
 from screener.dynamics.model import Model
 from screener.reports.plots.canvas import canvas, save_figure
-from screener.reports.plots.case import Island, ContingencyToPlot
+from screener.reports.plots.case import ContingencyToPlot, Island
 from screener.reports.plots.drawing import GRID_POINTS, label_axes, mark_point, outline_region
 from screener.reports.plots.plane import Plane
 from screener.reports.plots.regions import draw_regions

@@ -23,7 +23,7 @@ from screener.dynamics.model import ANGLE, QUANTITIES
 from screener.dynamics.simulation import trajectory
 from screener.errors import InputError
 from screener.reports.plots.canvas import canvas, save_figure
-from screener.reports.plots.case import Island, ContingencyToPlot, microgrid_of
+from screener.reports.plots.case import ContingencyToPlot, Island, microgrid_of
 
 _SAMPLES = 1001  # the instants in a response
 _LONGEST_S = 1e5  # the longest duration that a user may ask for

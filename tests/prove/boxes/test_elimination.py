@@ -5,7 +5,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
-from box_problems import exact_findings
+from box_problems import exact_findings, exact_value_and_rate
 from released import released
 from small_fields import Coupling, ellipsoid, exact_rates, network, small_field
 from systems import inverse, least_eigenvalue, precise, rim_states, value_and_rate
@@ -144,3 +144,14 @@ def test_the_bound_in_two_dimensions_holds_for_a_whole_island(size):
         rest_value = y @ certificate.rest.quadratic @ y
         assert found[bounds.VALUE_LOW] < value - rest_value < found[bounds.VALUE_HIGH]
         assert rate + certificate.rest_decay * rest_value < found[bounds.RATE_HIGH]
+
+
+def test_the_rate_in_the_boxes_bounds_the_whole_systems_where_the_rest_adds_most():
+    certificate = certificate_with_core()
+    angle = 0.05
+    found = exact_findings(critical_problem(FIELD, certificate), [angle], [1e-12])
+    rates = []
+    for y in np.linspace(0, 0.05, 501):
+        _, rate = exact_value_and_rate(FIELD, certificate.function, precise([angle, y]))
+        rates.append(rate + certificate.rest_decay * P * y * y)
+    assert 0 <= found[bounds.RATE_HIGH] - max(rates) < 0.01 * abs(max(rates))

@@ -93,6 +93,14 @@ def test_boxes_that_were_postponed_are_not_forgotten():
     assert search.level <= np.pi**2
 
 
+def test_taking_the_unsafe_boxes_leaves_the_safer_ones_accounted_for():
+    boxes = whole_domain(1)
+    boxes.level[:] = [1.0, 5.0, 20.0]
+    search = Search(pendulums(1), boxes, ceiling=15.0)
+    assert search.take_unsafe(3.0).level.tolist() == [1.0]
+    assert search.level == 5.0
+
+
 def test_the_problem_has_the_certificates_own_domain_and_core():
     field = small_field(-1.0, nominal={0: 0.9})
     certificate = BoxCertificate(network(1, 1.0), 0.5, np.array([-0.8]), np.array([2.0]), ellipsoid(3.0, 0.25))
