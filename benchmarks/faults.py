@@ -77,7 +77,7 @@ def main(paths: list[str]) -> None:
         ratios = np.array([certified_times_s(study, fault) for fault in faults])  # (faults, kinds)
         ratios /= np.array([[fault.summary.simulated_cct_s] for fault in faults])
         all_ratios.append(ratios)
-        largest_island = max(island.model.states for island in faults[0].islands if island.model)
+        largest_island = max(island.model.state_count for island in faults[0].islands if island.model)
         ratio_cells = [f"{np.median(column):.2f} ({column.min():.2f})" for column in ratios.T]
         seconds = spread([fault.summary.seconds for fault in faults], max)
         row(f"`{path.stem}`", len(faults), faults[0].summary.states, largest_island, *ratio_cells, seconds)

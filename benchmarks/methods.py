@@ -111,7 +111,7 @@ def _volume_in_window(case: Case, certificates: Sequence[Certificate]) -> float:
 
 def _true_region(case: Case, model: Model) -> TrueRegion:
     """Simulate states that are spread evenly over the window."""
-    in_unit_cube = qmc.Sobol(model.states, seed=0).random(SIMULATED_STATES)
+    in_unit_cube = qmc.Sobol(model.state_count, seed=0).random(SIMULATED_STATES)
     states = qmc.scale(in_unit_cube, case.window_lower, case.window_upper)
     returns = np.array([reaches_equilibrium(model, state) for state in states])
     window_volume = np.prod(np.subtract(case.window_upper, case.window_lower))

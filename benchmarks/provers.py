@@ -101,4 +101,4 @@ def main() -> None:
             dreal_cell = spread(dreal_s, max)
             ratio_cell = spread(ratios, min)
         builtin_cell = spread([1e3 * seconds for seconds in builtin_s], max)
-        row(case.label, case.model.states, builtin_cell, dreal_cell, ratio_cell)
+        row(case.label, case.model.state_count, builtin_cell, dreal_cell, ratio_cell)

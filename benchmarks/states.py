@@ -90,7 +90,7 @@ def measure(states: int, seed: int) -> Measurement:
     base, fault = (screen(study, event, EFFORTS["standard"]) for event in study.select(["base", "fault"]))
     (island,) = base.islands
     assert island.model is not None
-    assert island.model.states == states
+    assert island.model.state_count == states
     assert base.row.verdict.is_proved
     started_s = time.process_time()
     assert all(check_on_field(field_of(island.model), certificate).proved for certificate in island.certificates)

@@ -13,8 +13,8 @@ from screener.prove.boxes.storage import MATRIX, ROW, Box, FieldExpansion, Polyn
 
 def box_problem(field, function, extent=5.0, **settings):
     """The problem on the domain ±extent. Unless the settings give one, its core holds no state."""
-    bounds = np.full(field.states, extent)
-    claim = Claim(function, -bounds, bounds, np.eye(field.states), core_level=0.0)
+    bounds = np.full(field.state_count, extent)
+    claim = Claim(function, -bounds, bounds, np.eye(field.state_count), core_level=0.0)
     return problem_of(field, claim._replace(**settings))
 
 

@@ -26,7 +26,7 @@ def _checked_obligations(model: Model | None, certificate: Certificate, where: s
         raise InputError(f"{where}: a certificate is damaged: no model")
     flaw = model_flaw(model)
     if not flaw:
-        flaw = certificate_flaw(certificate, model.states)
+        flaw = certificate_flaw(certificate, model.state_count)
     if flaw:
         raise InputError(f"{where}: a certificate is damaged: {flaw}")
     return obligations_of(model, certificate)

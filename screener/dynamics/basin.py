@@ -124,7 +124,7 @@ class Basin:
         # Contiguous copies keep the kernel to one compiled signature.
         self._lower = np.array(lower, float)
         self._upper = np.array(upper, float)
-        self._projection = np.ascontiguousarray(model.project(np.eye(len(model.at_rest))).T)  # (n, 3m)
+        self._projection = np.ascontiguousarray(model.project(np.eye(len(model.equilibrium_measurement))).T)  # (n, 3m)
 
         modes = eigenvalues(model)
         fastest_per_s = max(np.abs(modes).max(), _STEPS_PER_RADIAN * np.abs(modes.imag).max())
@@ -141,9 +141,9 @@ class Basin:
         model = self._model
         return _reach_goal(
             plant=model.plant,
-            starts=model.measurement(states),
+            starts=model.measurement_at(states),
             projection=self._projection,
-            equilibrium=model.project(model.at_rest),
+            equilibrium=model.project(model.equilibrium_measurement),
             lower=self._lower,
             upper=self._upper,
             goal=self._goal,

@@ -19,19 +19,19 @@ _NO_VOLTAGE_DROOP = (1.0, 0.0)  # m_voltage and d_voltage of a microgrid whose m
 class Controls(NamedTuple):
     """The droop gains of some microgrids, each of shape (microgrids,).
 
-    With the angle δ and the magnitude E measured from their set-points, and a prime for the rate of change:
+    With a prime for the rate of change, a microgrid's angle δ, frequency offset ω and magnitude E obey
 
-    angle droop      m_active δ' + δ = d_active (P* − P)
-    frequency droop  δ' = ω,  m_active ω' + d_active ω = P* − P
-    voltage droop    m_voltage E' + E = d_voltage (Q* − Q);  without it, E is constant
+    angle droop      m_active·δ′ = d_active·(P_set − P) − (δ − δ_set)
+    frequency droop  δ′ = ω,  m_active·ω′ = (P_set − P) − d_active·ω
+    voltage droop    m_voltage·E′ = d_voltage·(Q_set − Q) − (E − E_set);  without it, E is constant
     """
 
     frequency_droop: Bools  # false for angle droop
-    m_active: Floats
-    d_active: Floats
+    m_active: Floats  # a time constant in s; for frequency droop, the inertia in pu·s²/rad
+    d_active: Floats  # a droop gain in rad/pu; for frequency droop, the damping in pu·s/rad
     voltage_droop: Bools
-    m_voltage: Floats
-    d_voltage: Floats
+    m_voltage: Floats  # a time constant in s; 1 without voltage droop
+    d_voltage: Floats  # a droop gain in pu/pu; 0 without voltage droop
 
 
 class Plant(NamedTuple):
@@ -43,9 +43,9 @@ class Plant(NamedTuple):
 
     admittance: Complexes  # (terminals, terminals), per unit
     controls: Controls
-    angle_rad: Floats  # (terminals,)
-    voltage_pu: Floats  # (terminals,)
-    power_pu: Complexes  # (terminals,): P* + jQ*
+    angle_rad: Floats  # (terminals,): a microgrid's δ_set, or a stiff grid's fixed angle
+    voltage_pu: Floats  # (terminals,): a microgrid's E_set, or a stiff grid's fixed magnitude
+    power_pu: Complexes  # (terminals,): P_set + jQ_set
 
 
 def controls_of(microgrids: Sequence[Microgrid]) -> Controls:

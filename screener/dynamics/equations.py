@@ -1,8 +1,16 @@
 """The droop equations ẋ = f(x) of an island, and their linearisation, in ordinary floating point.
 
-Simulation and training evaluate them here. `Controls` states the equations. A *measurement* (3m,) holds all m
-microgrids' angles, then their ω, then their magnitudes; a *state* x (n,) is the deviation from the equilibrium of
-those that vary. Index n stands for a state that does not exist, such as the angle of a stiff grid.
+Simulation and training evaluate them here. With a prime for the rate of change, a microgrid's angle δ, frequency offset
+ω and magnitude E obey
+
+    angle droop      m_active·δ′ = d_active·(P_set − P) − (δ − δ_set)      a time constant and a droop gain
+    frequency droop  δ′ = ω,  m_active·ω′ = (P_set − P) − d_active·ω       an inertia and a damping
+    voltage droop    m_voltage·E′ = d_voltage·(Q_set − Q) − (E − E_set)    without it, E is constant and m_voltage is 1
+
+A `Plant` holds the set-points, and works on a *measurement* (3m,): all m microgrids' angles, then their ω, then their
+magnitudes. A `Model` holds the equilibrium, and works on a *state* x (n,): the deviations of those that vary.
+`model.layout.index` (3, terminals) gives the position in x of each terminal's δ, ω and E. It is n for one that is not a
+state, such as the angle of a stiff grid. Matrices are built with a spare row and column n, which are then cut off.
 """
 
 import numpy as np
@@ -32,7 +40,7 @@ def write_rates(plant: Plant, measurement: Floats, phasors: Complexes, rates: Fl
         current = 0j
         for j in range(len(phasors)):
             current += plant.admittance[k, j] * phasors[j]
-        shortfall = plant.power_pu[k] - phasors[k] * current.conjugate()  # (P* − P) + j(Q* − Q)
+        shortfall = plant.power_pu[k] - phasors[k] * current.conjugate()  # (P_set − P) + j(Q_set − Q)
         if controls.frequency_droop[k]:
             omega = measurement[at_omega]
             rates[k] = omega
@@ -50,7 +58,7 @@ def write_rates(plant: Plant, measurement: Floats, phasors: Complexes, rates: Fl
 
 @compiled
 def many_rates(plant: Plant, measurements: Floats) -> Floats:
-    """The rates of change (k, 3m) of measurements (k, 3m)."""
+    """The rates of change of measurements, both of shape (rows, 3m)."""
     rates = np.empty_like(measurements)
     phasors = np.empty(len(plant.angle_rad), np.complex128)
     for row in range(len(measurements)):
@@ -59,40 +67,43 @@ def many_rates(plant: Plant, measurements: Floats) -> Floats:
 
 
 def state_rates(model: Model, states: Floats) -> Floats:
-    """f(x) for states of shape (k, n)."""
-    return model.project(many_rates(model.plant, model.measurement(states)))
+    """f(x) for states of shape (rows, n)."""
+    measurement_rates = many_rates(model.plant, model.measurement_at(states))
+    return model.project(measurement_rates)  # keeps the states' rates, relative to any reference angle's
 
 
 def driven_states(model: Model) -> Ints:
     """The state (2, terminals) whose rate each terminal's active and reactive power enter; n where there is none."""
     angle, omega, voltage = model.layout.index
-    has_omega = omega < model.states
-    return np.array([np.where(has_omega, omega, angle), voltage])
+    omega_is_state = omega < model.state_count  # so for a microgrid with frequency droop
+    return np.array([np.where(omega_is_state, omega, angle), voltage])
 
 
 def linear_part(model: Model) -> Floats:
-    """The matrix L (n, n) in f = Lx − g·ΔS, where ΔS is the change of the terminals' powers from the equilibrium.
+    """The matrix L (n, n) of all terms in f that do not involve a power.
 
-    Each entry is exact or the result of one division, which the prover relies on.
+    A state that P drives has the rate (Lx)[state] − g·ΔP, where ΔP is the change of P from the equilibrium, and
+    likewise for Q. Each entry of L is exact or the result of one division, so the prover can bound its error by one
+    rounding.
     """
     controls = model.controls
     count = len(model.microgrids)
     angle, omega, voltage = model.layout.index[:, :count]
     has_omega = controls.frequency_droop
     driven = driven_states(model)[ACTIVE, :count]
-    matrix = np.zeros((model.states + 1, model.states + 1))  # what is written at index n is cut off below
+    matrix = np.zeros((model.state_count + 1, model.state_count + 1))  # what is written at index n is cut off below
     matrix[driven, driven] = -np.where(has_omega, controls.d_active, 1.0) / controls.m_active
     matrix[angle[has_omega], omega[has_omega]] = 1.0
-    if model.layout.reference >= 0:  # the angles are relative, so δ' = ω − ω of the reference
+    if model.layout.reference >= 0:  # angles are measured from that microgrid's, so δ′ = ω − its ω
         matrix[angle, omega[model.layout.reference]] = -1.0
     matrix[voltage, voltage] = -1.0 / controls.m_voltage
     return matrix[:-1, :-1].copy()
 
 
 def power_gains(model: Model) -> Floats:
-    """The gains g (2, terminals) in f = Lx − g·ΔS, with which each power enters the rate of its driven state.
+    """The gains g (2, terminals) with which each terminal's P and Q enter the rate of the state that they drive.
 
-    Each entry is exact or the result of one division, which the prover relies on.
+    Each entry is exact or the result of one division, so the prover can bound its error by one rounding.
     """
     controls = model.controls
     count = len(model.microgrids)
@@ -109,13 +120,13 @@ def jacobian(model: Model) -> Floats:
     driven = driven_states(model)
     by_angle, by_voltage = power_derivatives(model.admittance, TerminalVoltages(model.angle_rad, model.voltage_pu))
     for quantity, derivative in ((ANGLE, by_angle), (VOLTAGE, by_voltage)):
-        columns = model.layout.index[quantity]
+        columns = model.layout.index[quantity]  # only the spare index n repeats, so no sum is lost below
         matrix[np.ix_(driven[ACTIVE], columns)] -= gains[ACTIVE, :, None] * derivative.real
         matrix[np.ix_(driven[REACTIVE], columns)] -= gains[REACTIVE, :, None] * derivative.imag
     return matrix[:-1, :-1].copy()
 
 
 def eigenvalues(model: Model) -> Complexes:
-    """The eigenvalues of the linearisation at the equilibrium, per second, the slowest to decay first."""
+    """The eigenvalues of the linearisation at the equilibrium, per second, the largest real part first."""
     values = np.linalg.eigvals(jacobian(model)).astype(complex)
     return values[np.lexsort((values.imag, -values.real))]

@@ -2,7 +2,8 @@
 
 Two sets of coordinates are used. A *measurement* (3m,) holds all m microgrids' angles, then their ω, then their
 magnitudes. A *state* (n,) holds only those of them that vary, as deviations from the equilibrium. A microgrid with
-angle droop has no ω, and one without voltage droop has a constant magnitude.
+angle droop has no ω, so that entry of a measurement is ignored. One without voltage droop has a constant magnitude.
+`controls` gives the equations, and `equations` evaluates them.
 """
 
 import hashlib
@@ -27,7 +28,9 @@ class Layout:
 
     quantity: Ints  # (n,): ANGLE, OMEGA or VOLTAGE
     owner: Ints  # (n,): the microgrid
-    index: Ints  # (3, terminals): the state of each quantity and terminal, or n where there is none
+    # (3, terminals): the position among the states of each quantity of each terminal. Where that quantity is no state
+    # it is n, so that a state vector with a zero appended can be indexed with this table.
+    index: Ints
     reference: int  # the microgrid from which angles are measured, or -1 if they are absolute
 
 
@@ -35,7 +38,10 @@ class Layout:
 class Model:
     """An island's reduced network, droop gains and equilibrium. Proofs are about exactly these numbers.
 
-    The set-points are *defined* by the equilibrium, so that in real arithmetic the rates vanish there exactly.
+    The model holds no set-points. They are taken to be those that make this equilibrium exact, so that in real
+    arithmetic the states' rates are zero there. They differ from the study's own by about `residual`.
+
+    The arrays must not be changed, because what is derived from them is cached.
     """
 
     microgrids: tuple[str, ...]
@@ -44,12 +50,13 @@ class Model:
     angle_rad: Floats  # (terminals,), at the equilibrium
     voltage_pu: Floats  # (terminals,), at the equilibrium
     omega_rad_s: float  # the settled offset from the nominal frequency
-    residual: float  # how far the solver left the set-points from the study's own
+    residual: float  # the largest mismatch that the power flow for the equilibrium left, in pu or rad
 
     def digest(self) -> str:
-        """A hash of all the numbers that define the dynamics, as they are now."""
+        """A hash of all the numbers that define the dynamics. A change to any array in place would alter it."""
         hashed = hashlib.sha256()
-        for values in (*self.controls, self.admittance, self.angle_rad, self.voltage_pu, self.omega_rad_s):
+        gains = tuple(self.controls)  # an array for each kind of gain
+        for values in (*gains, self.admittance, self.angle_rad, self.voltage_pu, self.omega_rad_s):
             hashed.update(np.asarray(values).tobytes())
         return hashed.hexdigest()
 
@@ -62,16 +69,18 @@ class Model:
         """
         controls = self.controls
         terminals = len(self.admittance)
-        reference = int(np.argmax(controls.m_active)) if drifts(controls, terminals) else -1
+        inertia = controls.m_active
+        reference = int(np.argmax(inertia)) if drifts(controls, terminals) else -1
         has_angle = np.arange(len(self.microgrids)) != reference
-        quantity, owner = np.nonzero([has_angle, controls.frequency_droop, controls.voltage_droop])
-        states = len(owner)
-        index = np.full((len(QUANTITIES), terminals), states)
-        index[quantity, owner] = np.arange(states)
+        is_state = np.array([has_angle, controls.frequency_droop, controls.voltage_droop])  # by quantity and microgrid
+        quantity, owner = np.nonzero(is_state)  # row by row, which gives the order of the states
+        state_count = len(owner)
+        index = np.full((len(QUANTITIES), terminals), state_count)
+        index[quantity, owner] = np.arange(state_count)
         return Layout(quantity, owner, index, reference)
 
     @property
-    def states(self) -> int:
+    def state_count(self) -> int:
         """The number of states, n."""
         return len(self.layout.owner)
 
@@ -90,19 +99,22 @@ class Model:
 
     @cached_property
     def power_pu(self) -> Complexes:
-        """The power P + jQ that each terminal injects at the equilibrium."""
+        """The power P + jQ that each terminal k injects at the equilibrium: the sum over j of V_k·conj(Y_kj V_j)."""
         phasors = self.voltage_pu * np.exp(1j * self.angle_rad)
         return np.asarray(power_terms(self.admittance, phasors).sum(axis=1))
 
     @cached_property
     def plant(self) -> Plant:
-        """These dynamics in measurements, for simulation. Off the nominal frequency, P* exceeds P by d·ω."""
+        """These dynamics in measurements, for simulation.
+
+        A microgrid with frequency droop is at rest when d_active·ω = P_set − P, which gives its set-point.
+        """
         setpoints_pu = self.power_pu.copy()
         setpoints_pu[: len(self.microgrids)] += self.controls.d_active * self.omega_rad_s
         return Plant(self.admittance, self.controls, self.angle_rad, self.voltage_pu, setpoints_pu)
 
     @cached_property
-    def at_rest(self) -> Floats:
+    def equilibrium_measurement(self) -> Floats:
         """The measurement at the equilibrium."""
         count = len(self.microgrids)
         omega = np.full(count, self.omega_rad_s)
@@ -114,18 +126,18 @@ class Model:
         return self.layout.quantity * len(self.microgrids) + self.layout.owner
 
     def project(self, measurements: Floats) -> Floats:
-        """Pick the states' quantities (..., n) from measurements or rates (..., 3m), less any reference angle."""
-        values = measurements[..., self._position_in_measurement]
-        if self.layout.reference >= 0:
+        """Pick the states (..., n) from measurements or their rates (..., 3m), subtracting any reference angle."""
+        values = measurements[..., self._position_in_measurement]  # a copy
+        if self.layout.reference >= 0:  # angles come first, so the reference's number is also its angle's position
             values[..., self.layout.quantity == ANGLE] -= measurements[..., self.layout.reference, None]
         return values
 
     def deviation(self, measurements: Floats) -> Floats:
-        """The states (..., n) at these measurements (..., 3m)."""
-        return self.project(measurements) - self.project(self.at_rest)
+        """The states (..., n) at these measurements (..., 3m). Angles are not wrapped, so a pole slip shows."""
+        return self.project(measurements) - self.project(self.equilibrium_measurement)
 
-    def measurement(self, states: Floats) -> Floats:
+    def measurement_at(self, states: Floats) -> Floats:
         """Measurements (..., 3m) that have these states (..., n). What is not a state keeps its equilibrium value."""
-        values = np.tile(self.at_rest, (*states.shape[:-1], 1))
+        values = np.tile(self.equilibrium_measurement, (*states.shape[:-1], 1))
         values[..., self._position_in_measurement] += states
         return values

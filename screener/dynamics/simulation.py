@@ -97,7 +97,7 @@ def reaches_equilibrium(model: Model, state: Floats, decay_per_s: float | None =
     # The intervals start short, so that a runaway is noticed early, and grow to two time constants.
     interval_s = min(1 / decay_per_s, 1.0)
     elapsed_s = 0.0
-    measurement = model.measurement(state)
+    measurement = model.measurement_at(state)
     while elapsed_s < time_limit_s:
         previous_state = state
         measurement = _measurement_after(model.plant, measurement, interval_s)

@@ -99,16 +99,18 @@ class PaperTraining:
     def __init__(self, model: Model, paper: PaperParameters, rng: np.random.Generator) -> None:
         self._model = model
         self._paper = paper
-        units = paper.p if paper.p > 0 else _UNITS_PER_STATE * model.states
-        self._theta = _random_theta(model.states, units, rng)
+        units = paper.p if paper.p > 0 else _UNITS_PER_STATE * model.state_count
+        self._theta = _random_theta(model.state_count, units, rng)
         self._optimiser: torch.optim.Optimizer
         if paper.adam:
             self._optimiser = torch.optim.Adam(self._theta, lr=paper.eta)
         else:
             self._optimiser = torch.optim.SGD(self._theta, lr=paper.eta)
-        self._test_states = _states_in_shell(rng, _TEST_STATES, model.states, paper.inner_radius, paper.u)
+        self._test_states = _states_in_shell(rng, _TEST_STATES, model.state_count, paper.inner_radius, paper.u)
         self._test_rates = state_rates(model, self._test_states)
-        self._training_states = _states_in_shell(rng, paper.q, model.states, inner_radius=0.0, outer_radius=paper.u)
+        self._training_states = _states_in_shell(
+            rng, paper.q, model.state_count, inner_radius=0.0, outer_radius=paper.u
+        )
 
     def _risk(self, states: Tensor, rates: Tensor) -> Tensor:
         """The paper's Lyapunov risk: α·mean(max(−V, 0)) + β·mean(max(V̇ + τ, 0)) + γ·V(0)²."""
@@ -133,7 +135,7 @@ class PaperTraining:
             self._risk(states, rates).backward()  # type: ignore[no-untyped-call]
             self._optimiser.step()
         weights, bias, output, output_bias = (part.detach().numpy().copy() for part in self._theta)
-        size = self._model.states
+        size = self._model.state_count
         inner = Lyapunov.of_network(
             quadratic=np.zeros((size, size)), linear=np.zeros(size), weights=weights, bias=bias, output=output
         )

@@ -35,12 +35,12 @@ def island_regions_of(row: Row, islands: Sequence[StoredIsland]) -> list[IslandR
         model = island.model
         if model is None or model_flaw(model):
             return None
-        well_formed = [each for each in island.certificates if not certificate_flaw(each, model.states)]
+        well_formed = [each for each in island.certificates if not certificate_flaw(each, model.state_count)]
         regions.append(
             IslandRegions(
                 names=model.state_names,
                 references=model.reference_names,
-                equilibrium=model.project(model.at_rest),
+                equilibrium=model.project(model.equilibrium_measurement),
                 certificates=well_formed,
             )
         )

@@ -31,7 +31,7 @@ _BUDGET_BOXES = 400_000_000  # several times what any effort spends on finding a
 
 def preliminary_objection(field: VectorField, certificate: Certificate) -> Outcome | None:
     """Check a certificate's form, its headroom for a reader's rounding, and its core. None if all three pass."""
-    if flaw := certificate_flaw(certificate, field.states):
+    if flaw := certificate_flaw(certificate, field.state_count):
         return Outcome(Result.REFUTED, flaw)
     if objection := headroom_objection(field, certificate):
         return objection

@@ -47,7 +47,7 @@ class VectorField:
     relative_angle_rad: Floats
 
     @property
-    def states(self) -> int:
+    def state_count(self) -> int:
         """The number of states, n."""
         return len(self.linear.midpoint)
 
@@ -67,7 +67,7 @@ class _RateTerm(NamedTuple):
 def _couplings(model: Model) -> tuple[Ints, Ints]:
     """The terminals k and j of each coupling. k is a microgrid, because two stiff grids drive no state."""
     linked = (model.admittance != 0) | (model.admittance.T != 0)
-    has_voltage_state = model.layout.index[VOLTAGE] < model.states
+    has_voltage_state = model.layout.index[VOLTAGE] < model.state_count
     np.fill_diagonal(linked, has_voltage_state)  # a terminal's term with itself varies only with its magnitude
     first, second = np.nonzero(np.triu(linked)[: len(model.microgrids)])
     return first, second
@@ -99,7 +99,7 @@ def _terms_at_end(model: Model, own: Ints, other: Ints, sign: Floats) -> list[_R
     terms = []
     for power, per_sine, per_cosine in shortfalls:
         gain = Interval.around_rounded(gains[power, own])
-        row = np.where(sign != 0, driven[power, own], model.states)
+        row = np.where(sign != 0, driven[power, own], model.state_count)
         terms.append(_RateTerm(row, gain * per_sine * sign, gain * per_cosine * np.abs(sign)))
     return terms
 
@@ -118,7 +118,7 @@ def field_of(model: Model) -> VectorField:
     has_reference = (layout.quantity == ANGLE) & (layout.reference >= 0)
     return VectorField(
         linear=Interval.around_rounded(linear_part(model)),
-        angle_states=np.where(with_itself[:, None], model.states, layout.index[ANGLE][ends]),
+        angle_states=np.where(with_itself[:, None], model.state_count, layout.index[ANGLE][ends]),
         voltage_states=layout.index[VOLTAGE][ends],
         rate_rows=np.column_stack([term.row for term in terms]),
         sine_gain=Interval.concatenate([term.sine_gain[:, None] for term in terms], axis=1),
@@ -127,5 +127,5 @@ def field_of(model: Model) -> VectorField:
         is_voltage=is_voltage,
         is_omega=layout.quantity == OMEGA,
         terminals=len(model.admittance),
-        relative_angle_rad=np.where(has_reference, np.abs(model.project(model.at_rest)), 0.0),
+        relative_angle_rad=np.where(has_reference, np.abs(model.project(model.equilibrium_measurement)), 0.0),
     )

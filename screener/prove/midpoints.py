@@ -71,7 +71,7 @@ def _sum_of_sizes(field: VectorField, extent: Floats, linear_sizes: Floats, coup
     largest_magnitudes = 1 + np.append(extent, 0) / field.nominal
     largest_product = largest_magnitudes[field.voltage_states].prod(axis=1)  # A
     coupling_terms = _TERMS_PER_COUPLING * largest_product[:, None] * coupling_sizes
-    by_rate = np.bincount(field.rate_rows.ravel(), coupling_terms.ravel(), field.states + 1)
+    by_rate = np.bincount(field.rate_rows.ravel(), coupling_terms.ravel(), field.state_count + 1)
     return np.asarray(linear_sizes @ extent + by_rate[:-1])
 
 

@@ -65,7 +65,7 @@ def plan(model: Model, certificate: Certificate, solver: Solver | None) -> Plan:
     started = time.process_time()
     flaw = model_flaw(model)
     if flaw is None:
-        flaw = certificate_flaw(certificate, model.states)
+        flaw = certificate_flaw(certificate, model.state_count)
     if flaw is not None:
         return Plan(Progress(Outcome(Result.REFUTED, flaw), 0.0))
     field = field_of(model)

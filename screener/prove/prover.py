@@ -60,7 +60,7 @@ class Prover:
     def prove_highest_level(self, candidate: BoxedKind, budget_boxes: int) -> LevelSearch[BoxedKind]:
         """Prove a candidate with the highest d* that the budget allows, up to the candidate's own."""
         nothing: LevelSearch[BoxedKind] = LevelSearch(None, 0.0, np.empty((0, 0)), 0)
-        if certificate_flaw(candidate, self._field.states):
+        if certificate_flaw(candidate, self._field.state_count):
             return nothing
         with np.errstate(all="ignore"):  # an overflow or a NaN fails a check, and needs no warning
             problem = box_problem(self._field, candidate)

@@ -73,7 +73,7 @@ def states_tree(model: Model) -> Tree:
         "state_names": list(model.state_names),
         "state_references": list(model.reference_names),
         "state_units": [UNITS[quantity] for quantity in model.layout.quantity],
-        "equilibrium": model.project(model.at_rest),
+        "equilibrium": model.project(model.equilibrium_measurement),
     }
 
 

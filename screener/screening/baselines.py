@@ -36,7 +36,7 @@ class QuadraticCertifier(BaseCertifier):
         if core is None:
             return
         self.proofs = [core]
-        if self._model.states > self._effort.box_states:
+        if self._model.state_count > self._effort.box_states:
             return
         for stretch in _STRETCHES:
             candidate = enlarged_candidate(self._model, core.certificate, stretch)
@@ -50,7 +50,7 @@ class QuadraticCertifier(BaseCertifier):
     def _prove_low_level(self) -> Proved[SectorCertificate] | None:
         """An ellipsoid of the textbook quadratic that is small enough for the matrix inequality."""
         model = self._model
-        matrix = solve_continuous_lyapunov(jacobian(model).T, -np.eye(model.states))
+        matrix = solve_continuous_lyapunov(jacobian(model).T, -np.eye(model.state_count))
         shape = np.linalg.inv((matrix + matrix.T) / 2)
         candidate = shrunk_to_fit(model, channel_coefficients(self._prover.field), shape)
         return None if candidate is None else self._prover.prove(candidate)

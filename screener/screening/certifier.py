@@ -76,7 +76,7 @@ class Certifier(BaseCertifier):
         self.proofs.append(self._core)
         core = self._core.certificate
         is_nonlinear = len(core.multipliers) > 0
-        if self._model.states <= self._effort.box_states and is_nonlinear:
+        if self._model.state_count <= self._effort.box_states and is_nonlinear:
             self._raise_core_level(core)
         if self._quadratic_to_grow is not None:
             problem = NetworkProblem(self._model, self._quadratic_to_grow, no_targets(self._model))
@@ -124,7 +124,7 @@ class Certifier(BaseCertifier):
             self.proofs.append(raised)
         largest = self.proofs[-1].certificate
         # If nothing but the candidate's own size stops the quadratic, a network could only win by a larger domain.
-        if self._model.states <= self._effort.network_states and falls_short(largest.d_star, candidate):
+        if self._model.state_count <= self._effort.network_states and falls_short(largest.d_star, candidate):
             self._quadratic_to_grow = largest.function.quadratic / largest.d_star
 
     def _add_large_network(

@@ -86,7 +86,7 @@ def _add_angle_shift(findings: ContingencyFindings, model: Model, pre_event: Flo
         farthest = int(shifts_rad.argmax())
         name = model.microgrids[model.layout.owner[farthest]]
         before_rad = model.project(pre_event)[farthest]
-        after_rad = model.project(model.at_rest)[farthest]
+        after_rad = model.project(model.equilibrium_measurement)[farthest]
         findings.notes.append(f"{name} moves from {before_rad:.2f} to {after_rad:.2f} rad")
 
 

@@ -21,8 +21,8 @@ _TIME_LIMIT_S = 60.0  # for each of the two conditions
 
 def dreal_counterexample(solver: Solver, model: Model, network: PaperNetwork, paper: PaperParameters) -> Floats | None:
     """A state between the hole and the sphere with V ≤ 0 or V̇ ≥ 0. None if there is none, or the time runs out."""
-    x = unknowns(model.states)
-    extent = np.full(model.states, paper.u)
+    x = unknowns(model.state_count)
+    extent = np.full(model.state_count, paper.u)
     # A query asks for a state at which all of its terms are at least zero.
     squared_radius = total(unknown.squared() for unknown in x)
     outside_hole = squared_radius - paper.inner_radius**2

@@ -58,7 +58,7 @@ class PaperCertifier(BaseCertifier):
         change. After an even one, the ball shrinks.
         """
         paper = self._paper
-        if self._model.states > MAX_STATES:
+        if self._model.state_count > MAX_STATES:
             self.notes = [f"the paper's method cannot be proved beyond {MAX_STATES} states"]
             return
         self.notes = [f"the paper's method found no Lyapunov function in {paper.attempts} attempts"]
@@ -107,7 +107,7 @@ class PaperCertifier(BaseCertifier):
         core = self._prove_core(paper)
         if core is None:
             return []
-        domain = domain_within(self._model, np.full(self._model.states, paper.u))
+        domain = domain_within(self._model, np.full(self._model.state_count, paper.u))
         candidate = BoxCertificate(network.inner, level, domain.lower, domain.upper, core.certificate)
         proved = self._prover.prove_highest_level(candidate, self._effort.boxes).proved
         if proved is None:

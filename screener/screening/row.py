@@ -116,7 +116,7 @@ def summary_row(event: Contingency, findings: ContingencyFindings, load_lost_kw:
         microgrid=_microgrid_most_concerned(event, findings),
         verdict=_worst_verdict(findings),
         margin=float(np.min([record.margin for record in records], initial=1.0)),
-        states=sum(record.model.states for record in records if record.model is not None),
+        states=sum(record.model.state_count for record in records if record.model is not None),
         hidden_units=_hidden_units(records),
         islands=len(records),
         load_lost_kw=load_lost_kw,

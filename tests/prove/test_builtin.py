@@ -129,7 +129,7 @@ def test_a_model_that_is_not_at_rest_proves_nothing():
 def test_what_dreal_is_not_given_is_proved_beside_it():
     model, critical = released(CriticalCertificate)
     funnel_model, funnel = released(FunnelCertificate)
-    assert model.states > 4
+    assert model.state_count > 4
     for island, good, bad in (
         (model, critical.core, replace(critical.core, multipliers=1e6 * critical.core.multipliers)),
         (model, critical, replace(critical, rest_decay=100.0)),

@@ -30,7 +30,7 @@ def assert_encloses(model, state):
 def test_the_field_encloses_the_papers_rates(kind):
     rng = np.random.default_rng(7)
     model = random_model(kind, rng)
-    assert_encloses(model, rng.normal(0, 0.5, model.states))
+    assert_encloses(model, rng.normal(0, 0.5, model.state_count))
 
 
 def test_the_division_in_a_damping_is_enclosed():

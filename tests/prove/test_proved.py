@@ -69,6 +69,8 @@ def test_none_can_be_constructed_changed_or_copied():
         Proved()
     with pytest.raises(TypeError, match="cannot be changed"):
         proved._certificate = None
+    with pytest.raises(TypeError, match="cannot be changed"):
+        del proved._certificate
     for duplicate in (copy.copy, copy.deepcopy, pickle.dumps):
         with pytest.raises(TypeError, match="cannot be copied"):
             duplicate(proved)

@@ -17,7 +17,7 @@ from screener.results.record import IslandRecord, Record, Row, Verdict
 def island():
     model, certificate = released(SectorCertificate)
     proof = Prover(model).prove(copy.deepcopy(certificate))
-    return IslandRecord(model.microgrids, Verdict.SECURE, "", model, np.zeros(model.states), (proof,))
+    return IslandRecord(model.microgrids, Verdict.SECURE, "", model, np.zeros(model.state_count), (proof,))
 
 
 def test_a_proved_island_is_stored_with_its_margin(island):

@@ -82,7 +82,7 @@ def test_rims_of_stored_regions_along_a_fault_converge(table_of, contingency, ki
 
 
 def core_of(prover):
-    return prove_best_ellipsoid(prover, np.empty((0, prover.model.states)), 90).certificate
+    return prove_best_ellipsoid(prover, np.empty((0, prover.model.state_count)), 90).certificate
 
 
 @cache
@@ -102,7 +102,7 @@ def with_critical_network(kind):
         d_active=model.controls.d_active * np.where(model.controls.frequency_droop, 2 * heavy, 1),
     )
     model = replace(model, admittance=admittance, controls=controls, angle_rad=model.angle_rad / 3)
-    targets = np.outer(np.linspace(0.3, 1.5, 6), np.eye(model.states)[0])
+    targets = np.outer(np.linspace(0.3, 1.5, 6), np.eye(model.state_count)[0])
     prover = Prover(model)
     return model, prove_critical_network(prover, core_of(prover), targets, EFFORTS["quick"], rng).certificate
 
@@ -143,7 +143,7 @@ def test_funnels_converge_and_stop_short_of_a_pole_slip(kind):
     layout = model.layout
     prover = Prover(model)
     swinging = np.flatnonzero((layout.quantity == ANGLE) & model.controls.frequency_droop[layout.owner])[0]
-    path = np.outer(np.linspace(0.5, 2 * np.pi, 600), np.eye(model.states)[swinging])
+    path = np.outer(np.linspace(0.5, 2 * np.pi, 600), np.eye(model.state_count)[swinging])
     funnels = [proof.certificate for proof in prove_funnels_along(prover, core_of(prover), path, 60)]
     assert funnels[-1].function.centre[swinging] > 1.5
     assert all_converge(model, np.vstack([rim_states(funnel, rng, 10) for funnel in funnels]))

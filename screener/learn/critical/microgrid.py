@@ -60,7 +60,7 @@ def choose_critical_microgrid(model: Model, targets: Floats) -> CriticalMicrogri
     states = np.flatnonzero((layout.owner == microgrid) & (layout.quantity != VOLTAGE))
     alone = _against_stiff_neighbours(model, microgrid)
     decay_per_s = -eigenvalues(alone)[0].real
-    if alone.states != len(states) or len(states) == model.states or not decay_per_s > 0:
+    if alone.state_count != len(states) or len(states) == model.state_count or not decay_per_s > 0:
         return None
     shape = linear_shape(jacobian(alone))
     own_targets = targets[:, states].T

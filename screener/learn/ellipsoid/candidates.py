@@ -29,7 +29,7 @@ _DOMAIN_OVER_REACH = 1.001  # so that the certificate's box of states cuts nothi
 
 def no_targets(model: Model) -> Floats:
     """An empty array of the model's states, for a region that is aimed at nothing."""
-    return np.empty((0, model.states))
+    return np.empty((0, model.state_count))
 
 
 def reach_caps(model: Model, targets: Floats) -> Floats:

@@ -57,7 +57,7 @@ class SampleSpace:
 
     def uniform_states(self, count: int, rng: np.random.Generator) -> Floats:
         """Draw states uniformly from the domain."""
-        return rng.uniform(self.domain.lower, self.domain.upper, (count, self.model.states))
+        return rng.uniform(self.domain.lower, self.domain.upper, (count, self.model.state_count))
 
     def states_near(self, points: Tensor, spread: float, rng: np.random.Generator) -> Floats:
         """Draw one state near each point, with a normal offset that has this standard deviation in y."""

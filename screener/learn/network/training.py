@@ -85,11 +85,11 @@ def _training_domain(problem: NetworkProblem, basis: Floats, effort: Effort) -> 
     """The box of states within which the region may grow."""
     model = problem.model
     quadratic_extent = np.linalg.norm(basis, axis=1)
-    stretch = _DESIGNS[model.states].domain_over_quadratic
+    stretch = _DESIGNS[model.state_count].domain_over_quadratic
     angle_extents_rad = quadratic_extent[model.layout.quantity == ANGLE]
     if len(angle_extents_rad):
         stretch = max(stretch, _LEAST_ANGLE_RAD / angle_extents_rad.max())
-    if model.states <= _MOST_STATES_FOR_WIDER_DOMAIN:
+    if model.state_count <= _MOST_STATES_FOR_WIDER_DOMAIN:
         stretch *= effort.domain_factor
     extent = np.vstack([stretch * quadratic_extent, _DOMAIN_OVER_TARGETS * np.abs(problem.targets)]).max(axis=0)
     return domain_within(model, extent)
@@ -101,7 +101,7 @@ class NetworkTraining:
     def __init__(
         self, problem: NetworkProblem, effort: Effort, rng: np.random.Generator, start: Certificate | None = None
     ) -> None:
-        self._states = problem.model.states
+        self._states = problem.model.state_count
         design = _DESIGNS[self._states]
         # In the coordinates y, with x = basis·y, the quadratic's region is the unit ball.
         self._basis = np.linalg.cholesky(np.linalg.inv(problem.quadratic))

@@ -53,7 +53,7 @@ class TrainingSet:
     def __init__(self, space: SampleSpace, count: int, rng: np.random.Generator) -> None:
         self._space = space
         self._rng = rng
-        ball_points = _points_in_unit_ball(count, space.model.states, rng)
+        ball_points = _points_in_unit_ball(count, space.model.state_count, rng)
         self.maker = SampleMaker(space, ball_points)
 
         states = space.states_inside_domain(ball_points)
@@ -68,7 +68,7 @@ class TrainingSet:
 
     def _propose_moves(self, samples: Samples) -> Samples:
         """A new position for each sample: usually a step away, and sometimes anywhere in the domain."""
-        spread = _STEP_LENGTH / self._space.model.states**0.5
+        spread = _STEP_LENGTH / self._space.model.state_count**0.5
         states = self._space.states_near(samples.points, spread, self._rng)
         jumps = self._rng.random(samples.size) < _JUMP_SHARE
         states[jumps] = self._space.uniform_states(int(np.count_nonzero(jumps)), self._rng)

@@ -62,7 +62,7 @@ class CoreSplit(NamedTuple):
 
 def _rest_states(field: VectorField, critical: Ints) -> Ints:
     """The positions of y among the states."""
-    return np.setdiff1d(np.arange(field.states), critical)
+    return np.setdiff1d(np.arange(field.state_count), critical)
 
 
 def forcing(field: VectorField, critical: Ints) -> Interval:
@@ -71,8 +71,8 @@ def forcing(field: VectorField, critical: Ints) -> Interval:
     is_first, is_second = (field.angle_states == critical[0]).T
     sign = np.select([is_first, is_second], [1.0, -1.0], default=0.0)[:, None]
     first_column = np.zeros_like(field.rate_rows)
-    of_sine = (field.sine_gain * sign).summed_into_matrix(field.rate_rows, first_column, field.states)
-    of_cosine = (field.cosine_gain * np.abs(sign)).summed_into_matrix(field.rate_rows, first_column, field.states)
+    of_sine = (field.sine_gain * sign).summed_into_matrix(field.rate_rows, first_column, field.state_count)
+    of_cosine = (field.cosine_gain * np.abs(sign)).summed_into_matrix(field.rate_rows, first_column, field.state_count)
     return Interval.concatenate([field.linear[:, critical], of_sine[:, :1], of_cosine[:, :1]], axis=1)
 
 
@@ -105,7 +105,7 @@ def _quadratic_form(field: VectorField, rest: RestQuadratic, terms: InequalityTe
     # Each of these matrices maps the variables to the vector that it is named after.
     identity = np.eye(rest_size + 2 * critical_size + 2)
     y, gradient, phi = np.split(identity, [rest_size, rest_size + critical_size])
-    p_of_rest = np.zeros((field.states, len(identity)))  # (Py, 0)
+    p_of_rest = np.zeros((field.state_count, len(identity)))  # (Py, 0)
     p_of_rest[rest_states, :rest_size] = rest.quadratic
     p = p_of_rest.copy()
     p[rest.critical] = gradient / 2

@@ -85,15 +85,17 @@ def problem_of(field: VectorField, claim: Claim) -> BoxProblem | Outcome:
     """Prepare a claim for the kernels. It is undecided if it does not fit their arrays, or might overflow in them."""
     function = claim.function
     midpoints = midpoints_of(field)
-    schur_factor = np.zeros((0, 2 * field.states + 2)) if claim.schur_factor is None else claim.schur_factor
+    schur_factor = np.zeros((0, 2 * field.state_count + 2)) if claim.schur_factor is None else claim.schur_factor
     domain_extent = np.maximum(-claim.lower, claim.upper)
     padding = box_padding(domain_extent)
     extent = domain_extent + _PADDINGS_BEYOND_DOMAIN * padding
 
     inputs = (function.quadratic, function.linear, function.weights, function.output, claim.core_matrix, schur_factor)
     numbers_fit = fit_for_kernels(midpoints, *inputs) and largest_argument(function, extent) < LARGEST_ARGUMENT / 2
-    sizes_fit = field.states <= MAX_STATES and len(field.angle_states) <= MAX_COUPLINGS and function.units <= _MAX_UNITS
-    if not (numbers_fit and sizes_fit and len(schur_factor) <= 2 * field.states + 2):
+    sizes_fit = (
+        field.state_count <= MAX_STATES and len(field.angle_states) <= MAX_COUPLINGS and function.units <= _MAX_UNITS
+    )
+    if not (numbers_fit and sizes_fit and len(schur_factor) <= 2 * field.state_count + 2):
         return _TOO_LARGE
 
     constant = -(enclose_functions(Interval.of(function.bias)).tanh @ function.output)

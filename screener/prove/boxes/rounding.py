@@ -115,7 +115,7 @@ def roundings_per_term(field: VectorField, function: Lyapunov) -> int:
     return (
         _ROUNDINGS_PER_UNIT * function.units
         + _ROUNDINGS_PER_COUPLING * len(field.angle_states)
-        + _ROUNDINGS_PER_PAIR_OF_STATES * field.states**2
+        + _ROUNDINGS_PER_PAIR_OF_STATES * field.state_count**2
         + _OTHER_ROUNDINGS
     )
 
@@ -124,7 +124,7 @@ def relative_error(field: VectorField, function: Lyapunov, extent: Floats) -> fl
     """2(K·u + N·η): the error of a computed bound, as a share of its majorant."""
     argument = largest_argument(function, extent)
     # An argument is a sum of n + 1 terms, each multiplied and added. No function here has a slope above 1.
-    error_in_argument = 2 * (field.states + 1) * UNIT_ROUNDOFF * argument
+    error_in_argument = 2 * (field.state_count + 1) * UNIT_ROUNDOFF * argument
     error_in_function_value = error_at(argument) + error_in_argument  # η
     from_roundings = roundings_per_term(field, function) * UNIT_ROUNDOFF
     return _HIGHER_ORDERS * (from_roundings + _FUNCTION_VALUES_PER_TERM * error_in_function_value)

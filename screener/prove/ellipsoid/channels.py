@@ -62,18 +62,18 @@ class _Group(NamedTuple):
 def _angle_channels(field: VectorField, couplings: Ints, gain: Interval) -> _Group:
     """The sine or the cosine channels of these couplings, whose input is z."""
     plus, minus = field.angle_states[couplings].T
-    no_partners = np.full(len(couplings), field.states)
+    no_partners = np.full(len(couplings), field.state_count)
     return _Group(plus, minus, field.rate_rows[couplings], gain[couplings], no_partners)
 
 
 def _magnitude_channels(field: VectorField, couplings: Ints) -> _Group:
     """A channel for each end of these couplings that has a magnitude as a state. Its input is α times the nominal."""
-    position, end = np.nonzero(field.voltage_states[couplings] < field.states)
+    position, end = np.nonzero(field.voltage_states[couplings] < field.state_count)
     coupling = couplings[position]
     voltage = field.voltage_states[coupling, end]
     return _Group(
         plus=voltage,
-        minus=np.full(len(voltage), field.states),
+        minus=np.full(len(voltage), field.state_count),
         rows=field.rate_rows[coupling],
         column=field.cosine_gain[coupling] / field.nominal[voltage, None],
         partners=field.voltage_states[coupling, 1 - end],
@@ -82,7 +82,7 @@ def _magnitude_channels(field: VectorField, couplings: Ints) -> _Group:
 
 def _critical_channels(field: VectorField, couplings: Ints, critical_angle: int) -> _Group:
     """The channels of the critical angle's couplings: one for each coupling, input and rate, in that order."""
-    no_state = field.states
+    no_state = field.state_count
     first_angle, second_angle = field.angle_states[couplings].T
     other_angle = np.where(first_angle == critical_angle, second_angle, first_angle)
     first_voltage, second_voltage = field.voltage_states[couplings].T

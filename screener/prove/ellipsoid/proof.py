@@ -50,11 +50,11 @@ class InequalityTerms(NamedTuple):
 def reach_on(field: VectorField, channels: Channels, ellipsoid: Ellipsoid, definiteness: Definiteness) -> Reach:
     """Bound the magnitudes and angle differences on the ellipsoid, by (cᵀx)² ≤ d·cᵀP⁻¹c."""
     # Rows of zeros stand for the states outside the ellipsoid, and for index n, a state that does not exist.
-    transform = np.zeros((field.states + 1, len(ellipsoid.states)))
+    transform = np.zeros((field.state_count + 1, len(ellipsoid.states)))
     transform[ellipsoid.states] = definiteness.transform
     shape = definiteness._replace(transform=transform).ellipsoid_shape(ellipsoid.level)  # ⪰ d·P⁻¹
 
-    state_reach = upper_root(shape[np.diag_indices(field.states + 1)])
+    state_reach = upper_root(shape[np.diag_indices(field.state_count + 1)])
     relative_reach = (Interval.of(state_reach) / field.nominal).upper
     voltage_swing = np.where(np.append(field.is_voltage, False), relative_reach, 0.0)
 
@@ -68,7 +68,7 @@ def sum_channels(field: VectorField, channels: Channels, multipliers: Floats, sl
 
     The arrays below have the axes (channel, entry of the left vector, entry of the right vector).
     """
-    n = field.states
+    n = field.state_count
     input_states = np.column_stack([channels.plus, channels.minus])
     input_signs = np.array([1.0, -1.0])  # the entries of c at those two states
     left_rows = channels.rows[:, :, None]
@@ -107,7 +107,7 @@ def terms_on_ellipsoid(
 def prove_ellipsoid(field: VectorField, certificate: SectorCertificate) -> Outcome:
     """Prove that every state with xᵀPx ≤ d*·HEADROOM converges to the equilibrium, with its magnitudes positive."""
     matrix = certificate.function.quadratic
-    ellipsoid = Ellipsoid(np.arange(field.states), matrix, proof_level(certificate.d_star))
+    ellipsoid = Ellipsoid(np.arange(field.state_count), matrix, proof_level(certificate.d_star))
     terms = terms_on_ellipsoid(field, channels_of(field), certificate.multipliers, ellipsoid)
     if isinstance(terms, Outcome):
         return terms

@@ -41,7 +41,7 @@ class NaturalScale(NamedTuple):
 def natural_scale(field: VectorField) -> NaturalScale:
     """Estimate how fast each state can change, from its damping and the strength of its couplings."""
     amplitudes = midpoints.midpoints_of(field).amplitude
-    stiffness = np.bincount(field.rate_rows.ravel(), amplitudes.ravel(), field.states + 1)[:-1]
+    stiffness = np.bincount(field.rate_rows.ravel(), amplitudes.ravel(), field.state_count + 1)[:-1]
     damping = np.abs(np.diag(field.linear.midpoint))
     # An ω and its angle swing at the root of their stiffness. Any other state relaxes at its stiffness itself.
     rates = np.where(field.is_omega, np.sqrt(stiffness), stiffness) + damping + _LEAST_RATE
@@ -54,7 +54,7 @@ def flow_problem(field: VectorField) -> FlowProblem | None:
     # A magnitude stays within its nominal value of the equilibrium, and so stays positive.
     extent = np.where(field.is_voltage, field.nominal[:-1], FARTHEST_ANGLE_RAD / scale.factors)
     field_midpoints = midpoints.midpoints_of(field)
-    if max(field.states, field.terminals) > MAX_STATES or not midpoints.fit_for_kernels(field_midpoints, extent):
+    if max(field.state_count, field.terminals) > MAX_STATES or not midpoints.fit_for_kernels(field_midpoints, extent):
         return None
     # f(m) + J(x − m) has terms in m, which is within the extent, and in x − m, which is within twice that.
     majorant = midpoints.rate_majorant(field, 3 * extent)

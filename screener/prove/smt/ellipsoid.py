@@ -51,7 +51,7 @@ def _near_origin(model: Model, certificate: SectorCertificate, inner: Floats) ->
 
     The variables are s over `inner`, then r, then σ and γ of each pair.
     """
-    n = model.states
+    n = model.state_count
     all_pairs = itertools.combinations(range(len(model.admittance)), 2)
     pairs = [(k, j) for k, j in all_pairs if k < len(model.microgrids)]
     variables = unknowns(n + 1 + 2 * len(pairs))
@@ -112,11 +112,11 @@ def ellipsoid_queries(model: Model, certificate: SectorCertificate) -> list[Quer
     nonlinear_reach = np.select([quantity == ANGLE, quantity == VOLTAGE], [extent, extent / nominal_pu], default=0.0)
     inner = extent * _INNER_REACH / max(nonlinear_reach.max(), 2 * _INNER_REACH)
 
-    x = unknowns(model.states)
+    x = unknowns(model.state_count)
     in_ellipsoid = below_level(certificate, x)
     rate = formulas.rate_of_value(model, certificate.function, x)
     not_falling = _outside_inner_box(Query("decrease", (in_ellipsoid, rate), -extent, extent), inner)
-    leaves_box = Query("face", (in_ellipsoid,), -extent, extent, relaxed=True).on_faces(model.states)
+    leaves_box = Query("face", (in_ellipsoid,), -extent, extent, relaxed=True).on_faces(model.state_count)
     # The queries that can refute come first, because the first that fails stops the rest.
     return not_falling + leaves_box + _near_origin(model, certificate, inner)
 

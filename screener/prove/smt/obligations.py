@@ -31,14 +31,14 @@ class Obligations(NamedTuple):
 
 def _level_set_queries(model: Model, certificate: BoxCertificate) -> list[Query]:
     """Below the level and outside the core, there must be no point with V̇ ≥ 0, and no point on the domain's faces."""
-    x = unknowns(model.states)
+    x = unknowns(model.state_count)
     core = certificate.core
     below = below_level(certificate, x)
     outside_core = formulas.quadratic_form(core.function.quadratic, x) - core.d_star
     rate = formulas.rate_of_value(model, certificate.function, x)
     not_falling = Query("decrease", (below, outside_core, rate), certificate.lower, certificate.upper)
     on_boundary = Query("face", (below, outside_core), certificate.lower, certificate.upper)
-    return [not_falling, *on_boundary.on_faces(model.states)]
+    return [not_falling, *on_boundary.on_faces(model.state_count)]
 
 
 def _critical_queries(model: Model, certificate: CriticalCertificate) -> list[Query]:
@@ -50,7 +50,7 @@ def _critical_queries(model: Model, certificate: CriticalCertificate) -> list[Qu
         # An exported proof must fail too. So it gets a query that always has a solution: 1 + x ≥ 0 on [0, 1].
         return [Query("elimination", (Term.of(1.0) + c[0],), np.zeros(1), np.ones(1), relaxed=True)]
 
-    x = [ZERO] * model.states  # the whole state, with the other microgrids at rest
+    x = [ZERO] * model.state_count  # the whole state, with the other microgrids at rest
     for state, unknown in zip(critical, c, strict=True):
         x[state] = unknown
     whole_gradient = formulas.gradient(certificate.function, x)
@@ -78,7 +78,7 @@ def obligations_of(model: Model, certificate: Certificate) -> Obligations:
     if isinstance(certificate, BoxCertificate):
         return Obligations(_level_set_queries(model, certificate))
     if isinstance(certificate, SectorCertificate):
-        if model.states <= _MAX_ELLIPSOID_STATES:
+        if model.state_count <= _MAX_ELLIPSOID_STATES:
             return Obligations(ellipsoid_queries(model, certificate))
         unchecked = "the matrix inequality; dReal checks only the sectors' slopes"
         return Obligations(slope_queries(model, certificate), unchecked)

@@ -55,7 +55,7 @@ def _region_url(plane: Plane) -> str:
 
 def _response_picture(island: Island) -> ResponsePicture | None:
     """Simulate the island from its post-event state, and draw that. Return None if the simulation breaks down."""
-    start = island.model.measurement(island.event_state)
+    start = island.model.measurement_at(island.event_state)
     with canvas(_WIDTH_IN, _HEIGHT_IN) as figure:
         try:
             frame = response([island], [start])

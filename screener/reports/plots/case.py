@@ -67,9 +67,11 @@ def _drawable_island(stored: StoredIsland) -> Island | None:
     state = stored.initial_state
     if model is None or state is None or model_flaw(model):
         return None
-    if state.shape != (model.states,) or not np.isfinite(state).all():
+    if state.shape != (model.state_count,) or not np.isfinite(state).all():
         return None
-    usable = [certificate for certificate in stored.certificates if not certificate_flaw(certificate, model.states)]
+    usable = [
+        certificate for certificate in stored.certificates if not certificate_flaw(certificate, model.state_count)
+    ]
     return Island(model, state, tuple(usable))
 
 
@@ -126,7 +128,7 @@ class ContingencyToPlot:
         locations = [self.find_state(name) for name in names]
         island = locations[0].island
         has_repeats = len(set(locations)) != len(locations)
-        if has_repeats or len(locations) != min(2, island.model.states):
+        if has_repeats or len(locations) != min(2, island.model.state_count):
             raise InputError(f"give two different states, not {', '.join(names)}")
         if locations[-1].island is not island:
             raise InputError(f"{' and '.join(names)} lie in different islands of {self.row.id}, which share no region")

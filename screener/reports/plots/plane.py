@@ -56,7 +56,7 @@ def _most_disturbed_states(island: Island) -> tuple[int, ...]:
 
     microgrid = layout.owner[ranking[0]]
     angle_and_omega = layout.index[[ANGLE, OMEGA], microgrid].tolist()  # n stands for a state that does not exist
-    has_both = max(angle_and_omega) < island.model.states
+    has_both = max(angle_and_omega) < island.model.state_count
     if has_both and ranking[0] in angle_and_omega:
         return tuple(sorted(angle_and_omega))
     return tuple(sorted(ranking[:2]))
@@ -165,7 +165,7 @@ class Plane:
 
     def _describe_slice(self) -> str:
         """Return a sentence on what the axes show, and on the states that are not plotted."""
-        state_count = self.island.model.states
+        state_count = self.island.model.state_count
         if state_count == len(self.axes):
             return "Deviations from the new equilibrium."
         is_tilted = np.count_nonzero(self.basis) > 2

@@ -85,7 +85,7 @@ def starting_measurements(
         island, state_index = case.find_state(name)
         start_states[island][state_index] = _finite_number(name, value)
 
-    measurements = {island: island.model.measurement(start_states[island]) for island in case.islands}
+    measurements = {island: island.model.measurement_at(start_states[island]) for island in case.islands}
     for name, value in state.items():
         island, position = _find_measurement(case, name)
         measurements[island][position] = _finite_number(name, value)

@@ -47,7 +47,7 @@ def _goal_ellipsoid(island: Island) -> Floats:
         first = island.certificates[0]
         return first.function.quadratic / first.d_star
     model = island.model
-    lyapunov_matrix: Floats = solve_continuous_lyapunov(jacobian(model).T, -np.eye(model.states))
+    lyapunov_matrix: Floats = solve_continuous_lyapunov(jacobian(model).T, -np.eye(model.state_count))
     smallest_eigenvalue = np.linalg.eigvalsh(lyapunov_matrix)[0]
     return np.asarray(lyapunov_matrix / (1e-4 * smallest_eigenvalue))
 
@@ -65,7 +65,7 @@ def _choose_simulator(island: Island, largest_state: Floats) -> _Simulator:
     lower = np.where(quantity == VOLTAGE, collapsed_voltage_pu, -upper)
     basin = Basin(model, _goal_ellipsoid(island), lower, upper, fineness=2)
     if basin.outlasts_slowest_mode:
-        return _Simulator(returns=basin.returns, is_fast=model.states < _SLOW_FROM_STATES)
+        return _Simulator(returns=basin.returns, is_fast=model.state_count < _SLOW_FROM_STATES)
 
     # The model is too stiff for `Basin`'s fixed steps, so each state goes to the adaptive integrator.
     def returns(states: Floats) -> Bools:
@@ -93,7 +93,7 @@ def simulated_region(plane: Plane) -> Bools:
 
     The grid is `plane.points(len(result))`. It is finer for an island that is fast to simulate.
     """
-    corner_states = plane.states_at(plane.points(2)).reshape(-1, plane.island.model.states)
+    corner_states = plane.states_at(plane.points(2)).reshape(-1, plane.island.model.state_count)
     simulator = _choose_simulator(plane.island, largest_state=np.abs(corner_states).max(axis=0))
 
     grid = plane.points(_COARSE_POINTS)

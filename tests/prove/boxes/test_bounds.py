@@ -138,7 +138,7 @@ def test_the_cores_upper_bound_is_attained_at_a_corner():
 def test_the_compiled_kernel_encloses_the_papers_values_and_agrees_with_its_source(kind):
     rng = np.random.default_rng(6)
     model = random_model(kind, rng)
-    n = model.states
+    n = model.state_count
     function = Lyapunov.of_network(*(rng.normal(size=shape) for shape in ((n, n), n, (4, n), 4, 4)))
     problem = box_problem(field_of(model), function)
     centres = rng.uniform(-2, 2, (n, WIDTH))

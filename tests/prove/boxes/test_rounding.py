@@ -109,9 +109,9 @@ def assert_allowances_cover(field, function, centre, radius, schur_factor=None):
     """Returns the share of each allowance that the counted majorant needs."""
     extent = float(np.max(np.abs(centre) + radius))
     problem = box_problem(field, function, extent, schur_factor=schur_factor)
-    share = relative_error(field, function, np.full(field.states, extent))
+    share = relative_error(field, function, np.full(field.state_count, extent))
     argument = max([2 * extent, *(np.abs(function.bias) + extent * np.abs(function.weights).sum(axis=1))])
-    error_of_a_function_value = (128 + 4 * argument + 2 * (field.states + 1) * argument) * U
+    error_of_a_function_value = (128 + 4 * argument + 2 * (field.state_count + 1) * argument) * U
     needed = []
     for bound, allowance in counted_bounds(problem, function, centre, radius):
         assert bound.roundings <= roundings_per_term(field, function)
@@ -159,7 +159,7 @@ def test_the_allowances_grow_with_a_large_box(radius):
 def test_the_count_of_roundings_covers_many_couplings_and_many_units(kind, units):
     rng = np.random.default_rng(0)
     field = field_of(random_model(kind, rng))
-    n = field.states
+    n = field.state_count
     function = Lyapunov.of_network(*(rng.normal(size=shape) for shape in ((n, n), n, (units, n), units, units)))
     assert_allowances_cover(field, function, np.full(n, 0.3), np.full(n, 0.01), rng.normal(size=(2, 2 * n + 2)))
 

@@ -130,7 +130,7 @@ def test_the_models_hold_on_islands_of_every_kind(kind, size):
     """On the smallest boxes the remainders are of third order, so a wrong coefficient of a lower order shows."""
     rng = np.random.default_rng(1)
     field = field_of(random_model(kind, rng))
-    n = field.states
+    n = field.state_count
     function = Lyapunov.of_network(*(rng.normal(size=shape) for shape in ((n, n), n, (3, n), 3, 3)))
     schur_factor = rng.normal(size=(2, 2 * n + 2)) if kind.grid else None
     case = Case(field, function, rng.uniform(-2, 2, n), size * rng.uniform(0.3, 1, n), schur_factor)

@@ -29,7 +29,7 @@ def test_the_channels_reproduce_the_papers_rates(kind):
     model = random_model(kind, rng)
     field = field_of(model)
     channels = channels_of(field)
-    state = rng.normal(0, 0.5, model.states)
+    state = rng.normal(0, 0.5, model.state_count)
     x = np.append(precise(state), 0)
     outputs = (true_slopes(field, channels, state) * (x[channels.plus] - x[channels.minus]))[:, None]
     total = np.append(field.linear.midpoint @ x[:-1], 0)

@@ -91,7 +91,7 @@ def test_the_sums_over_the_channels_enclose_the_dense_ones(kind):
     channels = channels_of(field)
     channels = replace(channels, column=Interval.of(channels.column.midpoint))
     centres, radii, multipliers = rng.uniform(0.1, 2, (3, len(channels.plus)))
-    unit = precise(np.eye(field.states + 1)[:, :-1])
+    unit = precise(np.eye(field.state_count + 1)[:, :-1])
     nominal = precise(field.linear.midpoint)
     inputs = outputs = 0
     for k in range(len(channels.plus)):

@@ -203,7 +203,7 @@ def test_rounding_in_moving_a_flat_ellipsoid_is_covered():
 def test_the_compiled_enclosure_holds_tightly_integrated_states(kind):
     rng = np.random.default_rng(2)
     model = random_model(kind, rng)
-    n = model.states
+    n = model.state_count
     field = field_of(model)
     root = rng.normal(size=(n, n)) * 0.03 / n**0.5
     start = rng.normal(size=n) * np.where(field.is_voltage, 0.1, 0.7)

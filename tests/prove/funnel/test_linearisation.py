@@ -22,10 +22,10 @@ FIELD = small_field(np.zeros((4, 4)), Coupling(0, 2.0, 0.0, (0, 1), (2, 3)), nom
 def test_the_value_and_the_jacobian_are_the_papers(kind):
     rng = np.random.default_rng(1)
     model = random_model(kind, rng)
-    point = rng.normal(0, 0.5, model.states)
+    point = rng.normal(0, 0.5, model.state_count)
     found = interpreted(linearise)(midpoints_of(field_of(model)), np.append(point, 0))
     value = np.array(paper_rates(model, point, exact=True))
-    moved = [paper_rates(model, precise(point) + 1e-20 * unit, exact=True) for unit in np.eye(model.states)]
+    moved = [paper_rates(model, precise(point) + 1e-20 * unit, exact=True) for unit in np.eye(model.state_count)]
     jacobian = ((np.array(moved) - value) / 1e-20).T.astype(float)
     np.testing.assert_allclose(found.value, np.append(value.astype(float), 0), atol=1e-13)
     np.testing.assert_allclose(found.jacobian, np.pad(jacobian, (0, 1)), atol=1e-13)

@@ -124,7 +124,7 @@ def test_a_box_that_times_out_is_split_and_the_limit_holds(dreal, table_of):
 
 def box_piece(island, certificate):
     problem = box_problem(field_of(island.model), certificate)
-    return BoxPiece(problem, proof_level(certificate.d_star), whole_domain(island.model.states), budget=70_000)
+    return BoxPiece(problem, proof_level(certificate.d_star), whole_domain(island.model.state_count), budget=70_000)
 
 
 def test_the_builtin_prover_splits_too_and_redoes_a_lost_box(table_of):

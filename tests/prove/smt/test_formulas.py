@@ -19,7 +19,7 @@ def precisely(term, point):
 def test_terms_are_exact(kind):
     rng = np.random.default_rng(1)
     model = random_model(kind, rng)
-    n = model.states
+    n = model.state_count
     state = rng.normal(0, 0.5, n)
     function = Lyapunov.of_network(*(rng.normal(size=shape) for shape in ((n, n), n, (3, n), 3, 3)))
     x = unknowns(n)

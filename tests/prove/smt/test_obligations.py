@@ -102,7 +102,7 @@ def test_an_ellipsoids_queries_leave_no_gap(kind):
     """With a quadratic that is no Lyapunov function, each rising point must fall in a query that it satisfies."""
     rng = np.random.default_rng(2)
     model = random_model(kind, rng)
-    n = model.states
+    n = model.state_count
     extent = np.full(n, 0.5)
     root = rng.normal(size=(n, n))
     function = Lyapunov.of_quadratic(root @ root.T + 0.01 * np.eye(n))
