@@ -4,7 +4,8 @@ Tables of microgrids, of measurements and of bus coordinates all go through `rea
 header line, and passes over titles, comments and rows of units. The cells stay text. The caller picks its columns, asks
 the `Sheet` which decimal mark they use, and converts each cell with `Sheet.number`.
 
-Whatever could be read in two ways is refused, with an `InputError` that names the file and the line.
+A comma that could mark either decimals or thousands is refused, with an `InputError` that names the file and the line.
+A point always marks decimals. Rows of units are compared with the headings only if the caller uses `Sheet.check_units`.
 """
 
 import csv
@@ -126,7 +127,8 @@ def read_sheet(path: Path, content: bytes, is_heading: Callable[[str], bool], ex
     if found is None:
         raise InputError(f"{path}: has no header line with a column such as {example}")
 
-    # A header without its delimiter has a single column. A comma there is a decimal mark, and must not split it.
+    # A header without a delimiter means a single column. A comma in its cells is a decimal mark, so ";" is used, which
+    # leaves them whole.
     delimiter = found.delimiter if found.has_delimiter else ";"
     header_row, *body = (row for row in _split_rows(text, delimiter, path) if row.line >= found.line)
     return _sheet_from_rows(path, header_row.cells, body, delimiter)

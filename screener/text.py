@@ -81,6 +81,7 @@ def _detect_encoding(content: bytes) -> str:
 
     # UTF-16 stores an ASCII character as two bytes, one of which is zero: the second, if it is little-endian.
     sample = content[:_SAMPLE_BYTES]
+    # So about half the bytes of such text are zero. More than a third is taken as enough, to allow for other letters.
     if len(sample) < 4 or sample.count(0) <= len(sample) // 3:
         return "utf-8"
     zeros_in_first_place = sample[::2].count(0)

@@ -34,12 +34,13 @@ class Line(NamedTuple):
     closed: bool  # whether it is closed before any event; an open line is a tie
     shunts_pu: tuple[complex, complex] = (0j, 0j)  # the shunt admittances at the start and at the end
     ratio: complex = 1  # the off-nominal turns ratio; its angle is the phase shift
-    charged_from: str = ""  # the bus at which an open line stays connected, if any
+    charged_from: str = ""  # the bus at which an open line stays connected; empty if there is none
     is_switch: bool = False  # whether the file marks it as a switch, or as having one
 
     def _admittance_matrix(self) -> Complexes:
         """Return the (2, 2) matrix that gives the currents into the start and the end from their voltages."""
-        # An admittance above `STIFFEST_PU` would make the network's matrix ill conditioned.
+        # An admittance above `STIFFEST_PU` would make the network's matrix ill conditioned. So a smaller impedance than
+        # 1 / `STIFFEST_PU`, or none, is replaced by a reactance of that size.
         is_below_limit = abs(self.impedance_pu) * STIFFEST_PU > 1
         series_pu = 1 / self.impedance_pu if is_below_limit else -1j * STIFFEST_PU
         pi_section = np.diag(self.shunts_pu) + series_pu * np.array([[1, -1], [-1, 1]])

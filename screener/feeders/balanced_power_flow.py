@@ -23,7 +23,7 @@ from screener.grid.topology import Wiring
 _MAX_ITERATIONS = 500  # of the loads' admittances
 _COLLAPSED_VOLTAGE_PU = 0.05  # a load's voltage this low means that the iteration has diverged
 _RELATIVE_TOLERANCE = 1e-11  # on the change of each load's admittance in one iteration
-_ROUNDING_ERROR = 1e-15  # in the voltages, for each per unit of the largest branch admittance
+_ROUNDING_ERROR = 1e-15  # times the largest branch admittance in pu, this estimates the voltages' rounding error
 
 
 def bus_port(network: Network, bus: str) -> Port:
@@ -57,7 +57,7 @@ def _iterate_loads(network: Network, microgrids: Sequence[Microgrid], demand_pu:
     for _ in range(_MAX_ITERATIONS):
         point = OperatingPoint.of(network, microgrids)
         loads = network.loads
-        voltage_pu = np.abs(point.voltages_pu[loads.nodes[:, 0]])
+        voltage_pu = np.abs(point.voltages_pu[loads.nodes[:, 0]])  # each load lies between this node and ground
         voltage_pu[voltage_pu == 0] = 1.0  # a load without supply keeps its nominal admittance
         if not (voltage_pu > _COLLAPSED_VOLTAGE_PU).all():
             break
@@ -92,6 +92,7 @@ def _loads_with_reactive_sources(point: OperatingPoint, first_source: int) -> Lo
     terminals = slice(first_source, len(point.microgrids))
     sources = point.microgrids[terminals]
     nodes = [point.network.buses.index(source.bus) for source in sources]
+    # Microgrid k is terminal k. A source that injects S acts like a load of −S, whose admittance is −conj(S) / |V|².
     admittance = -point.power_pu[terminals].conj() / point.flow.voltage_pu[terminals] ** 2
     loads = point.network.loads
     return Loads(
@@ -113,7 +114,7 @@ def solve_power_flow(
     for microgrid in microgrids:
         if microgrid.bus in held_voltages_pu and microgrid.coupling_pu == 0:
             raise InputError(f"{microgrid.name!r} and a generator are two ideal sources on bus {microgrid.bus!r}")
-    is_supplied = Wiring(_connect(network, microgrids)).intact.supplied
+    is_supplied = Wiring(_connect(network, microgrids)).intact.supplied  # (nodes,): True where a source reaches
     reactive_sources = []
     for bus, voltage_pu in held_voltages_pu.items():
         if is_supplied[network.buses.index(bus)]:  # the feeder's own generation cannot supply an island

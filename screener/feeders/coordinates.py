@@ -90,6 +90,6 @@ def read_coordinate_table(path: Path) -> Coordinates:
     for line_number, cells in sheet.rows:
         x = sheet.number(line_number, x_column, cells[x_column], decimal_comma=decimal_comma)
         y = sheet.number(line_number, y_column, cells[y_column], decimal_comma=decimal_comma)
-        if math.isfinite(x + y):
+        if math.isfinite(x + y):  # an empty cell gives NaN, and its bus gets no position
             positions[cells[bus_column].lower()] = (x, y)
     return positions

@@ -41,6 +41,7 @@ INTACT = Contingency(id=BASE, kind="base")  # no event: the system as it is
 
 def enumerate_n1(network: Network, microgrids: Sequence[Microgrid]) -> list[Contingency]:
     """List the intact system, then every islanding, branch outage, tie closure and loss of a grid connection."""
+    # A microgrid's `boundary` names the branches that open when it islands.
     islandings = [
         Contingency(
             id=f"islanding:{microgrid.name}", kind="islanding", island=(microgrid.name,), open=microgrid.boundary

@@ -27,6 +27,7 @@ def setpoint_equation(value: float | None, power: float | None) -> TerminalEquat
     """Return the power-flow equation that holds a terminal at a set-point, or None if both arguments are None.
 
     `value` is an angle or a voltage magnitude, and takes precedence. `power` is the P or Q that goes with it.
+    The equation, or *law*, reads `state`·(angle or magnitude) + `power`·(P or Q) = `target`.
     """
     if value is not None:
         return TerminalEquation(target=value, state=1.0)
@@ -60,6 +61,7 @@ def _solve_island(network: Network, island: Island, microgrid_setpoints: Mapping
             "has angle_rad: give one of them angle_rad in place of p_pu"
         )
 
+    # A pre-event set-point gives one value of each pair, so each list gets exactly one law for each terminal.
     active_laws = []
     reactive_laws = []
     for setpoint in setpoints:
@@ -93,7 +95,7 @@ def _initial_guess(admittance: Complexes, setpoints: Sequence[Setpoint]) -> Term
     angle_rad = np.zeros(len(setpoints))
     voltage_pu = np.ones(len(setpoints))
     for index, setpoint in enumerate(setpoints):
-        if setpoint.angle_rad:
+        if setpoint.angle_rad:  # None and 0 both leave the entry at zero
             angle_rad[index] = setpoint.angle_rad
         if setpoint.voltage_pu is not None:
             voltage_pu[index] = setpoint.voltage_pu

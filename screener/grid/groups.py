@@ -40,11 +40,11 @@ class _GridAttachment(NamedTuple):
 def find_groups(
     network: Network, *, terminals: Sequence[int], elements: Sequence[Element], links: ElementEdges, in_service: Bools
 ) -> tuple[Group, ...]:
-    """Return the groups with microgrids, in the order of each one's first, and then one for all that only grids feed.
+    """Return the groups with microgrids, ordered by their first microgrids, then one for all that only grids feed.
 
-    `terminals` are the indices of the sources that are connected. `links` joins the nodes that each of the `elements`
-    couples electrically, and `in_service` marks the elements that count. Nodes that are coupled to no source are in no
-    group.
+    `terminals` are the indices of the sources that are connected. `links.nodes` (pairs, 2) are the pairs of nodes that
+    an element couples electrically, and `links.element` (pairs,) is that element's index in `elements`. The mask
+    `in_service` (elements,) marks those that count. Nodes that are coupled to no source are in no group.
     """
     grids = [index for index in terminals if network.terminals[index].is_grid]
     microgrids = [index for index in terminals if not network.terminals[index].is_grid]
@@ -60,7 +60,7 @@ def find_groups(
     edges = [
         _without_grid_nodes(np.concatenate([links.nodes_in_service(in_service), network.loads.nodes]), is_grid_node)
     ]
-    # An element's links may have joined its other nodes only by way of a grid's node, so these are joined again.
+    # An element's links may have joined its other nodes only by way of a grid's node, so `chain` joins them again.
     edges += [chain(attachment.other_nodes) for attachment in attachments]
     # The phases of a microgrid move together, even if nothing in the network couples them.
     edges += [chain(network.terminals[microgrid].port.nodes) for microgrid in microgrids]
@@ -101,7 +101,8 @@ def _grid_attachments(
     network: Network, elements_at_grid: Sequence[Element], grid_of_node: Ints
 ) -> list[_GridAttachment]:
     """Describe each of these elements, and each load that is connected to a grid's node."""
-    load_nodes = network.loads.nodes
+    load_nodes = network.loads.nodes  # (entries, 2): the two nodes of each phase of each load
+    # GROUND is -1, which as an index reads the last node's entry. The second test discards that.
     load_is_at_grid = ((grid_of_node[load_nodes] != _NO_GRID) & (load_nodes != GROUND)).any(axis=1)
     element_nodes = [element.nodes for element in elements_at_grid]
 

@@ -3,7 +3,7 @@
 `screener.study` reads them from the study file. The feeder readers connect each microgrid to the network, and
 `screener.dynamics` uses its gains in the droop equations below. δ and E are the angle and magnitude of the microgrid's
 source, ω is its offset from nominal frequency, and P and Q are its output. A star marks a set-point, and a prime marks
-a rate of change.
+a rate of change. The star is not a complex conjugate.
 
     angle droop:      m_a δ′ + (δ − δ*) = d_a (P* − P)
     frequency droop:  δ′ = ω,  m_f ω′ + d_f ω = P* − P
@@ -37,9 +37,9 @@ class Microgrid:
     name: str  # as the study spells it
     bus: str  # the name of the bus that it connects to
     frequency_droop: bool  # True for frequency droop, and False for angle droop
-    m_active: float  # the inertia m_f under frequency droop, or the time constant m_a under angle droop
-    d_active: float  # the damping d_f under frequency droop, or the droop gain d_a under angle droop
-    voltage_droop: tuple[float, float] | None  # (m_v, d_v), or None if E stays at its set-point
+    m_active: float  # the inertia m_f (pu·s²/rad) under frequency droop, or the time constant m_a (s) under angle droop
+    d_active: float  # the damping d_f (pu·s/rad) under frequency droop, or the gain d_a (rad/pu) under angle droop
+    voltage_droop: tuple[float, float] | None  # (m_v in s, d_v in pu/pu), or None if E stays at its set-point
     setpoint: Setpoint  # what it holds in the pre-event power flow
     coupling_pu: complex = 0j  # the impedance r + jx between the source and the bus; zero puts it directly on the bus
     rating_pu: float | None = None  # its rated apparent power; without one, its loading is not checked

@@ -19,7 +19,7 @@ from screener.arrays import Bools, Complexes, Floats, Ints
 GROUND = -1  # the node number that stands for earth, whose voltage is zero
 
 # The largest admittance that a series element may have. Feeder files give switches 1e-8 ohms or none at all, which
-# would swamp the matrix. At this value a switch drops 1e-7 pu at rated current, and nine digits are left for the rest.
+# would swamp the matrix. At this value a switch drops 1e-7 pu at 1 pu of current, and nine digits remain for the rest.
 STIFFEST_PU = 1e7
 
 
@@ -36,7 +36,10 @@ class Element:
 
     @classmethod
     def series(cls, start: Ints, end: Ints, admittance: Complexes) -> Self:
-        """Build conductors from the nodes `start` to the nodes `end`, with a series admittance (phases, phases)."""
+        """Build conductors from the nodes `start` to the nodes `end`, with a series admittance (phases, phases).
+
+        If an entry exceeds `STIFFEST_PU`, the whole matrix is scaled down until none does.
+        """
         excess_factor = max(1.0, float(np.abs(admittance).max()) / STIFFEST_PU)
         capped = admittance / excess_factor
         primitive = np.kron([[1, -1], [-1, 1]], capped).astype(complex)
@@ -140,6 +143,7 @@ class Network:
             )
             port = Port(internal_nodes, port.phasors)
         added = Terminal(name=name, bus=bus, port=port, coupling=coupling, phasor=phasor, is_grid=is_grid)
+        # The sort is stable, so the microgrids keep their order, and so do the grids.
         microgrids_first = sorted([*self.terminals, added], key=lambda terminal: terminal.is_grid)
         return replace(network, terminals=tuple(microgrids_first))
 

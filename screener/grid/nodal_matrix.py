@@ -34,6 +34,7 @@ class MatrixChange(NamedTuple):
 
 def nodal_matrix(network: Network, elements: Sequence[Element]) -> sparse.csr_array:
     """Return Y (nodes, nodes) for the given elements together with all the network's loads."""
+    # A load is an admittance y between two nodes, so its primitive matrix is [[y, −y], [−y, y]].
     load_admittances = network.loads.admittance[:, None, None] * np.array([[1, -1], [-1, 1]])
     batches = [_ElementBatch(network.loads.nodes, load_admittances)]
     for node_count in sorted({len(element.nodes) for element in elements}):
@@ -75,6 +76,7 @@ def factorise(matrix: sparse.csr_array) -> SuperLU:
 def change_from_intact(topology: Topology) -> MatrixChange:
     """Return what the switching that led to this topology adds to the intact network's Y."""
     wiring = topology.wiring
+    # `in_service` is a mask over `wiring.elements`, and `wiring.intact` is the topology before any switching.
     switched = np.flatnonzero(topology.in_service != wiring.intact.in_service)
     elements = [wiring.elements[index] for index in switched]
 
@@ -84,5 +86,5 @@ def change_from_intact(topology: Topology) -> MatrixChange:
     for index, element in zip(switched, elements, strict=True):
         added = element.admittance if topology.in_service[index] else -element.admittance
         positions = np.searchsorted(nodes, element.nodes)
-        np.add.at(change, np.ix_(positions, positions), added)
+        np.add.at(change, np.ix_(positions, positions), added)  # unlike +=, this sums over a node that repeats
     return MatrixChange(nodes=nodes[1:], admittance=change[1:, 1:])

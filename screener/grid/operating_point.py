@@ -39,6 +39,7 @@ class OperatingPoint:
         """
         reduction = Reducer(Wiring(network)).intact
         flow = dispatch(network, reduction.islands, microgrids)
+        # Row k of `power_terms` sums to the power that terminal k injects.
         return cls(
             network=network.with_phasors(flow.phasors),
             microgrids=tuple(microgrids),

@@ -16,8 +16,8 @@ import numpy as np
 
 from screener.arrays import Complexes, Floats
 
-_MAX_ITERATIONS = 80
-_MAX_STEP = 0.4  # rad or pu; short steps keep to the solution nearest the start
+_MAX_ITERATIONS = 80  # more than Newton's method usually needs, because its steps are shortened
+_MAX_STEP = 0.4  # rad or pu; short steps make a jump to a solution far from the start unlikely
 _COLLAPSED_VOLTAGE_PU = 1e-3  # the search is given up once a magnitude falls to this
 _TOLERANCE = 1e-10  # rad, pu or rad/s: the scale of the next two bounds on Newton's step
 _NEGLIGIBLE_STEP = _TOLERANCE * 1e-3  # a step below this means convergence, whatever the mismatch
@@ -62,7 +62,7 @@ def power_derivatives(admittance: Complexes, flow: TerminalVoltages) -> tuple[Co
     terms = power_terms(admittance, flow.phasors)
     injected = np.diag(terms.sum(axis=1))
     by_angle = 1j * (injected - terms)
-    by_magnitude = (injected + terms) / flow.voltage_pu
+    by_magnitude = (injected + terms) / flow.voltage_pu  # divides column i by E_i
     return by_angle, by_magnitude
 
 

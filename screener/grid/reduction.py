@@ -43,7 +43,7 @@ class Island:
     """A part of the network that holds at least one source, and that no other part's microgrids affect.
 
     A stiff grid passes no disturbance on, so one grid can be a terminal of several islands. Its diagonal entry in
-    `admittance` is that of the whole network, and not the share of this island.
+    `admittance` is that of the whole network, so the power computed for a grid need not be what it feeds this island.
     """
 
     terminals: tuple[int, ...]  # indices into the network's terminals, microgrids first
@@ -56,7 +56,7 @@ class Island:
 class Reduction:
     """A whole network, switched or faulted, as its terminals see it."""
 
-    topology: Topology  # what is in service
+    topology: Topology  # what is in service; its `groups` are the sets of sources that affect each other
     admittance: Complexes  # (terminals, terminals): the reduced matrix, with zeros for a disconnected terminal
     transfer: Complexes  # (nodes, terminals): T, with zeros for a node that no source affects
     updated: bool  # True if it came from Woodbury's identity, and False if from a factorisation of its own
@@ -108,6 +108,7 @@ class Reducer:
         """Reduce a switched network with the intact one's factors. Return None if that is slow or inaccurate."""
         intact = self._factorised
         imposed, is_free = _source_conditions(topology)
+        # `change.admittance` (k, k) is what the switching adds to Y, in the rows and columns `change.nodes` (k,).
         change = change_from_intact(topology)
         has_new_free_nodes = (is_free & ~intact.is_free).any()  # the intact factors have no rows for such nodes
         if intact.factors is None or has_new_free_nodes or len(change.nodes) > _MAX_UPDATED_NODES:

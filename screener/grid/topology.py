@@ -34,8 +34,8 @@ class Wiring:
         network: The network before any event.
         elements: Its branches, then the stubs (the charging of branches that are open at one end), the shunts, and the
             sources' coupling impedances.
-        paths: The pairs of nodes between which each element carries supply.
-        links: The pairs of nodes that each element couples electrically.
+        paths: The pairs of nodes between which each element carries supply, each with its element's index.
+        links: The pairs of nodes that each element couples electrically, likewise.
         intact: The topology with nothing switched.
     """
 
@@ -87,7 +87,7 @@ def _disconnects(event: Contingency, terminal: Terminal) -> bool:
 
 
 def _links(element: Element) -> Ints:
-    """Return as few pairs of nodes as join the same nodes that the element's admittance matrix couples."""
+    """Return the fewest pairs of nodes that connect whichever nodes the element's admittance matrix couples."""
     ungrounded = element.nodes != GROUND
     coupled = (element.admittance != 0) & ungrounded & ungrounded[:, None]
     return element.nodes[_spanning_forest(coupled.tobytes(), len(ungrounded))]
@@ -164,10 +164,12 @@ def unsupplied_kw(topology: Topology, islanded: Sequence[Microgrid] = ()) -> flo
     for microgrid in islanded:
         served |= _inside_boundary(topology.wiring, microgrid)
 
-    # A load is lost if any phase that it is connected to is dead. Neutrals and earth need no supply.
-    load_nodes = network.loads.nodes
+    # Each phase of a load is lost if a phase node at either end of it is dead. Neutrals and earth need no supply.
+    load_nodes = network.loads.nodes  # (entries, 2): the two nodes of each phase of each load
+    # GROUND is -1, which as an index reads the last node's entry. The first test discards that.
     on_dead_phase = (load_nodes != GROUND) & network.is_phase[load_nodes] & ~served[load_nodes]
     is_lost = on_dead_phase.any(axis=1)
+    # A negative load generates, so losing it does not offset the load that is lost.
     return float(network.loads.nominal_kw[is_lost].clip(min=0).sum())
 
 

@@ -36,7 +36,8 @@ class BusGraph:
         network: The network that the graph describes.
         load_kw: (buses,): the nominal load at each bus.
         outward_order: The buses that a grid reaches, each after its parent. The root is left out.
-        parent: (buses + 1,): for each of those buses, the next one on the shortest way to the root.
+        parent: (buses + 1,): for each of those buses, the next one on the shortest way to the root. The entries of the
+            root and of buses that no grid reaches are negative.
     """
 
     def __init__(self, network: Network) -> None:
@@ -50,6 +51,7 @@ class BusGraph:
         self.load_kw = _load_by_bus_kw(network)
 
         root = len(network.buses)
+        # `chain` gives the edges from each bus of a list to the next.
         branch_edges = [chain(buses) for buses in self._buses_of_branch.values()]
         root_edges = [chain([root, bus]) for bus in self._grid_buses]
         start, end = np.concatenate([NO_PAIRS, *branch_edges, *root_edges]).T
@@ -81,6 +83,7 @@ class BusGraph:
                 for number in adjoining_zones:
                     boundaries[number].append(name)
 
+        # The zones are numbered from 0, so splitting the sorted buses at these ends gives each zone's buses in turn.
         buses_sorted_by_zone = np.argsort(zone_of_bus, kind="stable")
         zone_ends = np.bincount(zone_of_bus).cumsum()
         zones_with_grid = set(zone_of_bus[self._grid_buses].tolist())

@@ -35,7 +35,8 @@ class BaseCertifier(ABC):
         self._prover = Prover(model)
         self._effort = effort
         self._rng = rng
-        # A certificate that rests on a core comes after that very object, because a table stores the core's position.
+        # A certificate's `core` must be the very object that an earlier entry holds, and not a copy, because the
+        # results table stores a core as its position in this list.
         self.proofs: list[Proved[Certificate]] = []
         self.notes: list[str] = []  # sentences for the island's `detail`
 
@@ -54,7 +55,10 @@ class BaseCertifier(ABC):
         """Find large regions around the equilibrium. `borrowed` holds certificates of a similar island to try."""
 
     def cover_path(self, path: Floats, returning: int) -> None:  # noqa: B027
-        """Try to hold a fault-on trajectory. A method that does not aim at the event does nothing."""
+        """Try to prove regions that hold a fault-on trajectory (k, n). By default, do nothing.
+
+        In simulation, the island returns to its equilibrium from the first `returning` of those states.
+        """
 
     def cover_state(self, state: Floats) -> None:  # noqa: B027
-        """Try to hold the post-event state. A method that does not aim at the event does nothing."""
+        """Try to prove a region that holds the post-event state (n,). By default, do nothing."""

@@ -24,7 +24,7 @@ from screener.screening.ellipsoids import enlarged_candidate, falls_short
 from screener.screening.paper import PaperCertifier
 from screener.study.method import Method
 
-_STRETCHES = (3.0, 9.0, 27.0, 81.0)  # of the first ellipsoid's axes; branch and bound tries them in turn
+_STRETCHES = (3.0, 9.0, 27.0, 81.0)  # factors on the first ellipsoid's axes; branch and bound tries them in turn
 
 
 class QuadraticCertifier(BaseCertifier):
@@ -36,7 +36,7 @@ class QuadraticCertifier(BaseCertifier):
         if core is None:
             return
         self.proofs = [core]
-        if self._model.state_count > self._effort.box_states:
+        if self._model.state_count > self._effort.box_states:  # the most states for branch and bound
             return
         for stretch in _STRETCHES:
             candidate = enlarged_candidate(self._model, core.certificate, stretch)
@@ -44,6 +44,7 @@ class QuadraticCertifier(BaseCertifier):
             if raised is None or raised.certificate.d_star <= self.proofs[-1].certificate.d_star:
                 return
             self.proofs = [core, raised]
+            # A level clearly below the candidate's was not limited by the stretch, so a larger one would not help.
             if falls_short(raised.certificate.d_star, candidate):
                 return
 
@@ -51,6 +52,7 @@ class QuadraticCertifier(BaseCertifier):
         """An ellipsoid of the textbook quadratic that is small enough for the matrix inequality."""
         model = self._model
         matrix = solve_continuous_lyapunov(jacobian(model).T, -np.eye(model.state_count))
+        # `shrunk_to_fit` takes P⁻¹, and scales that ellipsoid to satisfy the inequality. It gives None if no size does.
         shape = np.linalg.inv((matrix + matrix.T) / 2)
         candidate = shrunk_to_fit(model, channel_coefficients(self._prover.field), shape)
         return None if candidate is None else self._prover.prove(candidate)

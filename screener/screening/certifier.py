@@ -4,6 +4,10 @@ Around the equilibrium it proves an ellipsoid, the *core*. With few states, it t
 branch and bound, and grows a network beyond it. For states that the event leads to and that are still outside, it aims
 another ellipsoid at them, then a network, and last *funnels*: small ellipsoids that flow into the core. A certificate
 is kept only if the prover has accepted it and it holds more than those before it.
+
+A region *holds* the states that lie in it. *Targets* are states that the learner is asked to bring into a region.
+The effort's `box_states` and `network_states` are the most states for branch and bound, and for a network on all of
+them. Its `boxes` is the budget of one proof, and its `seeds` is the number of random starts that a network gets.
 """
 
 from collections.abc import Collection, Sequence
@@ -25,16 +29,16 @@ from screener.screening.ellipsoids import enlarged_candidate, falls_short, first
 from screener.screening.funnels import prove_funnel_at, prove_funnels_along
 from screener.screening.networks import prove_network
 
-# A certificate that is borrowed from a similar island must keep this share of its d*. Otherwise learning pays.
+# A certificate that is borrowed from a similar island must keep this share of its d*. Otherwise a new one is learned.
 _LEAST_BORROWED_SHARE = 0.85
 _BORROWED_ELLIPSOID_SHARES = (1.0, 0.97, 0.92, _LEAST_BORROWED_SHARE)  # are tried in turn
 
 _CORE_STRETCH = 3.0  # branch and bound tries to make the core's axes this many times as long
-_CORE_BOXES_DIVISOR = 4  # it gets the effort's boxes over this
-_LEAST_LEVEL_GAIN = 1.01  # the factor on the core's d* from which the result is kept
+_CORE_BOXES_DIVISOR = 4  # its budget for that is the effort's boxes divided by this
+_LEAST_LEVEL_GAIN = 1.01  # the raised level is kept only if it exceeds the core's d* by this factor
 _LEAST_VOLUME_GAIN = 0.05  # the share of volume that a network must add to the quadratics' to be kept
 
-# Where the targets lie along a fault-on trajectory, as shares of its part from which the island returns.
+# Where the targets lie along a fault-on trajectory, as shares of the stretch from which the island returns.
 _ELLIPSOID_TARGET_SHARES = np.array([0.3, 0.5])
 _NETWORK_TARGET_SHARES = np.linspace(0.3, 0.8, 12)
 
@@ -48,7 +52,7 @@ def _first_ellipsoid(certificates: Sequence[Certificate]) -> SectorCertificate |
 
 def _first_network(certificates: Sequence[Certificate]) -> BoxCertificate | None:
     for certificate in certificates:
-        if isinstance(certificate, BoxCertificate) and certificate.function.units:
+        if isinstance(certificate, BoxCertificate) and certificate.function.units:  # it has hidden units
             return certificate
     return None
 
@@ -59,11 +63,11 @@ class Certifier(BaseCertifier):
     def __init__(self, model: Model, effort: Effort, rng: np.random.Generator) -> None:
         super().__init__(model, effort, rng)
         self._core: Proved[SectorCertificate] | None = None
-        # The P of the largest proved region xᵀPx < 1, if a network on all states could enlarge that region.
+        # The P of the largest proved region xᵀPx < 1, if a network on all states could enlarge it. Otherwise None.
         self._quadratic_to_grow: Floats | None = None
 
     def discard(self, refused: Collection[str]) -> None:
-        """Drop the certificates with these digests, and those that rest on them. Nothing is added without a core."""
+        """Drop the certificates with these digests, and those that rest on them. If the core goes, none are added."""
         super().discard(refused)
         if self._core not in self.proofs:
             self._core = None
@@ -75,7 +79,7 @@ class Certifier(BaseCertifier):
             return
         self.proofs.append(self._core)
         core = self._core.certificate
-        is_nonlinear = len(core.multipliers) > 0
+        is_nonlinear = len(core.multipliers) > 0  # there is a multiplier for each nonlinear term
         if self._model.state_count <= self._effort.box_states and is_nonlinear:
             self._raise_core_level(core)
         if self._quadratic_to_grow is not None:
@@ -85,7 +89,8 @@ class Certifier(BaseCertifier):
     def cover_path(self, path: Floats, returning: int) -> None:
         """Hold as much as possible of a fault-on trajectory (k, n), from its start.
 
-        In simulation, the island returns to its equilibrium from the first `returning` of those states.
+        In simulation, the island returns to its equilibrium from the first `returning` of those states. For an
+        event without a fault, `returning` is 0 and nothing is done.
         """
         if self._core is None or self._holds(path[:returning]):
             return

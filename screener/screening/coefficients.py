@@ -1,8 +1,11 @@
 """Copying the prover's numbers for the learner, so that it optimises exactly the inequality that will be checked.
 
 The prover holds an island's dynamics as a `VectorField` of intervals. The learner gets their midpoints, in the classes
-of `learn.coefficients`, which say what each array means. They are copies, so nothing that the learner does to them can
-change a proof.
+of `learn.coefficients`. They are copies, so nothing that the learner does to them can change a proof.
+
+An ellipsoid's inequality writes the dynamics as ẋ = linear·x + Σ slope·column·(x[plus] − x[minus]), with one term for
+each channel. A channel's `rows` are the states whose rates it enters. The fields that end in `_states` or `_partners`
+hold the positions of the voltage magnitudes on which the slopes depend.
 """
 
 import numpy as np
@@ -18,7 +21,11 @@ from screener.prove.outcome import Outcome
 
 
 def channel_coefficients(field: VectorField, critical_angle: int = NO_CRITICAL_ANGLE) -> ChannelCoefficients:
-    """The numbers in an ellipsoid's matrix inequality. `critical_angle` is the state that it leaves out, if any."""
+    """The numbers in an ellipsoid's matrix inequality.
+
+    `critical_angle` is the position among the states of the critical microgrid's angle, which the inequality then
+    leaves to a network. By default there is none.
+    """
     channels = channels_of(field, critical_angle)
     return ChannelCoefficients(
         linear=np.copy(field.linear.midpoint),
@@ -30,12 +37,16 @@ def channel_coefficients(field: VectorField, critical_angle: int = NO_CRITICAL_A
         magnitude_partners=np.copy(channels.magnitude_partners),
         critical_partners=np.copy(channels.critical_partners),
         is_voltage=np.copy(field.is_voltage),
-        nominal_pu=np.copy(field.nominal[:-1]),
+        nominal_pu=np.copy(field.nominal[:-1]),  # the magnitudes at the equilibrium, without the spare index n
     )
 
 
 def critical_coefficients(field: VectorField, critical_states: Ints) -> CriticalCoefficients:
-    """The numbers for a certificate with a network on these states of one microgrid: its angle, then any ω."""
+    """The numbers for a certificate with a network on these states of one microgrid: its angle, then any ω.
+
+    With c for those states and δ for that angle, `forcing` gives all the rates from (c, sin δ, 1 − cos δ) while the
+    other states are zero.
+    """
     return CriticalCoefficients(
         channels=channel_coefficients(field, critical_angle=int(critical_states[0])),
         forcing=np.copy(forcing(field, critical_states).midpoint),
@@ -45,11 +56,11 @@ def critical_coefficients(field: VectorField, critical_states: Ints) -> Critical
 def schur_factor(field: VectorField, rest: RestQuadratic) -> SchurFactor | None:
     """The prover's bound of what the states under this quadratic can add to V̇. None if it can prove no bound."""
     factor = prove_schur_factor(field, rest)
-    if isinstance(factor, Outcome):
+    if isinstance(factor, Outcome):  # the prover's reason for failing, in place of the matrix
         return None
     return SchurFactor(np.copy(factor))
 
 
 def state_scale(field: VectorField) -> StateScale:
-    """The scale in which the prover measures a set of states while it follows that set's motion."""
+    """The factors (n,) by which a funnel's proof makes states comparable: each ω counts as a swing of angle."""
     return StateScale(np.copy(natural_scale(field).factors))

@@ -79,12 +79,14 @@ def _generator_for(event: Contingency) -> np.random.Generator:
 
 def _add_angle_shift(findings: ContingencyFindings, model: Model, pre_event: Floats) -> None:
     """Note how far an island's angles settle from its pre-event measurement, and name a microgrid that moves far."""
+    # For each state, `layout.quantity` says which quantity it is, and `layout.owner` which microgrid it belongs to.
     angles_only = np.where(model.layout.quantity == ANGLE, 1.0, 0.0)
     shifts_rad = np.abs(model.deviation(pre_event)) * angles_only
     findings.angle_shifts_rad.append(float(shifts_rad.max()))
     if shifts_rad.max() > _NOTABLE_SHIFT_RAD:
         farthest = int(shifts_rad.argmax())
         name = model.microgrids[model.layout.owner[farthest]]
+        # `project` picks the states from a measurement, with angles taken from the reference if the island has one.
         before_rad = model.project(pre_event)[farthest]
         after_rad = model.project(model.equilibrium_measurement)[farthest]
         findings.notes.append(f"{name} moves from {before_rad:.2f} to {after_rad:.2f} rad")
@@ -104,6 +106,7 @@ def _add_microgrid_island(
     study = screening.study
     point = screening.point
     names = tuple(point.microgrids[index].name for index in members)
+    # An empty `Setpoint` changes nothing, and `held_plant` is the island with its pre-event set-points.
     setpoints = [screening.event.setpoints.get(name, Setpoint()) for name in names]
     model = find_equilibrium(names, held_plant(point, island.terminals, island.admittance), setpoints)
     if model is None:
@@ -115,12 +118,13 @@ def _add_microgrid_island(
     findings.steady_states.append(steady)
 
     event_end = screening.event_end
+    # Each row becomes one measurement of the island: all its angles, then all its ω, then all its magnitudes.
     measurements = event_end.measurements[:, :, members].reshape(len(event_end.times_s), -1)
     post_event = PostEventIsland(model, model.deviation(measurements), event_end.actual_row, steady.violations)
     certifier = certifier_for(study.method, model, screening.effort, screening.rng, screening.solver)
     borrowed = screening.borrowed.get(Family.of(point, screening.event, island.terminals), ())
     findings.islands.append(screen_island(post_event, certifier, borrowed, screening.refused))
-    _add_angle_shift(findings, model, pre_event=measurements[0])
+    _add_angle_shift(findings, model, pre_event=measurements[0])  # the first row is at time zero
 
 
 def _screen_islands(screening: _Screening) -> ContingencyFindings:
@@ -128,7 +132,7 @@ def _screen_islands(screening: _Screening) -> ContingencyFindings:
     point = screening.point
     findings = ContingencyFindings()
     for island in point.reducer.reduce(screening.topology).islands:
-        members = [index for index in island.terminals if index < len(point.microgrids)]
+        members = [index for index in island.terminals if index < len(point.microgrids)]  # the others are grids
         if members:
             _add_microgrid_island(findings, screening, island, members)
         else:

@@ -2,7 +2,7 @@
 
 The network goes on the *critical* microgrid, which the event drives farthest, and a quadratic on the *rest* of the
 states. The quadratic is learned first. The prover turns it into a *Schur factor*, a bound of what the rest can add to
-V̇. The network is then trained, in one or two states, to fall by more than that.
+V̇. The network is then trained to fall by more than that, on the critical microgrid's angle and any ω.
 """
 
 from dataclasses import replace

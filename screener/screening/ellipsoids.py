@@ -17,7 +17,7 @@ from screener.prove.prover import Prover
 from screener.screening.coefficients import channel_coefficients
 
 _DOMAIN_OVER_REACH = 1.01  # so that the boundary of the box of states does not touch the enlarged ellipsoid
-_NEARLY_ALL = 0.99  # of a candidate's level
+_NEARLY_ALL = 0.99  # a proof that reaches this share of a candidate's level counts as reaching all of it
 
 
 def first_proved(prover: Prover, candidates: Iterable[Kind]) -> Proved[Kind] | None:
@@ -30,14 +30,19 @@ def first_proved(prover: Prover, candidates: Iterable[Kind]) -> Proved[Kind] | N
 
 
 def prove_best_ellipsoid(prover: Prover, targets: Floats, steps: int) -> Proved[SectorCertificate] | None:
-    """Learn and prove an ellipsoid that is aimed at the states `targets` (k, n) or, if k is 0, has the most volume."""
+    """Learn and prove an ellipsoid that is aimed at the states `targets` (k, n) or, if k is 0, has the most volume.
+
+    `steps` is the optimiser's budget. None is returned if no candidate is proved.
+    """
     candidates = learn_ellipsoids(prover.model, channel_coefficients(prover.field), targets, steps)
     return first_proved(prover, candidates)
 
 
 def enlarged_candidate(model: Model, core: SectorCertificate, stretch: float) -> BoxCertificate:
     """The core's ellipsoid with every axis `stretch` times as long, for branch and bound to prove as far as it can."""
+    # The box reaches equally far on both sides of the equilibrium, but is cut off before a magnitude falls to zero.
     domain = domain_within(model, _DOMAIN_OVER_REACH * stretch * core.upper)
+    # V is quadratic, so stretching the axes multiplies the level by the square of the stretch.
     return BoxCertificate(core.function, stretch**2 * core.d_star, domain.lower, domain.upper, core)
 
 

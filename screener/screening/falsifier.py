@@ -1,7 +1,8 @@
 """The published method's *falsifier*: asking dReal for a state at which a network is not a Lyapunov function.
 
-Huang, Gao and Xie require V > 0 and V̇ < 0 in a ball of radius u, apart from a small hole around the origin. `paper`
-adds each state that dReal finds to the training. Finding none certifies nothing here: only the final proof does.
+Huang, Gao and Xie require V > 0 and V̇ < 0 in a ball of radius u, apart from a small hole around the origin, which is
+the equilibrium. The module `paper` adds each state that dReal finds to the training. Finding none certifies nothing
+here: only the final proof does.
 """
 
 import numpy as np
@@ -27,6 +28,8 @@ def dreal_counterexample(solver: Solver, model: Model, network: PaperNetwork, pa
     squared_radius = total(unknown.squared() for unknown in x)
     outside_hole = squared_radius - paper.inner_radius**2
     inside_ball = paper.u**2 - squared_radius
+    # The paper's V is tanh(inner + at_origin). As tanh keeps signs and rises, V has the sign of its argument, and V̇
+    # has the sign of the rate of `inner`.
     not_positive = ZERO - formulas.value(network.inner, x) - network.at_origin
     not_falling = dot(formulas.gradient(network.inner, x), formulas.rates(model, x))
     for broken_condition in (not_positive, not_falling):

@@ -45,6 +45,7 @@ NOTHING_TO_REUSE: ReusableCertificates = MappingProxyType({})
 def families_of(study: Study, event: Contingency) -> list[Family]:
     """The families of the islands that an event leaves, apart from islands without a microgrid."""
     point = study.points[event.scenario]
+    # Each of the switched network's `groups` holds the terminals of one island.
     families = [Family.of(point, event, group.terminals) for group in point.wiring.switch(event).groups]
     return [family for family in families if family.microgrids]
 
@@ -55,8 +56,11 @@ def families_of_each(study: Study, positions: Sequence[int]) -> list[list[Family
 
 
 def _positions_that_may_be_first(study: Study, wanted_ids: Collection[str]) -> list[int]:
-    """The positions of the intact systems, and of the generated contingencies up to the last that is wanted."""
-    last_wanted = -1
+    """The positions of the intact systems, and of the generated contingencies up to the last that is wanted.
+
+    Each scenario has an intact system. A contingency is generated unless the study file lists it by name.
+    """
+    last_wanted = -1  # before every position
     for position, event in enumerate(study.contingencies):
         if event.id in wanted_ids and event.kind != _LISTED_IN_STUDY:
             last_wanted = position

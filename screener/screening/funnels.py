@@ -21,7 +21,9 @@ def prove_funnel_at(prover: Prover, core: SectorCertificate, state: Floats) -> P
 def prove_funnels_along(
     prover: Prover, core: SectorCertificate, path: Floats, attempts: int
 ) -> list[Proved[FunnelCertificate]]:
-    """Overlapping funnels that cover a path (k, n) from its start, as far as so many attempts at a proof reach."""
+    """Overlapping funnels that cover a path (k, n) from its start, as far as `attempts` proofs can reach."""
+    # The chain offers a funnel around one piece of the path at a time. It offers None once the path has ended, or its
+    # shortest piece has been refused.
     chain = FunnelChain(path, state_scale(prover.field), core)
     funnels = []
     for _ in range(attempts):

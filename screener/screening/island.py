@@ -19,7 +19,7 @@ from screener.results.record import IslandRecord, Verdict
 from screener.screening.base_certifier import BaseCertifier
 from screener.screening.faults import first_failure
 
-# The slowest mode must decay at this share of the fastest one's rate. Below that, rounding decides the sign.
+# The slowest decay rate must exceed this share of the largest |eigenvalue|. Below that, rounding decides its sign.
 _LEAST_DECAY_SHARE = 1e-9
 
 
@@ -95,7 +95,7 @@ def screen_island(
     digests of certificates that dReal did not confirm. They are dropped after each step, so that the next step can
     make up for them.
     """
-    modes = eigenvalues(island.model)
+    modes = eigenvalues(island.model)  # the largest real part first
     slowest_decay_per_s = -modes[0].real
     if not slowest_decay_per_s > _LEAST_DECAY_SHARE * np.abs(modes).max():
         return IslandFindings(_linearly_unstable(island, modes[0]))
@@ -107,6 +107,7 @@ def screen_island(
     certifier.discard(refused)
 
     is_fault = len(island.path) > 1
+    # The first row from which the simulation does not return is also the number of rows before it.
     simulated_rows = first_failure(len(island.path), returns_from) if is_fault else 0
     certifier.cover_path(island.path, simulated_rows)
     certifier.discard(refused)

@@ -28,7 +28,8 @@ def train_and_prove(
 ) -> list[Proved[BoxedKind]]:
     """Alternate training and proving, until the level is good or the effort is spent. Returns all that was proved.
 
-    `as_certificate` turns a trained network into the claim that the prover is to check.
+    `as_certificate` turns a trained network into the claim that the prover is to check. `budget_boxes` is the most
+    boxes for each proof. A proof that uses all of `effort.boxes` makes the learner smooth the network.
     """
     proofs = []
     for _ in range(1 + effort.retrainings):
@@ -51,10 +52,12 @@ def prove_network(
 ) -> Proved[BoxCertificate] | None:
     """Learn and prove a network on all of an island's states, from the function of `start` or from a random one.
 
-    Of the versions that were proved, the one that holds most targets is returned, and among equals the largest.
+    Of the versions that were proved, the one that holds most of the states `problem.targets` is returned, and among
+    equals the largest. None is returned if no version was proved.
     """
 
     def as_certificate(network: NetworkCandidate) -> BoxCertificate:
+        # `LEVEL_CEILING`, a little above 1, is the highest d* that the prover is to try.
         return BoxCertificate(network.function, LEVEL_CEILING, network.domain.lower, network.domain.upper, core)
 
     def targets_held_then_volume(proof: Proved[BoxCertificate]) -> tuple[int, float]:

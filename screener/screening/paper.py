@@ -3,7 +3,11 @@
 Their network is trained until no counterexample is found in a ball of radius u, apart from a small *hole* around the
 origin. Their level d* is V at the *touching point*, where the largest level set within the ball meets its sphere. That
 level can be too high, and says nothing of the hole. So the network is proved like any other, with a small ellipsoid in
-the hole. Both levels are reported, and only the proved one decides the verdict. docs/methods.md lists the parameters.
+the hole. Both levels are reported, and only the proved one decides the verdict.
+
+Their V is a tanh of the function `network.inner`, so both have the same level sets. Proofs are about `inner`, and
+`network.level` converts a level of it to the paper's V. Their *risk* is the training loss, which has one weight on V
+being negative and another on V not falling. docs/methods.md lists all the parameters.
 """
 
 from collections.abc import Sequence
@@ -46,7 +50,7 @@ class PaperCertifier(BaseCertifier):
         self, model: Model, effort: Effort, rng: np.random.Generator, paper: PaperParameters, solver: Solver | None
     ) -> None:
         super().__init__(model, effort, rng)
-        if paper.inner_radius == 0:
+        if paper.inner_radius == 0:  # the study does not give the hole's radius
             paper = replace(paper, inner_radius=paper.u / _BALL_OVER_HOLE)
         self._paper = paper
         self._solver = solver
@@ -54,8 +58,8 @@ class PaperCertifier(BaseCertifier):
     def cover_equilibrium(self, borrowed: Sequence[Certificate] = ()) -> None:
         """The paper's main procedure. Where that asks the user to tune the parameters, its remedies are tried in turn.
 
-        Every attempt starts from new random weights. After an odd one whose training failed, the weights of the risk
-        change. After an even one, the ball shrinks.
+        Every attempt starts from new random weights. After an odd-numbered one that ends with a counterexample, the
+        risk puts more weight on the condition that is broken more often. After an even-numbered one, the ball shrinks.
         """
         paper = self._paper
         if self._model.state_count > MAX_STATES:
@@ -75,7 +79,7 @@ class PaperCertifier(BaseCertifier):
                 paper = training.with_reweighted_risk(trained.network)
 
     def _train(self, training: PaperTraining, paper: PaperParameters) -> _Trained:
-        """The paper's Algorithm 2: add a counterexample after every r updates, until none is found or n_i are done."""
+        """The paper's Algorithm 2: add a counterexample every r weight updates, up to about n_i updates in all."""
         for _ in range(paper.n_i // paper.r + 1):
             network = training.next_candidate()
             counterexample = training.sampled_counterexample(network)
@@ -89,7 +93,7 @@ class PaperCertifier(BaseCertifier):
     def _prove_and_report(self, network: PaperNetwork, paper: PaperParameters, attempt: int) -> None:
         """Find the paper's own level, prove as much of it as can be proved, and note both."""
         point = touching_point(network, paper, self._rng)
-        if point is None:
+        if point is None:  # the search for it did not converge
             return
         own_level = float(network.inner(point))
         self.proofs = self._prove(network, own_level, paper)
@@ -120,6 +124,7 @@ class PaperCertifier(BaseCertifier):
         if proved is None:
             return None
         largest = proved.certificate
+        # On a ball of radius ρ, xᵀPx is at most ρ² times the greatest eigenvalue of P.
         greatest_eigenvalue = np.linalg.eigvalsh(largest.function.quadratic)[-1]
         level_around_hole = greatest_eigenvalue * (_CORE_OVER_HOLE * paper.inner_radius) ** 2
         levels = np.geomspace(min(level_around_hole, largest.d_star), largest.d_star, _CORE_LEVELS)

@@ -17,7 +17,7 @@ from screener.results.record import IslandRecord, Row, Verdict
 from screener.screening.island import IslandFindings
 from screener.screening.steady import SteadyState
 
-# In naming the microgrid that is farthest from rest, angles decide. An ω or a magnitude counts with this weight.
+# In naming the microgrid that is farthest from equilibrium, angles decide. An ω or a magnitude counts with this weight.
 _OTHER_STATE_WEIGHT = 1e-3
 _AT_REST_RAD = 1e-3  # a microgrid that is no farther out than this is not named
 
@@ -27,10 +27,9 @@ class ContingencyFindings:
     """What has been found on a contingency's islands. Each list grows in the order of the islands."""
 
     islands: list[IslandFindings] = field(default_factory=list)  # for each island that holds a microgrid
-    steady_states: list[SteadyState] = field(
-        default_factory=list
-    )  # for each that has one, even if only a grid feeds it
-    angle_shifts_rad: list[float] = field(default_factory=list)  # the farthest move of a microgrid in each
+    # For each island that has a steady state, even if only a grid feeds it.
+    steady_states: list[SteadyState] = field(default_factory=list)
+    angle_shifts_rad: list[float] = field(default_factory=list)  # the farthest move in each island with a model
     notes: list[str] = field(default_factory=list)  # sentences for `detail` that no island's record holds
 
     @property
@@ -48,7 +47,11 @@ def _worst_verdict(findings: ContingencyFindings) -> Verdict:
 
 
 def _microgrid_most_concerned(event: Contingency, findings: ContingencyFindings) -> str:
-    """The microgrid that islands; else the most overloaded; else the one farthest from rest in the worst island."""
+    """The microgrid that islands; else the most overloaded; else the worst island's farthest from equilibrium.
+
+    An overload counts only if every island's return is proved. If the worst island has no equilibrium, its first
+    microgrid is named. The name is empty if no microgrid is connected, or the worst island is at equilibrium.
+    """
     if event.island:
         return event.island[0]
     if not findings.islands:
@@ -56,9 +59,10 @@ def _microgrid_most_concerned(event: Contingency, findings: ContingencyFindings)
     worst = max(findings.records, key=lambda record: (record.verdict.severity, -record.margin))
     if worst.model is None or worst.initial_state is None:
         return worst.microgrids[0]
-    with_overload = [steady for steady in findings.steady_states if steady.overloaded]
+    with_overload = [steady for steady in findings.steady_states if steady.overloaded]  # a name, or empty
     if worst.verdict.is_proved and with_overload:
         return max(with_overload, key=lambda steady: steady.loading).overloaded
+    # For each state, `layout.quantity` says which quantity it is, and `layout.owner` which microgrid it belongs to.
     layout = worst.model.layout
     distances = np.abs(worst.initial_state) * np.where(layout.quantity == ANGLE, 1, _OTHER_STATE_WEIGHT)
     if distances.max() > _AT_REST_RAD:
@@ -106,7 +110,10 @@ def _known(values: Iterable[float]) -> list[float]:
 
 
 def summary_row(event: Contingency, findings: ContingencyFindings, load_lost_kw: float) -> Row:
-    """The row of a contingency, without its clearing times and the time that it took."""
+    """The row of a contingency, without its clearing times and the time that it took.
+
+    Its margin is 1 if no island has a microgrid, and NaN if one that has a microgrid has no certificate.
+    """
     records = findings.records
     steady_states = findings.steady_states
     return Row(
@@ -134,6 +141,9 @@ def with_clearing_times(row: Row, fault: Fault, times_s: Floats, islands: Sequen
 
     The certified one is the last before any island leaves its proved region. The simulated one is the first from which
     an island's simulation does not return. If either search ran to the last time, `detail` says so.
+
+    An island's `certified_rows` and `simulated_rows` count the times, from the first, from which it returns. A count
+    of zero gives a clearing time of zero.
     """
     count = len(times_s)
     certified_rows = min((island.certified_rows for island in islands), default=count)

@@ -16,7 +16,7 @@ from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.reduction import Island
 
-_FLOATING_PU = 0.5  # a phase that was supplied yet lower than this before the event is earthed or floats
+_FLOATING_PU = 0.5  # a supplied phase below this before the event is taken to be earthed or floating
 _MOST_NAMED_OVERLOADS = 3  # any more are only counted
 
 
@@ -43,6 +43,7 @@ class _VoltageCheck(NamedTuple):
 def _loadings(point: OperatingPoint, island: Island, model: Model) -> dict[str, float]:
     """The apparent power over the rating, by name, of each of the island's microgrids that has a rating."""
     loadings = {}
+    # The model's microgrids are the island's first terminals, and `power_pu` is each one's P + jQ at the equilibrium.
     for position in range(len(model.microgrids)):
         microgrid = point.microgrids[island.terminals[position]]
         if microgrid.rating_pu:
@@ -73,6 +74,7 @@ def _check_voltages(
 ) -> _VoltageCheck:
     """Compute the island's voltages from those of its sources, and name the buses at which they break a limit."""
     judged = _judged_nodes(point, island, supplied)
+    # `transfer` (island's nodes, its terminals) gives the nodes' voltages from the terminals' phasors.
     voltages_pu = np.abs(island.transfer[judged] @ source_phasors)
     if not len(voltages_pu):
         return _VoltageCheck(math.nan, math.nan, [])

@@ -51,7 +51,7 @@ class Method:
 
 # The parameters that are whole numbers, each with the largest value that a study may give.
 _LARGEST_COUNT = {"p": 1000, "q": 10**6, "r": 10**6, "n_i": 10**7, "n_sr": 10**5, "attempts": 100}
-_MAY_BE_ZERO = ("alpha", "gamma", "tau")  # any other number that a study gives must be positive
+_MAY_BE_ZERO = ("alpha", "gamma", "tau")  # others must be positive; omit p or inner_radius to get its 0
 
 
 def read_method(study: StudyTable) -> Method:

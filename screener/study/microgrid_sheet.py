@@ -65,6 +65,7 @@ def _read_row(sheet: Sheet, row: SheetRow, column_of_key: dict[str, int], *, dec
     values: dict[str, object] = dict(cells)
     for key in cells.keys() - TEXT_KEYS:
         number = sheet.number(row.line, column_of_key[key], cells[key], decimal_comma=decimal_comma)
+        # `Sheet.number` gives NaN for "n/a" and the like.
         if math.isnan(number):
             raise InputError(f"{sheet.path}: line {row.line}: {key}: {cells[key]!r} is not a number; leave it empty")
         values[key] = number

@@ -44,7 +44,8 @@ def read_microgrids(
 ) -> tuple[Microgrid, ...]:
     """Return a microgrid for each row, checked against the feeder and against the others.
 
-    Without `voltage_dynamics`, no microgrid has a voltage droop, whatever its row says.
+    Without `voltage_dynamics`, no microgrid has a voltage droop, whatever its row says. With it, they all get the
+    default droop if none has one of its own.
     """
     names = FeederNames.of(feeder)
     microgrids = [_read_microgrid(row, names, bases, voltage_dynamics=voltage_dynamics) for row in rows]
@@ -132,6 +133,7 @@ def _with_default_voltage_droop(row: StudyTable, microgrid: Microgrid, bases: Ba
 
 def _check_buses(rows: list[StudyTable], microgrids: list[Microgrid], feeder: Feeder) -> None:
     """Refuse a microgrid on a bus that cannot take one, and two sources with no impedance between them."""
+    # The feeder's terminals are all grids so far. One without a `coupling` impedance fixes its bus's voltage.
     ideal_source_at = {
         terminal.bus: "the grid source" for terminal in feeder.network.terminals if terminal.coupling is None
     }

@@ -35,9 +35,8 @@ def read_network(study: StudyTable, directory: Path, microgrid_buses: Sequence[s
         if key in study:
             raise study.error(f"[[{key}]]", "cannot be combined with [network] feeder, which brings its own")
     name = network.text("feeder")
-    if name.startswith(
-        PANDAPOWER_PREFIX
-    ):  # not a file, but a network that pandapower ships, such as "pandapower:mv_oberrhein"
+    # A name such as "pandapower:mv_oberrhein" is not a file, but a network that pandapower ships.
+    if name.startswith(PANDAPOWER_PREFIX):
         return read_feeder(Path(name), base_mva)
     return read_feeder(named_file(network, "feeder", directory), base_mva)
 
@@ -70,7 +69,7 @@ def _read_inline_network(study: StudyTable, base_mva: float, microgrid_buses: Se
     for row in study.rows("load", ("bus", "p_pu", "q_pu")):
         bus = known_buses.read(row, "bus")
         power_pu = complex(row.number("p_pu"), row.number("q_pu", default=0.0))
-        loads.append(ZipLoad(bus, power_pu))
+        loads.append(ZipLoad(bus, power_pu))  # of constant power
 
     bus_kv = dict.fromkeys(buses, _UNKNOWN_KV)
     return BalancedFeeder.of(base_mva, bus_kv, lines=lines, loads=loads, sources=source_voltages_pu)

@@ -5,7 +5,9 @@ middle of that load and rated to carry it. The cuts around the zone are the micr
 islands. These are rules of thumb for a planner to correct, and not a siting study.
 
 Buses are given by their index. Seen from the grid the feeder is a tree: a bus's parent is the next bus towards the
-grid, and its downstream load is its own load plus that of all the buses that it feeds.
+grid, and its downstream load is its own load plus that of all the buses that it feeds. A `BusGraph` holds
+that tree. Its `outward_order` lists the buses that a grid reaches, each after its parent, and its `load_kw` has each
+bus's own load. The mask `can_host` (buses,) marks the buses at which a microgrid may be put.
 """
 
 from collections.abc import Iterator
@@ -19,7 +21,7 @@ from screener.feeders.feeder import Feeder
 from screener.grid.zones import BusGraph, Zone
 
 _TARGET_ZONES = 6  # how many zones of about equal load to cut off, if the feeder's switch zones will not do as they are
-_MAX_PROPOSED = 12  # microgrids
+_MAX_PROPOSED = 12  # the most microgrids that are proposed
 _MIN_ZONE_SHARE = 0.04  # a zone gets a microgrid only if it has more than this share of the feeder's load
 _MIN_COVERED_SHARE = 0.7  # a division is good if its microgrids' zones have more than this share of the feeder's load
 _RATING_OVER_LOAD = 1.3  # a microgrid's rating in kVA over its zone's load in kW

@@ -57,8 +57,8 @@ def _read_scenario(row: StudyTable, microgrids: Sequence[Microgrid], bases: Base
 def _changed_setpoint(setpoint: Setpoint, changes: Setpoint, dispatch_scale: float) -> Setpoint:
     """Return a microgrid's set-point in a scenario.
 
-    A new angle or P replaces both of the old ones, and so does a new voltage or Q. `dispatch_scale` multiplies only a P
-    that the scenario does not replace.
+    A new angle or P replaces the old angle or P, whichever was given. Likewise, a new voltage or Q replaces the old
+    voltage or Q. None marks a value that is not given. `dispatch_scale` multiplies only a P that is not replaced.
     """
     if changes.angle_rad is not None or changes.p_pu is not None:
         setpoint = replace(setpoint, angle_rad=changes.angle_rad, p_pu=changes.p_pu)

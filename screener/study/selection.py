@@ -105,7 +105,7 @@ def _filter_by_voltage(table: StudyTable, network: Network, events: list[Conting
     max_kv = table.number("max_kv", "positive", default=_DEFAULT_MAX_KV)
     if min_kv > max_kv:
         raise table.error("min_kv", "is above max_kv")
-    if not network.bus_kv.any():
+    if not network.bus_kv.any():  # a bus's voltage base is zero if it is not known
         raise table.error("min_kv", "the network has no voltage levels")
 
     lowest_kv = min_kv * (1 - _KV_TOLERANCE)

@@ -20,7 +20,7 @@ class _KeyPair(NamedTuple):
     """Two set-point keys that exclude each other."""
 
     state_key: str  # the angle or the voltage magnitude
-    state_sign: Sign  # what that value must be
+    state_sign: Sign  # the sign that this value must have
     power_key: str  # the per-unit key of the power that may be given in its place
 
 
@@ -55,7 +55,7 @@ def _read_pair(table: StudyTable, keys: _KeyPair, bases: Bases, *, required: boo
         written_key = keys.power_key if keys.power_key in table else planner_key
         raise table.error("", f"give one of {keys.state_key} and {written_key}, not both")
     if required and state is None and power_pu is None:
-        if not quantities.has_defaults:
+        if not quantities.has_defaults:  # defaults apply to a microgrid that gives `rating_kva`
             raise table.error("", f"give one of {keys.state_key}, {keys.power_key} and {planner_key}")
         power_pu = quantities.default(keys.power_key)
     return state, power_pu

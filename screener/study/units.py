@@ -5,7 +5,8 @@ A study may give each parameter under either of two keys: a per-unit key such as
 whichever was written.
 
 The keys m_* and d_* are the gains of the droop equations. δ and E are the source's angle and magnitude, ω is its offset
-from nominal frequency in rad/s, a star marks a set-point, and a prime marks a rate of change.
+from nominal frequency in rad/s, a star marks a set-point, and a prime marks a rate of change. P and Q are the source's
+output. The star is not a complex conjugate.
 
     angle droop:      m_a δ′ + (δ − δ*) = d_a (P* − P)
     frequency droop:  m_f ω′ + d_f ω = P* − P
@@ -67,7 +68,7 @@ class Quantities:
 
     @property
     def has_defaults(self) -> bool:
-        """Whether a quantity that is not given takes its default. A microgrid in per unit is taken as it is written."""
+        """Whether a quantity that is not given takes its default. `rating_pu` alone brings no defaults."""
         return "rating_kva" in self.table
 
     def has(self, key: str) -> bool:
@@ -116,7 +117,7 @@ class Quantities:
             offset_at_rated_power_rad_s = planner_value / 100 * nominal_rad_s
             return rating_pu / offset_at_rated_power_rad_s
         if key == "m_f":
-            return 2 * planner_value * rating_pu / nominal_rad_s  # 2HS/ω₀, as in the swing equation
+            return 2 * planner_value * rating_pu / nominal_rad_s  # the swing equation's 2H × rating / nominal ω
         if key == "d_a":
             return planner_value / rating_pu
         # The voltage droop and the coupling impedance are in percent on the microgrid's own rating.

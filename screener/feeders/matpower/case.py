@@ -39,7 +39,7 @@ def _lines(case: CaseTables, buses_in_service: Mapping[float, BusRow], base_mva:
         if branch.from_bus not in buses_in_service or branch.to_bus not in buses_in_service:
             continue
         half_charging_pu = 0.5j * branch.charging_pu / impedance_scale
-        tap_ratio = 1.0 if branch.tap_ratio == 0 else branch.tap_ratio
+        tap_ratio = 1.0 if branch.tap_ratio == 0 else branch.tap_ratio  # MATPOWER writes 0 for a line
         line = Line(
             name=name,
             start=start,

@@ -45,7 +45,8 @@ def _read_header(tokens: TokenStream) -> str:
         tokens.take()
     if not tokens.accept("function"):
         return "mpc."
-    # MATPOWER's format 1 returns separate variables, as in `function [baseMVA, bus, gen, branch] = name`.
+    # MATPOWER's format 1 returns separate variables, as in `function [baseMVA, bus, gen, branch] = name`. Its prefix is
+    # empty, so every numeric variable counts as a field.
     returns_separate_variables = tokens.next.text == "["
     prefix = "" if returns_separate_variables else f"{_read_name(tokens)}."
     while tokens.next.kind != "end" and tokens.next.text not in ("\n", ";"):

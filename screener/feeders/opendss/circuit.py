@@ -37,7 +37,8 @@ _PHASE_NUMBERS = (1, 2, 3)  # OpenDSS's numbers for the phase nodes of a bus; hi
 _SWITCH_SIEMENS = 500  # switches are not always flagged, so a line of under 2 mΩ counts as one
 _OPEN_END_LEAK_SIEMENS = 1e-11  # above the token admittance that the engine leaves at an open conductor
 _NO_NODE_PAIRS = np.empty((0, 2), np.int64)
-# By the first letter of a source's sequence (positive, negative or zero): whether each phase lags or leads the last.
+# By the first letter of a source's sequence (positive, negative or zero): -1 if each phase lags the one before, 1 if it
+# leads, and 0 if all are in phase.
 _PHASE_ROTATION = {"p": -1, "n": 1, "z": 0}
 
 
@@ -61,6 +62,8 @@ class Circuit:
         check_size(len(self._reader.bus_index))
 
         self._flagged_switches = {f"line.{engine.Lines.Name()}" for _ in engine.Lines if engine.Lines.IsSwitch()}
+        # Primitives by name: `closed` has those in service, `ties` the open branches as they are when closed, and
+        # `stubs` the open branches as they stand.
         self._passive = read_passive_elements(self._reader)
         self._devices: list[Device] = []  # the loads and the feeder's own generation
         for _ in activate_each_enabled(engine, DEVICE_CLASSES):
@@ -70,7 +73,7 @@ class Circuit:
 
         self.base_volts = bus_base_volts(self._reader, self._passive, self._sources.values())  # line to neutral, by bus
         # These two arrays (nodes + 1,) end with an entry for GROUND, whose index is -1.
-        node_names = self._reader.node_index
+        node_names = self._reader.node_index  # its keys, in the nodes' order, are (bus, OpenDSS's number on that bus)
         self._node_base_volts: Floats = np.array([self.base_volts[bus] for bus, _ in node_names] + [1.0])
         self._is_phase: Bools = np.array([number <= max(_PHASE_NUMBERS) for _, number in node_names] + [False])
 
@@ -132,10 +135,10 @@ class Circuit:
             raise InputError(f"{name} has no finite admittance; check its impedance")
         if not primitive.is_series:
             return Element(primitive.nodes, admittance, paths=_NO_NODE_PAIRS)
-        if name.startswith(_TRANSFORMER_CLASSES):
+        if name.startswith(_TRANSFORMER_CLASSES):  # supply passes between any two nodes that its matrix couples
             return Element(primitive.nodes, admittance, paths=primitive.nodes[np.argwhere(admittance != 0)])
         # Mutual coupling links a line's phases in the matrix, but supply passes only along each closed conductor.
-        conductor_ends = primitive.nodes.reshape(2, -1).T
+        conductor_ends = primitive.nodes.reshape(2, -1).T  # `nodes` lists one end's conductors, then the other's
         # A near-ideal switch is scaled down to the largest admittance that keeps the network well conditioned.
         excess_factor = max(1.0, np.abs(admittance).max() / STIFFEST_PU)
         return Element(primitive.nodes, admittance / excess_factor, paths=conductor_ends[primitive.closed_conductors])
@@ -170,7 +173,7 @@ class Circuit:
     def _branches(self) -> tuple[Branch, ...]:
         """Return the series elements, closed and open.
 
-        A branch goes by its name without the class. Where several share that name, all but the line keep their class.
+        A branch goes by its name without the class. Where several share that name, all but a line keep their class.
         """
         primitives = self._passive.closed | self._passive.ties
         series = {name: primitive for name, primitive in primitives.items() if primitive.is_series}

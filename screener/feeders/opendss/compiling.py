@@ -38,7 +38,7 @@ def ensure_voltage_bases(engine: Engine) -> None:
     """If the model sets no voltage bases, have the engine choose them from its sources' and windings' ratings."""
     engine.Text.Command("makebuslist")
     engine.Circuit.SetActiveBusi(0)
-    if engine.Bus.kVBase() > 0:
+    if engine.Bus.kVBase() > 0:  # only the first bus is examined
         return
     line_to_line_kv = {engine.Vsources.BasekV() for _ in engine.Vsources}
     for _ in engine.Transformers:

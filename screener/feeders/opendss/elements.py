@@ -3,7 +3,8 @@
 `circuit.Circuit` and `passive` read the circuit through an `ElementReader`. The engine (the OpenDSS solver) answers
 questions about one element at a time, which is called the active element. Names are `class.name`, in lower case.
 
-An element has one terminal for each bus that it connects to, and each terminal has the same number of conductors.
+A terminal here is OpenDSS's word for one end of an element, and not a source as in `screener.grid`.
+An element has one terminal for each connection to a bus, and each terminal has the same number of conductors.
 A conductor ends at a node of the bus: OpenDSS numbers these 1 to 3 for the phases, higher for neutrals, and 0 for
 ground. The network's nodes are numbered here, across all buses, because the engine's own order changes between solves.
 """
@@ -27,7 +28,7 @@ class Primitive(NamedTuple):
     buses: tuple[str, ...]  # the bus of each terminal
     nodes: Ints  # (k,): the network's node at each conductor, terminal by terminal; GROUND is allowed
     siemens: Complexes  # (k, k): the currents into the element are `siemens @ volts[nodes]`
-    closed_conductors: Ints  # those that are closed at every terminal, counted from 0
+    closed_conductors: Ints  # the positions within a terminal, from 0, of the conductors closed at every terminal
 
     @property
     def is_series(self) -> bool:

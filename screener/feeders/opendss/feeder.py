@@ -2,7 +2,9 @@
 
 `formats.read_feeder` makes an `OpenDssFeeder` for a `.dss` file. The feeder compiles the model in an engine of its own
 (an instance of the OpenDSS solver), which then solves the loads, regulators and capacitors of the pre-event power flow.
-The public members are described in `screener.feeders.feeder.Feeder`.
+
+The public members are those of `screener.feeders.feeder.Feeder`. `network` has nominal loads and no microgrids,
+`hashes` has the SHA-256 of the model's files, `coordinates` places buses on a map, and `notes` are for the user.
 """
 
 from collections.abc import Mapping, Sequence

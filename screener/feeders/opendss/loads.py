@@ -84,6 +84,8 @@ def _delta_admittances(device: Device, conductor_volts: Complexes, line_amperes:
         proportions = magnitude_volts**exponent
         guesses.append(proportions * conjugate_power_va / (proportions @ magnitude_volts**2))
     best_guess = min(guesses, key=lambda guess: float(np.linalg.norm(current_error(guess))))
+    # The matrix of a closed delta is singular, because a circulating current changes no line current. `rcond` keeps
+    # rounding errors from hiding that, so the correction is the smallest that fits.
     correction = np.linalg.lstsq(amperes_per_siemens, current_error(best_guess), rcond=1e-9)[0]
     return np.asarray(best_guess + correction, dtype=complex)
 
@@ -100,7 +102,7 @@ def solved_admittances(engine: Engine, device: Device) -> Complexes:
     start, end = device.phase_conductors.T
     phase_volts = conductor_volts[start] - conductor_volts[end]
     is_live = np.abs(phase_volts) > _DEAD_VOLTS
-    is_delta_of_several_phases = len(end) > 1 and not (end == end[0]).all()
+    is_delta_of_several_phases = len(end) > 1 and not (end == end[0]).all()  # a wye's phases share their end
     if is_delta_of_several_phases and is_live.all():
         return _delta_admittances(device, conductor_volts, line_amperes)
     nonzero_volts = np.where(is_live, phase_volts, 1)

@@ -86,6 +86,7 @@ def read_passive_elements(reader: ElementReader) -> PassiveElements:
             continue
         primitive = reader.read_active()
         # An element's phases are its first conductors, and its neutrals follow.
+        # `closed_conductors` has the positions, from 0, of those that are closed at both ends.
         has_a_closed_phase = (primitive.closed_conductors < engine.CktElement.NumPhases()).any()
         if primitive.is_series and not has_a_closed_phase:
             opened[name] = reader.active_open_conductors()

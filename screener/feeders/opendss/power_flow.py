@@ -68,6 +68,7 @@ class PowerFlow:
     def solve(self) -> OperatingPoint | None:
         """Return the operating point, or None if the regulators and capacitors do not settle."""
         self._add_microgrids_to_engine()
+        # A mask of the nodes that the grid reaches. The engine cannot solve the others unless they are grounded.
         is_supplied = Wiring(self._nominal_network).intact.supplied
         self._circuit.ground_through_high_resistance(np.flatnonzero(~is_supplied))
         set_solver_options(self._engine)
@@ -107,6 +108,7 @@ class PowerFlow:
         """Let the engine and the dispatch take turns from `point`, with taps and capacitors fixed, until they agree."""
         engine = self._engine
         for _ in range(_MAX_DISPATCH_ITERATIONS):
+            # `point.flow` has the voltage of each source, and the microgrids come first.
             for index in range(len(self._microgrids)):
                 engine.Vsources.Name(_source_name(index))  # selects the source that the next two calls set
                 engine.Vsources.PU(point.flow.voltage_pu[index])

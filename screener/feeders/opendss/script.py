@@ -100,7 +100,7 @@ class Script:
             if self._statement_count > MAX_STATEMENTS:
                 raise InputError(f"{origin}: the model has more than {MAX_STATEMENTS:,} statements")
             first, *arguments = [self._substitute_variable(parameter) for parameter in parameters]
-            if first.name:
+            if first.name:  # the statement starts with `name=value`, and so has no command
                 yield from self._assign_properties(first, arguments, origin)
             else:
                 yield from self._follow_command(_read_verb(first.value, origin), arguments, origin)
@@ -199,7 +199,7 @@ class Script:
                 target = _CIRCUIT_SOURCE
         if target.class_name in METER_CLASSES:
             new_meters = 1 if verb == "new" else 0
-            self.skipped[target.class_name] += new_meters
+            self.skipped[target.class_name] += new_meters  # a meter counts once, however often it is edited
             return
         properties = properties_text(
             self._active_object.class_name, arguments, files=self.files, skipped=self.skipped, origin=origin

@@ -43,10 +43,12 @@ def _engine_base_volts(reader: ElementReader) -> Floats:
 
 def bus_base_volts(reader: ElementReader, passive: PassiveElements, sources: Iterable[Primitive]) -> dict[str, float]:
     """Return the line-to-neutral voltage base of each bus, by name. A bus for which none is found is bad input."""
+    # `passive.closed` has the elements in service, and `passive.ties` the open branches, each by its `class.name`.
     lines = [element for name, element in (passive.closed | passive.ties).items() if name.startswith("line.")]
     zone_of_bus = _label_connected_buses(reader.bus_index, lines)
     engine_volts = _engine_base_volts(reader)
     is_trusted = _live_buses(reader.bus_index, passive, sources) & (engine_volts > 0)
+    # If the trusted buses of a zone differ in their bases, the last one's is taken.
     volts_of_zone = dict(zip(zone_of_bus[is_trusted], engine_volts[is_trusted], strict=True))
 
     base_volts = {}

@@ -3,6 +3,9 @@
 `network` calls `read_branches`. The π sections were computed with everything closed, so each line takes its state from
 the record of what was open. Lines are named `from-to`, by their buses' indices. A dead bus is one that is out of
 service. The constants in `idx_brch` are the columns of a PYPOWER branch matrix.
+
+A section's `values` are its row of that matrix, and its `table` and `index` identify the pandapower element. An inner
+bus, which pandapower adds inside an element, has no index, so `bus_index_of_row.get` gives None for it.
 """
 
 from collections.abc import Mapping, Sequence
@@ -59,7 +62,7 @@ def _line(converted: ConvertedNet, section: PiSection, impedance_scale: float) -
     # Each end has half of the shunt admittance. The ASYM columns say by how much the "to" end differs.
     start_shunt_pu = complex(values[idx_brch.BR_G], values[idx_brch.BR_B]) / (2 * impedance_scale)
     shunt_difference_pu = complex(values[idx_brch.BR_G_ASYM], values[idx_brch.BR_B_ASYM]) / (2 * impedance_scale)
-    tap_ratio = 1.0 if values[idx_brch.TAP] == 0 else values[idx_brch.TAP]
+    tap_ratio = 1.0 if values[idx_brch.TAP] == 0 else values[idx_brch.TAP]  # in PYPOWER, 0 marks a line
     return Line(
         name=f"{start}-{end}",
         start=start,

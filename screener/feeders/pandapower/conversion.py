@@ -78,7 +78,7 @@ class ConvertedNet:
     buses: Floats  # the case's bus matrix, with the columns of `pandapower.pypower.idx_bus`
     generators: Floats  # the case's generator matrix, with the columns of `pandapower.pypower.idx_gen`
     sections: list[PiSection]  # in per unit on the network's own base power, `net.sn_mva`
-    bus_index_of_row: dict[int, Any]  # an inner bus, which pandapower adds inside an element, has no index
+    bus_index_of_row: dict[int, Any]  # it lacks the inner buses, which pandapower adds inside elements
     bus_names: list[str]  # by row: the bus's index as text, or `inner-<row>`
 
 
@@ -115,6 +115,7 @@ def _pypower_case(net: Net) -> dict[str, Any]:
 def _pi_sections(net: Net, case: dict[str, Any]) -> list[PiSection]:
     """Return the case's branches, each with the element that it comes from."""
     sections = []
+    # pandapower's look-up gives the range of the branch matrix's rows that each table fills.
     for table, (first_row, end_row) in net._pd2ppc_lookups["branch"].items():
         # Three-winding transformers take three rows each, winding by winding, so their indices repeat in a cycle.
         indices = np.resize(net[table].index, end_row - first_row)

@@ -55,6 +55,7 @@ def _remaining_loads(
 
     They are what is left of the bus's net demand in the case, once the `loads` and `generators` are accounted for.
     """
+    # `converted.buses` is the case's bus matrix, in MW and Mvar, and `bus_names` has the name of each of its rows.
     net_demand_pu = (converted.buses[:, idx_bus.PD] + 1j * converted.buses[:, idx_bus.QD]) / base_mva
     remainders_pu = dict(zip(converted.bus_names, net_demand_pu, strict=True))
     for load in loads:

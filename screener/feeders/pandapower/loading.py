@@ -2,7 +2,7 @@
 
 `network.read_json` and `network.read_shipped` call these functions. pandapower's JSON writes each Python object as
 `{"_module": ..., "_class": ..., "_object": ...}`, and its reader imports and calls whatever such an entry names.
-A feeder file must not run code, so every entry but plain data and tables of plain data is removed first.
+A feeder file must not run code, so only plain data and tables of plain data are passed on to that reader.
 """
 
 import inspect
