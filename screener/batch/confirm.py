@@ -76,7 +76,8 @@ def _confirm(
             continue  # so this contingency's certificates are not confirmed
         for proof in reply:
             if claims.get(_position_of(proof.check)) in confirmed:
-                # An earlier round did the work. The proof stays in the list, since it may be another one's core.
+                # An earlier round did the work. The proof stays in the list, since `finish_proofs` finds a
+                # certificate's core by its position there.
                 proofs.append(proof._replace(pieces=()))
             else:
                 proofs.append(proof)
@@ -112,6 +113,7 @@ def screen_confirmed(
             unconfirmed = _confirm(engine, solver, lines, confirmed, time_limit_s)
 
             waiting = []
+            # `refused` holds the digests that dReal did not confirm in the earlier rounds.
             for (contingency, refused), reply in screened:
                 if contingency.id in unconfirmed:
                     waiting.append(ContingencyToScreen(contingency, refused | unconfirmed[contingency.id]))

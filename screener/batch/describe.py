@@ -42,12 +42,12 @@ def _branch_in_words(branch: Branch) -> str:
 
 
 def _contingency_in_words(contingency: Contingency, branches: Mapping[str, Branch]) -> str:
-    """Say what happens in a contingency, such as "MG1 islands, branch 1-2 opens". `branches` goes by name."""
+    """Say what happens in a contingency, such as "MG1 islands, branch 1-2 opens". `branches` is keyed by name."""
     clauses = []
     fault = contingency.fault
     if fault is not None:
         clauses.append(f"a fault at bus {fault.bus} is cleared after {fault.clearing_time_s:g} s")
-    for microgrid in contingency.island:
+    for microgrid in contingency.island:  # the names of the microgrids that island
         clauses.append(f"{microgrid} islands")
     for bus in contingency.lost_sources:
         clauses.append(f"the grid at bus {bus} is lost")

@@ -24,7 +24,7 @@ def _checked_obligations(model: Model | None, certificate: Certificate, where: s
     """Return a stored certificate's obligations. If it is damaged, raise an error that begins with `where`."""
     if model is None:
         raise InputError(f"{where}: a certificate is damaged: no model")
-    flaw = model_flaw(model)
+    flaw = model_flaw(model)  # in words; None if the model is well formed
     if not flaw:
         flaw = certificate_flaw(certificate, model.state_count)
     if flaw:

@@ -41,7 +41,8 @@ def _expand_directories(inputs: Sequence[Path]) -> list[Path]:
 def _describe_incomplete_shards(stored: StoredResults, study_ids: Sequence[str]) -> list[str]:
     """Name each shard that lacks results. `study_ids` are those of the whole study's contingencies.
 
-    Any one shard, such as 3/8, tells how many there should be. Results that come from no shard give an empty list.
+    `stored.shards` names the shards that were found, and any one of them, such as 3/8, tells how many there should be.
+    If none of the results comes from a shard, the list is empty.
     """
     descriptions = []
     shard_counts = {Shard.parse(text).of for text in stored.shards}
@@ -72,6 +73,7 @@ def merge_outputs(inputs: Sequence[Path], output: Path, *, overwrite: bool) -> N
         names = ", ".join(map(str, inputs)) if inputs else "no input was given"
         raise InputError(f"{names}: there are no results to merge")
 
+    # The merged table stands for the whole study, so it names no shard.
     with open_store(output, replace(provenance, shard=""), overwrite=overwrite) as store:
         store.include([path for path in paths if path.resolve() != output.resolve()])
         store.publish()

@@ -76,7 +76,7 @@ def _drop_pieces(queue: deque[QueuedPiece], proof_index: int) -> None:
 
 
 def _require_cores(started: Sequence[StartedProof], checks: Sequence[CertificateCheck]) -> list[CertificateCheck]:
-    """Return the checks, with none better than that of its certificate's core."""
+    """Return the checks, each lowered to the result of its certificate's core if that is worse."""
     final = list(checks)
     for index, proof in enumerate(started):
         if proof.core is None:
@@ -104,6 +104,7 @@ def finish_proofs(engine: Engine, started: Sequence[StartedProof], time_limit_s:
     for queued, reply in engine.map(_PIECE_TASK, shared=None, items=queue):
         index = queued.proof_index
         check = _take_reply(checks[index], queued, reply, queue)
+        # A proof with no piece waiting may still finish, however long it has taken.
         if check.seconds > time_limit_s and any(waiting.proof_index == index for waiting in queue):
             check = check.after(Outcome(Result.UNDECIDED, f"the limit of {time_limit_s:g} s ran out"))
         if check.result is not Result.PROVED:

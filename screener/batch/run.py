@@ -4,9 +4,10 @@ The *master* is the process that calls `run_study`. The engine's workers do the 
 return each result as a *line*: the bytes that the master appends to the journal. The journal lets an interrupted run
 carry on. To *publish* is to write the HDF5 table from it.
 
-A *family* is a set of islands, in different contingencies, that have the same sources and so nearly the same model.
-The first contingency of the study in which a family occurs learns certificates for it, and the later ones first try
-those. So the master screens in three stages:
+A *family* is a set of islands, in different contingencies of one scenario, that have the same microgrids and are alike
+in having a grid or not. They have nearly the same model. The first contingency of the study in which a family occurs
+learns certificates for it, and the later ones first try those. An event that the study file defines itself never counts
+as a family's first. So the master screens in three stages:
 
 1. the intact system (`base`, one for each scenario);
 2. the first contingency of each family that the intact system does not have;
@@ -102,6 +103,7 @@ class Master:
         intact = {family: first for family, first in first_of_family.items() if first.kind == "base"}
         not_intact = {family: first for family, first in first_of_family.items() if family not in intact}
 
+        # The next two calls screen stages 1 and 2. What they store leaves `_missing`, so the loop gets stage 3.
         inputs = ScreeningInputs(study=request.study, effort=request.options.effort, solver=request.solver)
         inputs = replace(inputs, from_intact=self._certificates_to_reuse(inputs, intact))
         inputs = replace(inputs, from_first_contingencies=self._certificates_to_reuse(inputs, not_intact))
@@ -160,7 +162,7 @@ class Master:
         Such a contingency goes last and alone, so that another death shows whether it is the cause. After too many
         deaths it is not tried again, and fails.
         """
-        crashes = self._crash_counts.counts
+        crashes = self._crash_counts.counts  # by contingency id; 0 for an id that it lacks
         ordinary = [each for each in contingencies if crashes[each.id] < _CRASHES_BEFORE_RUNNING_ALONE]
         yield from self._screen_in_parallel(inputs, ordinary)
         for contingency in contingencies:

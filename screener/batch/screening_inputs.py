@@ -3,8 +3,9 @@
 A worker gets one `ScreeningInputs` for each stage of a run, and then a `ContingencyToScreen` for each task. They are
 kept apart from `screening_task` so that the master can build them without importing torch.
 
-A *family* is a set of islands, in different contingencies, that have the same sources and so nearly the same model. The
-certificates that are learned for a family's first contingency are tried first on its later ones.
+A *family* is a set of islands, in different contingencies of one scenario, that have the same microgrids and are alike
+in having a grid or not. The certificates that are learned for a family's first contingency are tried first on its later
+ones. So a run has three stages: the intact system, the other families' first contingencies, and all the rest.
 """
 
 from dataclasses import dataclass, field

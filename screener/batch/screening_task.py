@@ -20,7 +20,8 @@ def screen_contingency(inputs: ScreeningInputs, item: ContingencyToScreen) -> by
     """Screen one contingency, and return its whole result encoded as a line of the journal."""
     contingency = item.contingency
     if contingency.kind == "study":
-        # One that the study file defines itself may be far from the others, so it starts from the intact system alone.
+        # An event that the study file defines itself may be unlike all the others, so it reuses only the certificates
+        # of the intact system.
         reusable = inputs.from_intact
     else:
         reusable = {**inputs.from_intact, **inputs.from_first_contingencies}

@@ -1,8 +1,8 @@
 """The tasks that workers run to prove certificates again, for `screener verify` and `screener run --prover dreal`.
 
-Nothing that is stored is trusted but each island's model. A proof has two phases. A `start_` function settles what it
-can at once, and returns the rest as *pieces*: bounded amounts of work that any worker can do. The master
-(`proof_pieces.finish_proofs`) then hands those out, each to `work_on_piece`.
+Each island's stored model and post-event state are taken as given, and its certificates only as claims. A proof has two
+phases. A `start_` function settles what it can at once, and returns the rest as *pieces*: bounded amounts of work that
+any worker can do. The master (`proof_pieces.finish_proofs`) then hands those out, each to `work_on_piece`.
 
 The master names these functions in strings, and never imports this module or the provers with it.
 """
@@ -46,7 +46,7 @@ def _contradictions(row: Row, islands: Sequence[StoredIsland], stored_islands: T
     if row.islands != len(islands):
         yield f"it should have {row.islands} islands"
     for index, island in enumerate(islands):
-        if island.initial_state is None:
+        if island.initial_state is None:  # the island has no equilibrium
             margin = np.nan
         else:
             margin = float(best_margin(island.certificates, island.initial_state))
@@ -61,7 +61,8 @@ def _contradictions(row: Row, islands: Sequence[StoredIsland], stored_islands: T
             yield f"island {index} is called proved, but no region holds its post-event state"
 
         if island.model is not None:
-            # Other tools turn measurements into states by these entries, without looking at the model.
+            # These entries are the states' names, references, units and equilibrium. Other tools turn measurements into
+            # states by them, without looking at the model.
             for name, expected in states_tree(island.model).items():
                 if not np.array_equal(stored_islands[str(index)][name], expected):
                     yield f"island {index}'s {name} does not follow from its model"
@@ -72,7 +73,7 @@ def start_proofs(name: str, islands: Sequence[StoredIsland], solver: Solver | No
 
     The proofs are by dReal or, without a `solver`, by the built-in prover.
     """
-    warm_up()
+    warm_up()  # compiles the kernels now, so that no proof's time includes that
     proofs = []
     for island_index, island in enumerate(islands):
         for certificate_index, certificate in enumerate(island.certificates):
@@ -81,14 +82,14 @@ def start_proofs(name: str, islands: Sequence[StoredIsland], solver: Solver | No
                 return [StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, reason))]
 
             progress, not_checked_by_dreal = plan(island.model, certificate, solver)
-            outcome, seconds, pieces = progress
+            outcome, seconds, pieces = progress  # the outcome so far, the time that it took, and the work left
             check = CertificateCheck(
                 contingency=name,
                 island=island_index,
                 certificate=certificate_index,
                 proof=proof_name(certificate),
-                states=certificate.lower.size,
-                hidden_units=certificate.function.bias.size,
+                states=certificate.lower.size,  # the domain has a lower bound for each state
+                hidden_units=certificate.function.bias.size,  # the network has a bias for each hidden unit
                 result=Result.PROVED,  # until a part of the proof says otherwise
                 not_checked_by_dreal=not_checked_by_dreal,
             )

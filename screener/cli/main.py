@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _use_utf8_instead_of_ascii()
     logging.basicConfig(format="screener: %(message)s", level=logging.WARNING)
     try:
-        exit_status: int = arguments.action(arguments)
+        exit_status: int = arguments.action(arguments)  # `action` is the function of the chosen subcommand
         sys.stdout.flush()  # so that a closed pipe is noticed here, and not while Python exits
     except ScreenerError as error:
         _print_error(error)
@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _INTERRUPTED
     except Stopped as stop:
         print("screener: stopped by a signal; the same command carries on", file=sys.stderr)
-        return int(stop.code) if stop.code else _FAILURE
+        return int(stop.code) if stop.code else _FAILURE  # the code is 128 plus the signal's number
     except BrokenPipeError:  # the reader of our output, such as `head`, has seen enough
         _discard_further_output()
         return _BROKEN_PIPE

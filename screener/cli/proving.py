@@ -42,6 +42,7 @@ def verify(arguments: Namespace) -> int:
         return 0
     print_frame(checks, arguments.format)
     proved_count = len(checks[checks["result"] == "proved"])
+    # This column names the part of a proof that dReal left to the built-in prover, and is empty if there is none.
     partly_confirmed_count = len(checks[checks["not_checked_by_dreal"] != ""])
     message = f"{proved_count} of {len(checks)} proved"
     if partly_confirmed_count > 0:

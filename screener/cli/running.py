@@ -87,7 +87,7 @@ def submit(arguments: Namespace) -> int:
         separator = "\n# The next script is submitted with --dependency=afterany:JOB.\n\n"
         print(separator.join(scripts.values()), end="")
         return 0
-    job_ids = screener.submit(**api_keywords(arguments))
+    job_ids = screener.submit(**api_keywords(arguments))  # keyed by the name of each job's batch script
     screening_job = job_ids["study.sbatch"]
     merging_job = job_ids["merge.sbatch"]
     table = arguments.output if arguments.output else default_table_name(arguments.study)

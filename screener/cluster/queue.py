@@ -17,7 +17,8 @@ _ANSWER_LIMIT_S = 120  # how long a Slurm command may take
 _JOB_IDS_FILE = "jobs"  # one id a line, the oldest first
 _RECENT_JOBS = 20  # how many of the latest ids Slurm is asked about
 
-# A command that runs inside another job inherits these variables. They would pass for those of the new job.
+# If `screener submit` itself runs inside a job, it has these variables. They are withheld from `sbatch`, which would
+# hand them on to the new job, where they would be mistaken for that job's own.
 _INHERITED_PREFIXES = (
     "SLURM_NTASKS",
     "SLURM_NPROCS",

@@ -43,6 +43,7 @@ def minutes_of(time: str) -> int:
             seconds += int(match["days"]) * _DAY_S
         starts_with_hours = has_days or len(numbers) == 3
         units_s = (_HOUR_S, _MINUTE_S, 1) if starts_with_hours else (_MINUTE_S, 1)
+        # There may be fewer numbers than units: M and D-H, for instance, leave out the smaller ones.
         for number, unit_s in zip(numbers, units_s, strict=False):
             seconds += number * unit_s
     if seconds == 0:
@@ -73,7 +74,7 @@ class Resources:
     time: str  # the study job's time limit, in Slurm's notation, such as "08:00:00"
     nodes: int | None  # machines for the study job
     ranks: int | None  # of the study job, or of each shard
-    memory: str  # such as "1500M": for each rank unless whole nodes are taken, and for the merge job
+    memory: str  # such as "1500M": for the merge job, and for each rank unless whole nodes are taken
     shards: int | None  # split the study into so many parts, each screened by one job of a Slurm job array
     requeues: int  # how often the study job may put itself back in the queue as its time limit nears
     sbatch_options: Sequence[str]  # further directives for both jobs, such as "--qos=night"

@@ -47,7 +47,8 @@ class _Status:
 def _outputs_of(table: Path) -> list[Path]:
     """Return the table and its shards, with those that have a journal first.
 
-    The first one decides whose results are counted, and work under way matters more than an old table.
+    Only results with the provenance of the first output that has one are counted. This order prefers the provenance of
+    work under way to that of an old table.
     """
     outputs = [*outputs_in(shard_directory(table)), table]
     return sorted(outputs, key=lambda path: not journal_directory(path).exists())
@@ -55,7 +56,7 @@ def _outputs_of(table: Path) -> list[Path]:
 
 def _is_live(run: LoggedRun, *, known_running: bool) -> bool:
     """Tell whether a logged run is still at work. `known_running` says that some job or run for the table is."""
-    locked = is_locked(run.log.path.parent)
+    locked = is_locked(run.log.path.parent)  # asked of the run's journal; None if the file system has no locks
     if locked:
         return True
     # The file system may have no locks, or a job's lock on another machine may not be seen from this one.
@@ -69,7 +70,7 @@ def _is_live(run: LoggedRun, *, known_running: bool) -> bool:
 
 
 def _live_runs(logged_runs: Sequence[LoggedRun], *, known_running: bool) -> list[LoggedRun]:
-    """Return the runs that are still at work. `logged_runs` come oldest first, and only each journal's last can be."""
+    """Return the runs that are still at work, looking only at each journal's last. `logged_runs` come oldest first."""
     latest_by_journal = {run.log.path.parent: run for run in logged_runs}
     return [run for run in latest_by_journal.values() if _is_live(run, known_running=known_running)]
 
@@ -113,7 +114,7 @@ def status_of(table: Path) -> dict[str, Any]:
     has_running_job = any(job["state"] == "running" for job in jobs)
     known_running = has_running_job or any(is_locked(journal_directory(path)) for path in outputs)
 
-    if provenance is None:
+    if provenance is None:  # no output has a table or a log yet
         if not known_running and not job_directory(table).exists():
             raise InputError(f"{table}: there is no such table, and no run or job for it")
         return asdict(_Status(state=_state(running=known_running, queued=bool(jobs), finished=False), jobs=jobs))

@@ -79,6 +79,7 @@ def _batch_scripts(
             "study": str(study.absolute()),
             "options": _run_flags(options),
             "launcher": _launcher_command(launcher),
+            # The script takes 0 to mean that the study is not divided.
             "shards": "0" if resources.shards is None else str(resources.shards),
             "requeues": str(resources.requeues),
         },
@@ -99,7 +100,7 @@ def _batch_scripts(
 
 
 def _check_output(table: Path, provenance: Provenance, *, overwrite: bool) -> None:
-    """Refuse now an output that the jobs would refuse in the night: one in use, or one with another study's results."""
+    """Refuse now an output that the jobs would refuse when they start: one in use, or with results for other inputs."""
     if table.is_dir():
         raise InputError(f"{table}: is a directory; give the name of the table's file")
     jobs = jobs_of(table)

@@ -26,7 +26,7 @@ from screener.errors import ScreenerError
 def _die_with_parent(lifeline: int) -> None:
     """Wait until the parent has gone, and then kill this process and all that it started."""
     os.read(lifeline, 1)  # returns only when the parent's end closes
-    os.killpg(0, signal.SIGKILL)  # this process leads a group of its own, which holds any solver that it started
+    os.killpg(0, signal.SIGKILL)  # 0 is its own group, which also holds any solver that it started
 
 
 def _describe(error: Exception) -> str:
@@ -65,7 +65,7 @@ def serve(requests: Connection, replies: Connection) -> None:
         reply: bytes | Failure
         try:
             if isinstance(request, PrepareRequest):
-                function = _prepare(request)
+                function = _prepare(request)  # kept for the item requests that follow
                 reply = b""
             else:
                 reply = pickle.dumps(function(pickle.loads(request.item)))

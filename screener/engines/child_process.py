@@ -43,6 +43,7 @@ class ChildProcess:
         lifeline_read, lifeline_write = os.pipe()
         child_ends = (requests_read, replies_write, lifeline_read)
         self._process = subprocess.Popen(
+            # With -P, Python does not add the working directory to its search path.
             [sys.executable, "-P", "-m", "screener.engines.child", *map(str, child_ends)],
             stdin=subprocess.DEVNULL,
             stdout=_STANDARD_ERROR,  # standard output is kept for the command's results
@@ -55,8 +56,8 @@ class ChildProcess:
         self._requests = Connection(requests_write, readable=False)
         self._replies = Connection(replies_read, writable=False)
         self._lifeline = lifeline_write  # never written to: the child ends when it closes
-        self._halt = halt
-        self._prepared_key = ""  # the `shared_key` of the tasks that the child is ready for
+        self._halt = halt  # its `signal` is 0 until a stop is requested
+        self._prepared_key = ""  # the `shared_key` of the tasks that the child is ready for; empty at first
 
     @property
     def alive(self) -> bool:
@@ -111,7 +112,8 @@ class ChildProcess:
 
     def _kill(self) -> None:
         """Kill the process and its group, and wait until it has ended."""
-        if self._process.returncode is None:  # until it is waited for, its group's number is not used again
+        # Once the process has been waited for, its group's number may belong to another program.
+        if self._process.returncode is None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()

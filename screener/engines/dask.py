@@ -54,6 +54,7 @@ def _local_cluster(workers: int) -> Any:
     Dask's workers only wait for child processes, so threads will do. They talk in memory, so no port takes tasks.
     """
     in_process = {"protocol": "inproc://", **_NO_DASHBOARD}
+    # A memory limit of 0 is none: the memory is used in the child processes, which Dask does not watch.
     worker_spec = {"cls": Worker, "options": {"nthreads": 1, "memory_limit": 0, **in_process}}
     return SpecCluster(
         workers=dict.fromkeys(range(workers), worker_spec),
@@ -114,7 +115,8 @@ def _submit(client: Any, run_id: str, task: Task) -> Future[Reply]:
     """Submit a task to Dask, and return a standard Python future for its reply, as `Engine.submit` must."""
     reply = Future[Reply]()
     try:
-        # Dask forgets a task once nothing refers to its future, so this list does until the reply is passed on.
+        # Dask forgets a task once nothing refers to its future, so this list holds it until the reply is in.
+        # With `pure=False`, Dask runs every submission, and never answers one with an equal call's result.
         keep_alive = [client.submit(_run_task, run_id, task, pure=False)]
     except Exception as error:
         raise _cluster_failed(error) from error

@@ -41,7 +41,7 @@ class Engine:
     name: str  # for messages: "local", "MPI" or "Dask"
     workers: int  # how many tasks can run at once
     submit: Callable[[Task], Future[Reply]]  # has a free worker call `Worker.run` on the task, without waiting for it
-    halt: Halt = field(default_factory=Halt)  # records a request to stop, such as Ctrl-C
+    halt: Halt = field(default_factory=Halt)  # records a request to stop; its `signal` is 0 until there is one
     dies_with_a_worker: bool = False  # whether the death of one worker ends the whole run, as it does under MPI
 
     def warm_up(self, function: str, task_count: int) -> None:
@@ -107,6 +107,8 @@ class Engine:
             reply = attempt.future.result()  # None if the worker lacked the shared argument
             crashed = isinstance(reply, Failure) and reply.crashed
             crashes = attempt.earlier_crashes + 1 if crashed else attempt.earlier_crashes
+            # The first two cases leave the item in `under_way`. So the loop cannot end as if all were done: it goes on
+            # until no reply is at hand, and then `halt.check` raises.
             if isinstance(reply, Halted):
                 self.halt.request(reply.signal)
             elif self.halt.signal and (reply is None or crashed):

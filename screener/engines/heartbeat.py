@@ -3,7 +3,7 @@
 Some launchers do not notice that a rank has died, and none notices one that hangs. So `mpi.mpi_engine` gives every rank
 a background thread that sends an empty message about once a second: the master to every worker, and each worker to the
 master. These are that rank's *peers*. A rank that hears nothing from a peer for too long aborts the whole job, which
-can then be started again and resume.
+can then be started again and resume. An MPI library that does not let several threads call it gets no heartbeats.
 
 Silence is counted in *ticks*, the turns of the thread's own loop, and not by the clock. So a job that was suspended as
 a whole carries on.

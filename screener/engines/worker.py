@@ -1,9 +1,9 @@
 """The workers to which every engine gives its tasks.
 
 A worker is a local thread, an MPI rank or a thread of a Dask worker. It computes nothing itself, but hands each task to
-a long-lived child process. So a crash or a time-out costs one task and never a rank, and no numerical library starts
-with more than one thread. An MPI rank has one `Worker`. The local and Dask engines run on threads, and use a
-`WorkerPool`.
+a long-lived child process. So a crash or a time-out of the child costs one task and not the worker, and no numerical
+library starts with more than one thread. An MPI rank has one `Worker`. The local and Dask engines run on threads, and
+use a `WorkerPool`.
 """
 
 from queue import Empty, LifoQueue
@@ -21,15 +21,15 @@ class Worker:
     """
 
     def __init__(self, halt: Halt) -> None:
-        self._halt = halt
+        self._halt = halt  # its `signal` is the number of the signal that asked to stop, or 0 while none has
         self._child: ChildProcess | None = None
-        self._shared_key = ""
+        self._shared_key = ""  # identifies the shared argument that is kept; empty until there is one
         self._shared = b""  # pickled
 
     def run(self, task: Task) -> Reply:
         """Return the task's pickled result, a `Failure`, or `Halted` after a request to stop.
 
-        Return None if the task came without a shared argument that this worker lacks. The master then sends the task
+        Return None if neither the task nor this worker has the task's shared argument. The master then sends the task
         again with it. A task that has no item gives None too.
         """
         if self._halt.signal:

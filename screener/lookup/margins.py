@@ -25,7 +25,8 @@ from screener.certificate.stack import stacked
 # Certificates with the same V get a group of their own, with one copy of the weights, if that saves more numbers than
 # this. For fewer, one more group costs more time than it saves.
 _MIN_WEIGHTS_SAVED = 20_000
-# From this size on, a measurement is a meter's marker for bad data, or has lost the digits that tell two angles apart.
+# A measurement this large counts as missing. It is a meter's marker for bad data, or an angle so large that rounding
+# spoils its difference from another.
 _MEASUREMENT_LIMIT = 1e9
 # The most numbers in an intermediate array, so that it stays in the processor's cache.
 _MAX_ARRAY_SIZE = 2**17
@@ -75,15 +76,16 @@ class _CertificateGroup(NamedTuple):
     def numbers_per_sample(self) -> int:
         """The size of the largest intermediate array in evaluating the group at one measured state."""
         state_count = self.measurement_rows.shape[1]
-        hidden_units = self.stack.function.bias.shape[-1]
+        hidden_units = self.stack.function.bias.shape[-1]  # the biases have a last axis of hidden units
         return int(len(self.slots) * max(state_count, hidden_units))
 
 
 class MarginEvaluator:
     """Computes the margins of a fixed list of contingencies, at any measurements.
 
-    Each contingency is given as the list of its islands, or as None if it can certify nothing. `columns` names the
-    measurements that they use, in the order in which `margins` takes them.
+    Each contingency is given as the list of its islands, or as None if it can certify nothing. None has the margin NaN,
+    and an empty list the margin 1. `columns` names the measurements that the islands use, in the order in which
+    `margins` takes them.
     """
 
     def __init__(self, contingencies: Sequence[Sequence[IslandRegions] | None]) -> None:
@@ -121,6 +123,7 @@ class MarginEvaluator:
             states = states.transpose(2, 0, 1)  # to (samples, certificates, states)
             states = states - group.equilibrium
             slot_margins[group.slots] = group.stack.margin(states).T
+        # `reduceat` reduces the rows from each start up to the next: slots to islands, and islands to contingencies.
         # `fmax` passes over NaN, since one certificate is enough. `minimum` keeps NaN, since every island needs one.
         island_margins = np.fmax.reduceat(slot_margins, self._island_starts)
         contingency_margins = np.minimum.reduceat(island_margins, self._contingency_starts)
@@ -183,9 +186,9 @@ def _group_certificates(
     members_by_key = defaultdict(list)
     for function_hash, placed in zip(hashes, certificates, strict=True):
         function = placed.certificate.function
-        weight_count = function.quadratic.size + function.weights.size
+        weight_count = function.quadratic.size + function.weights.size  # (states, states) and (hidden units, states)
         weights_saved = (uses[function_hash] - 1) * weight_count
-        shared_hash = function_hash if weights_saved > _MIN_WEIGHTS_SAVED else None
+        shared_hash = function_hash if weights_saved > _MIN_WEIGHTS_SAVED else None  # None: grouped by size alone
         members_by_key[function.weights.shape, shared_hash].append(placed)
     groups = []
     for (_shape, shared_hash), members in members_by_key.items():

@@ -46,7 +46,7 @@ def measurement_array(source: Any, names: Sequence[Any]) -> Floats:
 
 
 def _no_readings(source: Any) -> Floats:
-    """Return an array with no columns, but with as many samples as `source` has: each sample still gets an answer."""
+    """Return the result for no names: shape (0,), or (0, samples) so that each sample of `source` gets an answer."""
     labels = source.keys()
     if len(labels) == 0:
         return np.empty(0)

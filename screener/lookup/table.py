@@ -28,18 +28,19 @@ def island_regions_of(row: Row, islands: Sequence[StoredIsland]) -> list[IslandR
     """
     if row.verdict is Verdict.ERROR or len(islands) != row.islands:
         return None
-    if not islands and not row.verdict.is_proved:
+    if not islands and not row.verdict.is_proved:  # `is_proved` holds for `secure` and `violation`
         return None
     regions = []
     for island in islands:
         model = island.model
-        if model is None or model_flaw(model):
+        if model is None or model_flaw(model):  # a flaw is a reason in words, or None if there is none
             return None
         well_formed = [each for each in island.certificates if not certificate_flaw(each, model.state_count)]
         regions.append(
             IslandRegions(
                 names=model.state_names,
                 references=model.reference_names,
+                # Each state's measurement at the equilibrium, minus any reference angle.
                 equilibrium=model.project(model.equilibrium_measurement),
                 certificates=well_formed,
             )

@@ -44,8 +44,8 @@ class FeederDescription:
     microgrid_bus: Sequence[int]  # the bus of each microgrid
     source_bus: Sequence[int]  # the bus of each connection to a stiff grid
     events: Sequence[str]  # what happens in each of the study's contingencies, in words
-    event_branch: Sequence[int]  # the first branch that each event switches, if it has no bus; otherwise NOWHERE
-    event_bus: Sequence[int]  # the bus of each event's fault, first islanded microgrid or lost source, or NOWHERE
+    event_branch: Sequence[int]  # the first branch that each event switches; NO_POSITION if none, or if it has a bus
+    event_bus: Sequence[int]  # the bus of each event's fault, first islanded microgrid or lost source, or NO_POSITION
     notes: Sequence[str]  # remarks on what became of the feeder file's contents
     method: str  # how the certificates were learned: the name in the study's [method]
     limits: dict[str, float]  # the steady-state limits, by their keys in the study's [limits]

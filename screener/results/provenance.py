@@ -34,7 +34,8 @@ class Provenance:
     def fingerprint(self) -> str:
         """A hash that is equal for two runs only if their results may share a table.
 
-        It covers the files' contents but not their names, so the files may be moved between runs.
+        It covers the effort, the prover and the files' contents. It does not cover the files' names, so they may be
+        moved between runs, nor the shard or the version of screener.
         """
         parts = [*self.hashes.values(), self.effort, self.prover]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -16,14 +16,14 @@ from screener.prove.proved import Proved, is_proved_for
 
 
 class Verdict(StrEnum):
-    """The answer for a contingency or an island, from the best to the worst. docs/commands.md explains each."""
+    """The answer for a contingency or an island, from the best to the worst."""
 
-    SECURE = "secure"
-    VIOLATION = "violation"
-    UNPROVEN = "unproven"
-    UNSTABLE = "unstable"
-    NO_EQUILIBRIUM = "no_equilibrium"
-    ERROR = "error"
+    SECURE = "secure"  # proved to settle, and within the steady-state limits
+    VIOLATION = "violation"  # proved to settle, but beyond a steady-state limit
+    UNPROVEN = "unproven"  # it settles in simulation, but no proved region holds the post-event state
+    UNSTABLE = "unstable"  # the equilibrium is unstable, or the simulation does not reach it
+    NO_EQUILIBRIUM = "no_equilibrium"  # no post-event steady state was found
+    ERROR = "error"  # the computation failed
 
     @property
     def severity(self) -> int:
@@ -43,15 +43,15 @@ class StoredIsland:
     microgrids: tuple[str, ...]
     verdict: Verdict
     detail: str  # the reasons for the verdict, in words
-    margin: float = math.nan  # 1 − V/d* of the initial state in the best certificate
+    margin: float = math.nan  # 1 − V/d* of the initial state in the best certificate; NaN if there is none
     model: Model | None = None
-    initial_state: Floats | None = None  # the post-event deviation from the equilibrium
+    initial_state: Floats | None = None  # (n,): the post-event deviation from the equilibrium
     certificates: tuple[Certificate, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class IslandRecord:
-    """An island that holds a microgrid, just screened. The fields are those of `StoredIsland`, but for the proofs.
+    """An island that holds a microgrid, just screened. Its fields mean what they do in `StoredIsland`.
 
     Making one raises an error if a certificate has not been proved for its model, or if the verdict claims a proof and
     no proved region holds the initial state.
@@ -62,7 +62,7 @@ class IslandRecord:
     detail: str
     model: Model | None = None
     initial_state: Floats | None = None
-    proofs: tuple[Proved[Certificate], ...] = ()
+    proofs: tuple[Proved[Certificate], ...] = ()  # the certificates, each in the type that shows it was proved
 
     def __post_init__(self) -> None:
         self._check_proofs()
@@ -109,24 +109,25 @@ class Row:
 
     id: str
     kind: str  # of event: base, islanding, line and so on
-    verdict: Verdict  # the worst island's
-    margin: float = math.nan  # the least of the islands'; positive only inside the proved regions
+    verdict: Verdict  # the worst island's; one without a microgrid counts too, if it breaks a limit
+    margin: float = math.nan  # the least of the islands' margins; NaN if one has none, and 1 if there is no island
     states: int = 0  # summed over the islands
     hidden_units: int = 0  # of all the networks that were kept
     islands: int = 0  # those that hold a microgrid
-    load_lost_kw: float = math.nan
+    load_lost_kw: float = math.nan  # the nominal load that the event leaves without a source
     loading: float = math.nan  # the highest share of its rating that any microgrid carries
-    voltage_min_pu: float = math.nan
+    voltage_min_pu: float = math.nan  # the extremes of the supplied phase voltages in the new steady state
     voltage_max_pu: float = math.nan
-    frequency_offset_hz: float = math.nan
+    frequency_offset_hz: float = math.nan  # that steady state's largest offset from nominal, with its sign
     angle_shift_rad: float = math.nan  # the farthest that a microgrid moves from its pre-event angle
     clearing_time_s: float = math.nan  # a fault's, as the study gives it
-    certified_cct_s: float = math.nan  # the critical clearing time up to which the proved regions hold the state
+    # A fault's critical clearing times. A search that reaches its horizon gives that time, and `detail` says so.
+    certified_cct_s: float = math.nan  # the last that the proved regions cover without a gap; 0 if they cover none
     simulated_cct_s: float = math.nan  # the first clearing time from which the simulation does not return
     seconds: float = math.nan  # of core time
-    scenario: str = ""
-    microgrid: str = ""  # the one that the contingency concerns most
-    detail: str = ""
+    scenario: str = ""  # empty if the study has no scenarios
+    microgrid: str = ""  # the one that the contingency concerns most; empty if none stands out
+    detail: str = ""  # the reasons for the verdict, and other remarks, in words
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,8 +39,8 @@ class Store:
         self._open_files = open_files  # closed when the block of `open_store` ends
         self._overwrite = overwrite  # whether results from other inputs are replaced, or else refused
         self._has_lock = has_lock  # if so, no other run can be at work on this output
-        self._log: Log | None = None  # this run's own
-        self._to_do = 0
+        self._log: Log | None = None  # this run's own; None until `begin`
+        self._to_do = 0  # as given to `begin`, in case the log has to be started again
         self.results = open_files.enter_context(StoredResults(provenance))  # every result so far, of any run
         self._read_existing_results()
 
@@ -104,7 +104,10 @@ class Store:
             yield contingency
 
     def _remove_published_logs(self) -> None:
-        """Remove this output's logs, except one to which another run has added since it was read."""
+        """Remove this output's logs, except one to which another run has added since it was read.
+
+        A log's `size_bytes` is how much of it this process has read or written, so a longer file has more results.
+        """
         logs = [run.log for run in self.results.logged_runs]
         if self._log is not None:
             logs.insert(0, self._log)

@@ -75,7 +75,8 @@ class StoredResults(ExitStack):
         Results that were made from other inputs raise `InputError`, and so does a table that cannot be read. With
         `skip_other_inputs`, both are passed over instead.
         """
-        # A run puts its table in place and then removes its logs. Opening the logs first, no result can be missed.
+        # A run puts its table in place and then removes its logs. The logs are opened first, and an open
+        # file outlasts its removal, so every result is found in one or the other.
         logs = self._open_logs(path)
         if path.exists():
             try:
@@ -129,7 +130,7 @@ class StoredResults(ExitStack):
         raise InputError(f"{path}: holds results for {found.describe_difference(self.provenance)}")
 
     def add(self, row: Row, location: LogEntry | _TableEntry) -> None:
-        """Keep one contingency's result, unless it has a finished one already."""
+        """Keep one contingency's result, unless it has one already. Only an `error` is replaced."""
         if not self.is_finished(row.id):
             self.rows[row.id] = row
             self._locations[row.id] = location

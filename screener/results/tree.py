@@ -66,14 +66,16 @@ def islands_from(tree: Tree) -> tuple[StoredIsland, ...]:
 def states_tree(model: Model) -> Tree:
     """Return the entries with which an outside reader turns measurements into an island's states.
 
-    State i is measured[state_names[i]] − measured[state_references[i]] − equilibrium[i]. All these entries follow from
-    the model, so `islands_from` does not read them back, and `screener verify` checks that they agree with the model.
+    State i is measured[state_names[i]] − measured[state_references[i]] − equilibrium[i]. A state without a reference
+    angle has the reference "", which reads as zero. All these entries follow from the model, so `islands_from` does not
+    read them back, and `screener verify` checks that they agree with the model.
     """
     return {
         "state_names": list(model.state_names),
         "state_references": list(model.reference_names),
+        # `layout.quantity` (n,) says whether each state is an angle, an ω or a voltage magnitude.
         "state_units": [UNITS[quantity] for quantity in model.layout.quantity],
-        "equilibrium": model.project(model.equilibrium_measurement),
+        "equilibrium": model.project(model.equilibrium_measurement),  # (n,): each value minus its reference angle
     }
 
 
@@ -124,13 +126,13 @@ def _island_from(tree: Tree) -> StoredIsland:
 def _model_tree(model: Model) -> Tree:
     """Return a model's tree. `power_pu` follows from the other entries, and is stored only for outside readers."""
     return {
-        **model.controls._asdict(),
+        **model.controls._asdict(),  # each microgrid's gains, and the kinds of droop that it has
         "admittance": model.admittance,
         "angle_rad": model.angle_rad,
         "voltage_pu": model.voltage_pu,
         "omega_rad_s": float(model.omega_rad_s),
-        "power_pu": model.power_pu[: len(model.microgrids)],
-        "residual": float(model.residual),
+        "power_pu": model.power_pu[: len(model.microgrids)],  # the microgrids' P + jQ; the stiff grids come after them
+        "residual": float(model.residual),  # the largest mismatch left by the equilibrium's power flow, in pu or rad
     }
 
 
@@ -186,7 +188,7 @@ def _certificate_from(tree: Tree, earlier: list[Certificate]) -> Certificate:
 
 def _proof_fields(certificate_class: type[Certificate]) -> list[str]:
     """Return the names of the fields that a class of certificate adds, for its proof, to those that all have."""
-    common_count = len(fields(Certificate))
+    common_count = len(fields(Certificate))  # a dataclass lists the fields that it inherits first
     return [field.name for field in fields(certificate_class)[common_count:]]
 
 
@@ -199,7 +201,7 @@ def _certificate_field(tree: Tree, name: str, earlier: list[Certificate]) -> Any
     if name == "core":
         earlier_by_position = dict(enumerate(earlier))  # a list would accept a negative position
         return earlier_by_position[value]
-    if name in ("offset", "rest_level", "rest_decay"):
+    if name in ("offset", "rest_level", "rest_decay"):  # the fields that are single numbers
         return float(value)
     dtype = np.int64 if name == "critical" else float  # `critical` lists the positions of states
     return np.array(value).astype(dtype, order="C", casting="safe")

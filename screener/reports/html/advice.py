@@ -31,7 +31,7 @@ def _overload_advice(row: Row) -> Advice:
 def _broken_limits(row: Row, limits: Mapping[str, float]) -> list[Advice]:
     """Return a cause and an action for each limit that the new steady state breaks, as clauses in lower case."""
     broken = []
-    if row.loading > limits["loading"]:
+    if row.loading > limits["loading"]:  # the highest apparent power of any microgrid, over its rating
         broken.append(_overload_advice(row))
     if row.voltage_min_pu < limits["voltage_min_pu"]:
         broken.append(Advice("the voltage is too low", "for low voltage, raise set-points or add reactive support"))
@@ -69,7 +69,10 @@ def _violation_advice(row: Row, limits: Mapping[str, float]) -> Advice:
 
 
 def _is_cleared_too_late(row: Row) -> bool:
-    """Return whether this is a fault that is cleared after its certified critical clearing time (CCT)."""
+    """Return whether this is a fault that is cleared after its certified critical clearing time (CCT).
+
+    A CCT of 0 means that no positive clearing time is proved, so there is none to recommend.
+    """
     return 0 < row.certified_cct_s < row.clearing_time_s
 
 

@@ -63,7 +63,7 @@ def _with_coordinates(feeder: FeederDescription, path: Path) -> FeederDescriptio
     bus_x = []
     bus_y = []
     for bus in feeder.buses:
-        x, y = coordinates.get(bus.lower(), (math.nan, math.nan))
+        x, y = coordinates.get(bus.lower(), (math.nan, math.nan))  # the file's bus names are in lower case
         bus_x.append(x)
         bus_y.append(y)
     if all(math.isnan(x) for x in bus_x):
@@ -119,7 +119,10 @@ def _rollups(summary: pd.DataFrame) -> dict[str, list[dict[Any, Any]]]:
 
 
 def _candidates_to_draw(rows: list[Row], findings: list[Finding], picture_count: int) -> list[Row]:
-    """Return rows in the order in which they deserve a picture: the worst of each finding, then the lowest margins."""
+    """Return rows in the order in which they deserve a picture: the worst of each finding, then the lowest margins.
+
+    A row may occur twice. `illustrate` draws it only once.
+    """
     most_for_findings = (2 * picture_count + 2) // 3  # two thirds of the pictures, rounded up
     worst_of_findings = [finding.rows[0] for finding in findings[:most_for_findings]]
     return worst_of_findings + sorted(rows, key=lambda row: _zero_if_nan(row.margin))

@@ -64,7 +64,7 @@ def _tree_layout(graph: "nx.Graph[int]") -> Floats:
         else:
             end_buses += 1
             xy[node, 1] = end_buses
-    bus_xy = xy[:_ROOT]
+    bus_xy = xy[:_ROOT]  # all but the last row
     extent = np.maximum(np.ptp(bus_xy, axis=0), 1)
     return np.asarray(bus_xy / extent * _TREE_SIZE)
 
@@ -111,7 +111,7 @@ def _stated_coordinates(feeder: FeederDescription) -> Floats:
 
 def _look_like_degrees(xy: Floats) -> bool:
     """Return whether these coordinates seem to be longitudes and latitudes: in their range, and under 1° across."""
-    in_range = (np.abs(xy) < [180, 85]).all()
+    in_range = (np.abs(xy) < [180, 85]).all()  # longitude and latitude; near a pole, x would shrink to nothing
     return bool(in_range and (np.ptp(xy, axis=0) < 1).all())
 
 

@@ -97,6 +97,7 @@ def _worst_by_place(
     worst = _WorstByPlace()
     for row in rows:
         event = position_in_study[row.id]
+        # An event is marked on a branch or at a bus, never both. The other index, or both, is NO_POSITION.
         branch = feeder.event_branch[event]
         bus = feeder.event_bus[event]
         if branch != NO_POSITION:
@@ -109,7 +110,7 @@ def _worst_by_place(
             worst.fault.setdefault(bus, row)
         elif row.microgrid:
             worst.microgrid.setdefault(row.microgrid, row)
-        else:  # a row that names no microgrid still has it in its id
+        else:  # an `error` row names no microgrid, but an islanding's id ends with it
             worst.microgrid.setdefault(row.id.rpartition("islanding:")[2], row)
     return worst
 

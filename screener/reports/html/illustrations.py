@@ -55,7 +55,7 @@ def _region_url(plane: Plane) -> str:
 
 def _response_picture(island: Island) -> ResponsePicture | None:
     """Simulate the island from its post-event state, and draw that. Return None if the simulation breaks down."""
-    start = island.model.measurement_at(island.event_state)
+    start = island.model.measurement_at(island.event_state)  # from deviations to absolute values
     with canvas(_WIDTH_IN, _HEIGHT_IN) as figure:
         try:
             frame = response([island], [start])
@@ -90,12 +90,12 @@ def illustrate(table: TableFile, candidates: Sequence[Row], count: int) -> list[
         if len(illustrations) == count:
             break
         outcome = (row.verdict, row.microgrid, row.states, f"{row.margin:.2f}")
-        if row.states == 0 or outcome in seen:
+        if row.states == 0 or outcome in seen:  # no states: no island has a model
             continue
         seen.add(outcome)
         try:
             case = ContingencyToPlot.read(table, index_in_table[row.id])
         except InputError:  # none of its islands can be drawn
             continue
-        illustrations.append(_illustration(row, worst_island=case.islands[0]))
+        illustrations.append(_illustration(row, worst_island=case.islands[0]))  # the worst is first
     return illustrations

@@ -40,11 +40,12 @@ class Island:
     def axis_label(self, state_index: int) -> str:
         """Return the label of an axis that shows this state, such as `MG2 angle against MG1 (rad)`."""
         model = self.model
+        # For each state, `layout.owner` is its microgrid's index, and `layout.quantity` its index in UNITS.
         microgrid = model.microgrids[model.layout.owner[state_index]]
         quantity = model.layout.quantity[state_index]
         label = f"{microgrid} {_QUANTITY_WORDS[quantity]}"
         reference_microgrid = microgrid_of(model.reference_names[state_index])
-        if reference_microgrid:
+        if reference_microgrid:  # empty unless the state is an angle that is measured from another
             label += f" against {reference_microgrid}"
         return f"{label} ({UNITS[quantity]})"
 
@@ -65,7 +66,7 @@ def _drawable_island(stored: StoredIsland) -> Island | None:
     """Return the island with its well-formed certificates, or None if its model or state is missing or damaged."""
     model = stored.model
     state = stored.initial_state
-    if model is None or state is None or model_flaw(model):
+    if model is None or state is None or model_flaw(model):  # a flaw is a reason in words, or None if there is none
         return None
     if state.shape != (model.state_count,) or not np.isfinite(state).all():
         return None

@@ -53,25 +53,27 @@ def _validity(certificate: Certificate, states: Floats, rate: Floats, *, domain_
     """Return a number for each state that is positive only in the valid region. `rate` is dV/dt over d* there.
 
     A certificate's *core* is a small ellipsoid around the equilibrium that has its own proof, so V need not fall in it.
-    The domain is the certificate's bounding box, or for the published method the ball that fits in that box.
+    The domain is the certificate's bounding box, or for the published method the ball that fits in that box. A
+    certificate without a core is itself such an ellipsoid, and for it only the sign of dV/dt counts.
     """
     falling = _RATE_TOLERANCE_PER_S - rate
     if not isinstance(certificate, CertificateWithCore):
         return falling
     if domain_is_ball:
-        radius = certificate.upper[0]
+        radius = certificate.upper[0]  # the method's box is built around a ball, and its upper bounds are the radius
         depth_in_domain = radius - np.linalg.norm(states, axis=-1)
     else:
         depth_in_domain = np.minimum(states - certificate.lower, certificate.upper - states).min(axis=-1)
+    # Each term is positive where its condition holds, so a maximum means "or" and a minimum means "and".
     falling_or_in_core = np.maximum(falling, certificate.core.margin(states))
     return np.asarray(np.minimum(falling_or_in_core, depth_in_domain))
 
 
 def _certificate_to_draw(island: Island, grid_states: Floats, method: str) -> Certificate:
     """Return the certificate that covers most of the grid. The published method always shows its neural network."""
-    candidates = island.central_certificates
+    candidates = island.central_certificates  # all but the funnels
     if method == "paper":
-        return candidates[-1]
+        return candidates[-1]  # that method stores a core, and then the network
     return max(candidates, key=lambda certificate: np.count_nonzero(certificate.margin(grid_states) > 0))
 
 

@@ -6,6 +6,9 @@ in that plane, and the *window* is the rectangle of points that is drawn. An isl
 of a plane, and its points have one coordinate.
 
 A *funnel* is a small proved region away from the equilibrium, which is proved to flow into a region around it.
+
+A model's `layout` says what each state is. `quantity` (n,) holds ANGLE, OMEGA or VOLTAGE, and `owner` (n,) the index of
+the microgrid. `index[quantity, microgrid]` leads back to the state's position, and is n if there is no such state.
 """
 
 from dataclasses import dataclass, replace
@@ -36,8 +39,8 @@ _PAST_SADDLES_RAD = 3.6
 def _state_scales(island: Island) -> Floats:
     """Return a typical size (n,) for each state: how far the first proved region reaches, or else a guess."""
     if island.certificates:
-        return island.certificates[0].upper
-    # An oscillation of 1 rad at this angular frequency has the same number as the amplitude of its ω.
+        return island.certificates[0].upper  # the upper corner of its domain; it is an ellipsoid about the equilibrium
+    # An angle that swings by ±1 rad at w rad/s has an ω that swings by ±w. So ω takes the largest w of any mode.
     oscillation_rad_s = max(float(np.abs(eigenvalues(island.model).imag).max()), 1.0)
     scale_of_quantity = np.array([_GUESSED_ANGLE_RAD, oscillation_rad_s, _GUESSED_VOLTAGE_PU])
     return scale_of_quantity[island.model.layout.quantity]
@@ -66,7 +69,8 @@ def _tilted_through_event(basis: Floats, island: Island, axes: list[int], scales
     """Tilt the plane of the states `axes` so that it contains the post-event state, and return its new basis.
 
     The states that are not plotted then vary linearly over the plane: they are zero at the equilibrium, and have their
-    post-event values at the post-event point. If that point is the equilibrium itself, no tilt can do this.
+    post-event values at the post-event point. If that point is the equilibrium itself, no tilt can do this, and the
+    basis stays as it is. `basis` is (2, n), and `scales` (n,) holds each state's typical size.
     """
     event_point = island.event_state[axes]
     scaled_point = event_point / scales[axes]
@@ -106,7 +110,7 @@ class Plane:
         # The first window encloses the bounding box of every region that is centred on the equilibrium.
         corners = [-scales[plotted], scales[plotted]]
         for certificate in island.certificates:
-            if not certificate.function.centre.any():
+            if not certificate.function.centre.any():  # only a funnel has its centre elsewhere
                 corners += [certificate.lower[plotted], certificate.upper[plotted]]
         plane = cls(island, tuple(axes), basis, low=np.min(corners, axis=0), high=np.max(corners, axis=0))
         return plane._with_fitted_window()
@@ -129,7 +133,7 @@ class Plane:
         low = np.minimum(must_show.min(axis=0) - padding, -least_reach)
         high = np.maximum(must_show.max(axis=0) + padding, least_reach)
 
-        # A voltage magnitude cannot fall below zero.
+        # A voltage magnitude cannot fall below zero, so its deviation cannot fall below minus its equilibrium value.
         equilibrium_voltage_pu = model.voltage_pu[model.layout.owner[plotted]]
         lowest_possible = np.where(quantity == VOLTAGE, -equilibrium_voltage_pu, -np.inf)
         return replace(self, low=np.maximum(low, lowest_possible), high=high)
@@ -168,6 +172,6 @@ class Plane:
         state_count = self.island.model.state_count
         if state_count == len(self.axes):
             return "Deviations from the new equilibrium."
-        is_tilted = np.count_nonzero(self.basis) > 2
+        is_tilted = np.count_nonzero(self.basis) > 2  # without a tilt, each of its two rows has a single 1
         others = "vary so that it holds the post-event state" if is_tilted else "are at rest"
         return f"Deviations from the new equilibrium, in a slice of {state_count} states: the others {others}."

@@ -63,8 +63,10 @@ def _draw_proved(axes: Axes, plane: Plane, grid_states: Floats) -> list[Artist]:
 def _draw_best_quadratic(axes: Axes, plane: Plane, grid_states: Floats) -> list[Artist]:
     """Outline what is proved without a neural network, if any certificate has one."""
     island = plane.island
+    # `units` counts the hidden units of V's network, and is 0 for a plain quadratic.
     if not any(certificate.function.units > 0 for certificate in island.certificates):
         return []
+    # The central certificates are all but the funnels.
     quadratics = [certificate for certificate in island.central_certificates if certificate.function.units == 0]
     margin = best_margin(quadratics, grid_states)
     return outline_region(axes, plane, margin, colour=_PROVED_EDGE_COLOUR, style=":", label="best proved quadratic")

@@ -5,6 +5,9 @@ microgrids, under names such as `MG1.angle_rad`. A *state* holds the deviations 
 island's model uses. In an island with nothing to fix its angles, they are measured from one *reference* angle, which is
 a measurement but not a state. The *margin* of a state is positive only inside a proved region.
 
+A model's `deviation` turns measurements (..., 3m) into states (..., n), and its `measurement_at` does the reverse. Its
+`layout.quantity` (n,) says which states are angles. Its `reference_names` has "" for a state without a reference.
+
 A response is a data frame with the column `time_s`, a column for each measurement in use, and the column `margin`.
 """
 
@@ -96,6 +99,7 @@ def _default_duration_s(island: Island, start: Floats) -> float:
     """Return a duration that shows the outcome: the island comes nearly to rest, or an angle slips by two turns."""
     model = island.model
     # A trial simulation lasts eight time constants of the slowest mode, but from half a second to ten minutes.
+    # The first eigenvalue has the largest real part. If that mode grows, its rate of growth is used.
     slowest_rate_per_s = max(abs(eigenvalues(model)[0].real), 1e-9)
     trial_duration_s = np.clip(8 / slowest_rate_per_s, 0.5, 600)
     times_s = np.linspace(0, trial_duration_s, _SAMPLES)
@@ -103,7 +107,7 @@ def _default_duration_s(island: Island, start: Floats) -> float:
 
     angle_travel_rad = np.abs(states - states[0])[:, model.layout.quantity == ANGLE]
     slipped_samples = np.flatnonzero((angle_travel_rad > 4 * np.pi).any(axis=1))
-    settling_band = 0.01 * np.ptp(states, axis=0).max()
+    settling_band = 0.01 * np.ptp(states, axis=0).max()  # 1% of the widest swing of any state, whatever its unit
     moving_samples = np.flatnonzero((np.abs(states - states[-1]) > settling_band).any(axis=1))
 
     # The picture goes on for a while after the outcome is clear.
@@ -130,17 +134,17 @@ def response(islands: Sequence[Island], starts: Sequence[Floats], duration_s: fl
 
     times_s = np.linspace(0, duration_s, _SAMPLES)
     columns: dict[str, Floats] = {"time_s": times_s}
-    worst_margin = np.ones(_SAMPLES)
+    worst_margin = np.ones(_SAMPLES)  # no margin exceeds 1
     for island, start in zip(islands, starts, strict=True):
         model = island.model
         measurements = trajectory(model.plant, start, times_s)
-        if np.isnan(measurements).any():
+        if np.isnan(measurements).any():  # that is how `trajectory` reports a failed integration
             raise InputError("the simulation breaks down from this state; try a nearer one, or a shorter duration")
         names_in_use = {*model.state_names, *model.reference_names}
         for name, values in zip(_measurement_names(island), measurements.T, strict=True):
             if name in names_in_use:
                 columns[name] = values
-        margin = best_margin(island.certificates, model.deviation(measurements))
+        margin = best_margin(island.certificates, model.deviation(measurements))  # NaN if there is no certificate
         worst_margin = np.minimum(worst_margin, margin)
     columns["margin"] = worst_margin
     return pd.DataFrame(columns)

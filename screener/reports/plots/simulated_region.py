@@ -40,8 +40,8 @@ class _Simulator(NamedTuple):
 def _goal_ellipsoid(island: Island) -> Floats:
     """Return the matrix G of an ellipsoid xᵀGx < 1 around the equilibrium, in which a simulation counts as returned.
 
-    That is the island's first proved region, which is an ellipsoid. If nothing is proved, it is a small level set of
-    the linearised model's Lyapunov function, whose longest semi-axis is 0.01.
+    That is the island's first proved region, which is an ellipsoid. If nothing is proved, it is the level set of xᵀPx
+    whose longest semi-axis is 0.01. Here AᵀP + PA = −I, and A is the Jacobian at the equilibrium.
     """
     if island.certificates:
         first = island.certificates[0]
@@ -55,16 +55,18 @@ def _goal_ellipsoid(island: Island) -> Floats:
 def _choose_simulator(island: Island, largest_state: Floats) -> _Simulator:
     """Return the cheapest simulator that suits the island, for starting states within ±`largest_state` (n,)."""
     model = island.model
-    decay_per_s = -eigenvalues(model)[0].real
+    decay_per_s = -eigenvalues(model)[0].real  # of the slowest mode: the largest real part comes first
     if not decay_per_s > 0:  # nothing returns to an unstable equilibrium
         return _Simulator(returns=lambda states: np.zeros(len(states), bool), is_fast=True)
 
-    quantity = model.layout.quantity
+    quantity = model.layout.quantity  # (n,): each state's kind; `layout.owner` (n,) is its microgrid
     upper = np.where(quantity == ANGLE, largest_state + _SLIP_ALLOWANCE_RAD, _UNBOUNDED)
     collapsed_voltage_pu = -model.voltage_pu[model.layout.owner]  # the deviation at which a magnitude is zero
     lower = np.where(quantity == VOLTAGE, collapsed_voltage_pu, -upper)
+    # `Basin` simulates in fixed steps, and gives up on a state that leaves the box from `lower` to `upper`. A
+    # fineness of 2 halves its steps, and doubles the time simulated.
     basin = Basin(model, _goal_ellipsoid(island), lower, upper, fineness=2)
-    if basin.outlasts_slowest_mode:
+    if basin.outlasts_slowest_mode:  # its steps are enough for the slowest mode to die away
         return _Simulator(returns=basin.returns, is_fast=model.state_count < _SLOW_FROM_STATES)
 
     # The model is too stiff for `Basin`'s fixed steps, so each state goes to the adaptive integrator.
@@ -79,11 +81,11 @@ def _refined(region: Bools, plane: Plane, simulator: _Simulator) -> Bools:
     count = 2 * len(region) - 1
     coarse_index = np.arange(count) // 2
     for axis in range(region.ndim):
-        region = region.take(coarse_index, axis=axis)  # each new point starts with a neighbour's outcome
+        region = region.take(coarse_index, axis=axis)  # a copy, in which each new point has a neighbour's outcome
 
     to_simulate = maximum_filter(region, _EDGE_NEIGHBOURHOOD) != minimum_filter(region, _EDGE_NEIGHBOURHOOD)
     coarse_points = tuple(slice(None, None, 2) for _ in range(region.ndim))
-    to_simulate[coarse_points] = False
+    to_simulate[coarse_points] = False  # their outcomes are known from the coarser grid
     region[to_simulate] = simulator.returns(plane.states_at(plane.points(count)[to_simulate]))
     return region
 

@@ -70,7 +70,7 @@ def changes(old: pd.DataFrame, new: pd.DataFrame, tolerance: float) -> pd.DataFr
     than that share of its old value. Within each kind of change, the worst new verdict comes first, and then the
     largest loss of margin.
     """
-    if not tolerance >= 0:
+    if not tolerance >= 0:  # written so that NaN is refused too
         raise InputError(f"the tolerance must not be negative, but is {tolerance}")
     both = _side_by_side(old, new)
     both = both.assign(

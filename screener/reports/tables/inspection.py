@@ -38,6 +38,7 @@ def _source_facts(point: OperatingPoint) -> list[dict[str, Any]]:
     """Return each source's voltage and power before any event, and its loading as a share of its rating, if any."""
     base_kva = 1e3 * point.network.base_mva
     sources = []
+    # The microgrids are the first terminals, so k also indexes them. `flow` and `power_pu` go by terminal too.
     for k, terminal in enumerate(point.network.terminals):
         microgrid = None if terminal.is_grid else point.microgrids[k]
         power_pu = complex(point.power_pu[k])
@@ -64,7 +65,7 @@ def _source_facts(point: OperatingPoint) -> list[dict[str, Any]]:
 def _power_flow_facts(point: OperatingPoint) -> dict[str, Any]:
     """Return the load, losses, voltage range and sources of one pre-event power flow."""
     node_voltages_pu = point.voltages_pu[:-1]  # the last entry is the ground
-    is_live_phase = point.network.is_phase & point.wiring.intact.supplied
+    is_live_phase = point.network.is_phase & point.wiring.intact.supplied  # a mask (nodes,): phases with a source
     magnitudes_pu = np.abs(node_voltages_pu[is_live_phase])
     return {
         "load_kw": round(float(point.network.loads.nominal_kw.sum()), 6),
@@ -103,6 +104,7 @@ def study_facts(study: Study) -> dict[str, Any]:
         "contingencies": len(study.contingencies),
         "contingencies_by_kind": dict(Counter(event.kind for event in study.contingencies)),
         **_power_flow_facts(study.point),
+        # A study without scenarios has one operating point, whose name is "".
         "scenarios": {name: _power_flow_facts(point) for name, point in study.points.items() if name},
         "voltage_levels_kv": sorted(voltage_levels_kv, reverse=True),
         "ties": [branch.name for branch in network.branches if not branch.closed],

@@ -2,7 +2,7 @@
 
 Each row is one set of measurements. A column is named after a microgrid and a quantity, such as `MG1.angle_rad`. Its
 heading may differ from that name in letter case, in what separates its words, and in brackets around the unit, so
-headings are matched by their `normalised_heading`, which drops those differences.
+headings are matched by their *key*: the spelling from `normalised_heading`, which drops those differences.
 
 In each function, `wanted` lists the columns that the certificates use, and `microgrids` names all of the study's.
 """
@@ -78,7 +78,8 @@ def measurements_from_file(path: Path, wanted: Sequence[str], microgrids: Sequen
 
     sheet = read_sheet(path, read_bytes(path), is_heading, example_heading)
     positions = _column_positions(sheet.header, wanted, microgrids, origin=str(path))
-    sheet.check_units(positions.values())
+    sheet.check_units(positions.values())  # refuses a row of units that contradicts the headings
+    # `gaps` are the numbers of the empty lines above the last row of data.
     if sheet.gaps:  # an empty line may be only a spacer, but it may also be a sample that the logger lost
         _log.warning("%s: line %d is empty and gets no answer; write NaN for a lost measurement", path, sheet.gaps[0])
 

@@ -74,7 +74,7 @@ def summary_of(path: Path) -> pd.DataFrame:
 
 
 def _can_be_assessed(islands: Sequence[IslandRegions] | None, measurements: Measurements) -> bool:
-    """Return whether a contingency with these islands uses any measured columns, and has all those that it uses."""
+    """Return whether a contingency with these islands needs at least one column, and the measurements have them all."""
     if islands is None:  # the contingency has no usable result
         return False
     needed: set[str] = set()
@@ -132,7 +132,7 @@ def assessment_frame(
         _warn_if_partial(table)
     _check_columns(measurements, wanted, contingencies)
 
-    margins = evaluator.margins(_as_matrix(measurements, wanted)).ravel()
+    margins = evaluator.margins(_as_matrix(measurements, wanted)).ravel()  # (rows, contingencies), flattened row by row
     row_numbers = np.arange(measurements.row_count) + 1
     return pd.DataFrame(
         {

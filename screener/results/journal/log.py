@@ -1,7 +1,7 @@
 """The logs in which runs save their finished contingencies, one by one, until the table is written.
 
-The journal is a directory beside the table. Every run appends to a log of its own there, so no two processes ever
-write to one file, which NFS would not keep in order. `screener.results.store` writes a log, and
+The journal is a directory beside the table. Every run appends to a log of its own there, because a network file system
+(NFS) can garble what two processes append to one file. `screener.results.store` writes a log, and
 `screener.results.stored` reads them all.
 
 A log's first line, its header, is JSON that says from which inputs the results were made. Each further line is one
