@@ -147,6 +147,19 @@ def test_rounding_in_the_rates_is_covered():
         assert 0 < error <= one.step.rounding_error[1]
 
 
+def test_the_half_widths_are_rounded_up():
+    one = OneStep(small_field(np.zeros((8, 8))), np.zeros(8), np.random.default_rng(0).random(8), h=0.05)
+    shape = np.diag(np.random.default_rng(1).random(9))
+    step = interpreted(flow.plan_step)(one.problem, one.start._replace(shape=shape))
+    assert (precise(step.half_width) ** 2 >= np.diag(shape)).all()
+
+
+def test_the_majorant_counts_terms_that_cancel():
+    """Two angles move far together. Their coupling hardly changes, but each of its two linear terms is large."""
+    one = OneStep(small_field(np.zeros((2, 2)), Coupling(0, 1.0, angles=(0, 1))), [0, 0], [200, 200], h=0.05)
+    assert one.step.majorant[0] >= 400
+
+
 def test_the_fields_intervals_are_covered():
     """The true coefficient is 1 % above its midpoint, at a state near the edge of the extent."""
     one = OneStep(small_field([[0, 0], [1, 0]], radius=0.01), [250, 0], [1e-9, 0], h=1e-3)
@@ -188,11 +201,11 @@ def test_the_enclosing_ellipsoid_holds_the_sum_in_every_direction():
 
 
 def test_rounding_in_moving_a_flat_ellipsoid_is_covered():
-    """The transition nearly cancels the ellipsoid's only axis, so the product is mostly rounding error."""
+    """A row of the transition is at right angles to the ellipsoid's long axis, so its product is mostly rounding."""
     rng = np.random.default_rng(0)
     for _ in range(10):
-        axis = np.array([1.0, 1.0])
-        transition = np.array([[1, 0], [1, -1]]) + 1e-9 * rng.normal(size=(2, 2))
+        axis = rng.normal(size=2)
+        transition = np.array([axis, [axis[1], -axis[0]]])
         shape = np.outer(axis, axis) + 1e-15 * np.eye(2)
         exact = precise(transition) @ precise(shape) @ precise(transition).T
         assert least_eigenvalue(precise(enclosing(shape, transition, [0, 0])) - exact) >= 0

@@ -84,6 +84,15 @@ def test_the_remainder_holds_at_the_corners_of_large_tubes():
             assert abs(true - remainder.middle[0]) <= remainder.radius[0]
 
 
+def test_an_angle_difference_that_is_lost_in_rounding_is_covered():
+    """The two angles move almost together. Their difference has the variance 2⁻⁵², which the sum rounds to zero."""
+    shape = np.zeros((5, 5))
+    shape[:2, :2] = [[1, 1], [1, 1 + 2.0**-52]]
+    _, remainder = remainder_at([QUARTER_TURN, 0, 0, 0], tube_around([1, 1, 0, 0], "ellipsoid")._replace(shape=shape))
+    true = exact_rates(FIELD, [QUARTER_TURN, 2.0**-26, 0, 0])[0] - exact_rates(FIELD, [QUARTER_TURN, 0, 0, 0])[0]
+    assert abs(true - remainder.middle[0]) <= remainder.radius[0]
+
+
 def test_an_angle_that_moves_more_than_the_allowances_assume_is_not_bounded():
     with np.errstate(invalid="ignore"):
         _, remainder = remainder_at([1.0, 0, 0, 0], tube_around([1.01, 0, 0, 0], "stray"))
