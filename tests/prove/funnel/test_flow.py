@@ -156,7 +156,7 @@ def test_the_half_widths_are_rounded_up():
 
 def test_the_majorant_counts_terms_that_cancel():
     """Two angles move far together. Their coupling hardly changes, but each of its two linear terms is large."""
-    one = OneStep(small_field(np.zeros((2, 2)), Coupling(0, 1.0, angles=(0, 1))), [0, 0], [200, 200], h=0.05)
+    one = OneStep(small_field(np.zeros((2, 2)), Coupling(0, 1.0, angles=(0, 1))), [0, 0], [200, 200], h=1e-4)
     assert one.step.majorant[0] >= 400
 
 
