@@ -22,6 +22,7 @@ from platformdirs import user_cache_path
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fast-math stays off: the rounding bounds assume IEEE 754 operations in the order written.
+# With numpy's error model, a division by zero gives an infinity or NaN, and raises nothing.
 _OPTIONS = {"fastmath": False, "error_model": "numpy", "nogil": True}
 
 _PACKAGE = Path(__file__).parent
@@ -35,8 +36,8 @@ def kernel_sources() -> list[Path]:
 def _cache_name() -> str:
     """A directory name that changes with the kernels' source, the installation and the processor.
 
-    Numba notices a change only in the file that defines a kernel, not in the files that it calls. And nodes of two
-    kinds that filled one directory at once could load each other's code.
+    Numba notices a change only in the file that defines a kernel, not in the files that it calls. And computers with
+    different processors that filled one directory at once could load each other's code.
     """
     digest = hashlib.sha256()
     for path in kernel_sources():
@@ -68,7 +69,10 @@ def _private_temporary_directory() -> Path:
 
 @cache
 def _cache_directory() -> str | None:
-    """The directory of the cache, in the first of three places that can be written. None if there is no such place."""
+    """The directory of the cache, in the first place that can be written. None if there is no such place.
+
+    The places are $NUMBA_CACHE_DIR if it is set, the user's cache directory, and a private temporary directory.
+    """
     places = [_user_directory, _private_temporary_directory]
     if os.environ.get("NUMBA_CACHE_DIR"):
         places.insert(0, _configured_directory)
@@ -87,6 +91,7 @@ def _cache_directory() -> str | None:
 def compiled(function: Function) -> Function:
     """Decorate a kernel that Python calls. It is compiled at its first call, and its machine code is kept on disk."""
     directory = _cache_directory()
+    # Numba reads this setting when a function is decorated. It is put back so that other packages keep their caches.
     previous_directory = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = directory
     try:

@@ -87,7 +87,7 @@ class Certificate:
         with np.errstate(all="ignore"):
             level_margin = 1 - self.function(states) / self.d_star
             in_domain = ((self.lower < states) & (states < self.upper)).all(axis=-1)
-            inside = np.minimum(level_margin, 1.0)
+            inside = np.minimum(level_margin, 1.0)  # V may be negative, but a margin is at most 1
             outside = np.fmin(np.fmin(level_margin, self._domain_margin(states)), 0)
             margin = np.where(in_domain, inside, outside)
         return np.where(np.isfinite(states).all(axis=-1), margin, np.nan)
@@ -95,7 +95,7 @@ class Certificate:
     def _domain_margin(self, states: Floats) -> Floats:
         """1 − r², where r is 1 on the domain's boundary and grows outwards. It ranks the states beyond the domain."""
         centre = self.function.centre
-        nearer_bound = np.where(states < centre, self.lower, self.upper)
+        nearer_bound = np.where(states < centre, self.lower, self.upper)  # the one on the state's side
         relative_distance = ((states - centre) / (nearer_bound - centre)).max(axis=-1)
         return np.asarray(1 - relative_distance**2)
 
@@ -140,7 +140,7 @@ class CriticalCertificate(CertificateWithCore):
     critical: Ints  # the positions of c among the states: the microgrid's angle, then its ω if it has one
     multipliers: Floats  # (channels,): the weight of each nonlinear term in the matrix inequality for y
     rest_level: float  # that inequality holds up to this level of yᵀPy
-    rest_decay: float  # and makes yᵀPy decay at this rate, per second, to spare
+    rest_decay: float  # ε, per second: the inequality bounds V̇ + ε·yᵀPy, and not only V̇
 
     @property
     def rest(self) -> RestQuadratic:

@@ -59,6 +59,7 @@ def stacked(certificates: Sequence[Certificate], *, one_function: bool) -> Certi
         function = _stack_functions([certificate.function for certificate in certificates])
     return Certificate(
         function,
+        # The levels are an array (certificates,), which `margin` broadcasts. The cast only quiets the type checker.
         d_star=cast(float, np.array([certificate.d_star for certificate in certificates])),
         lower=np.array([certificate.lower for certificate in certificates]),
         upper=np.array([certificate.upper for certificate in certificates]),

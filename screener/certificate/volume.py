@@ -19,7 +19,10 @@ def _samples_in_region(certificate: Certificate, count: int) -> Floats:
 
 
 def added_volume(new: Certificate, old: Sequence[Certificate] = (), samples: int = 20_000) -> float:
-    """The volume of the part of the `new` region that none of the `old` regions holds, in the states' own units."""
+    """The volume of the part of the `new` region that none of the `old` regions holds.
+
+    Its unit is the product of the states' units, so only volumes for the same states can be compared.
+    """
     in_new = _samples_in_region(new, samples)
     in_old = best_margin(old, in_new) > 0
     domain_volume = np.prod(new.upper - new.lower)

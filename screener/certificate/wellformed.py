@@ -48,7 +48,7 @@ def model_flaw(model: Model) -> str | None:
         _Expected(model.admittance, (terminals, terminals)),
         _Expected(model.angle_rad, (terminals,)),
         _Expected(model.voltage_pu, (terminals,)),
-        *(_Expected(gain, (microgrids,)) for gain in model.controls),
+        *(_Expected(gain, (microgrids,)) for gain in model.controls),  # an array for each gain or droop flag
     ]
     if flaw := _array_flaw(expected):
         return f"the model {flaw}"
@@ -60,7 +60,7 @@ def model_flaw(model: Model) -> str | None:
         if not (values > 0).all():
             return "the model holds a voltage or time constant that is not positive"
     # Only an island whose angles may all turn together, and so have a reference, can rest off the nominal frequency.
-    has_absolute_angles = model.layout.reference < 0
+    has_absolute_angles = model.layout.reference < 0  # the reference microgrid's number, or -1 if there is none
     if not np.isfinite(model.omega_rad_s) or (has_absolute_angles and model.omega_rad_s != 0):
         return "the model is not at rest at its frequency"
     return None
@@ -109,7 +109,7 @@ def _region_flaw(certificate: Certificate) -> str | None:
 
 def _critical_flaw(certificate: CriticalCertificate, states: int) -> str | None:
     """Check that V is a network on the critical states plus a separate quadratic on the rest."""
-    critical = np.asarray(certificate.critical)
+    critical = np.asarray(certificate.critical)  # should be positions among the states, each given once
     is_rest = ~np.isin(np.arange(states), critical)
     distinct_states_named = states - is_rest.sum()
     names_each_once = critical.dtype.kind == "i" and critical.shape == (distinct_states_named,)

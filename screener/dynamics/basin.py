@@ -114,8 +114,8 @@ class Basin:
     The model must be linearly stable. `goal` has shape (n, n), and the box runs from `lower` to `upper`, both (n,).
     `fineness` shortens the steps, and lengthens the time simulated, by that factor.
 
-    `outlasts_slowest_mode` is false for a stiff model, whose slowest mode needs more steps than are allowed. Some
-    states that do return are then reported as not returning.
+    `outlasts_slowest_mode` is false if the modes' speeds differ so much that the slowest needs more steps than are
+    allowed. Some states that do return are then reported as not returning.
     """
 
     def __init__(self, model: Model, goal: Floats, lower: Floats, upper: Floats, fineness: int = 1) -> None:
@@ -124,9 +124,10 @@ class Basin:
         # Contiguous copies keep the kernel to one compiled signature.
         self._lower = np.array(lower, float)
         self._upper = np.array(upper, float)
+        # `project` picks the states from a measurement. It is linear, so projecting the identity gives its matrix.
         self._projection = np.ascontiguousarray(model.project(np.eye(len(model.equilibrium_measurement))).T)  # (n, 3m)
 
-        modes = eigenvalues(model)
+        modes = eigenvalues(model)  # the largest real part first
         fastest_per_s = max(np.abs(modes).max(), _STEPS_PER_RADIAN * np.abs(modes.imag).max())
         slowest_decay_per_s = -modes[0].real
         coarse_step_s = float(1 / fastest_per_s)

@@ -70,7 +70,11 @@ def drifts(controls: Controls, terminals: int) -> bool:
 
 
 def held_plant(point: OperatingPoint, terminals: Sequence[int], admittance: Complexes) -> Plant:
-    """The island of these terminals of the feeder, on a reduced network, holding their pre-event set-points."""
+    """The island of these terminals of the feeder, on a reduced network, holding their pre-event set-points.
+
+    `terminals` are positions among all the feeder's terminals, microgrids first, in the order of `admittance`. The
+    set-points are the angles, magnitudes and powers that they have at the operating point.
+    """
     members = list(terminals)
     microgrids = [point.microgrids[index] for index in members if index < len(point.microgrids)]
     return Plant(

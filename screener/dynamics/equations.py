@@ -69,7 +69,7 @@ def many_rates(plant: Plant, measurements: Floats) -> Floats:
 def state_rates(model: Model, states: Floats) -> Floats:
     """f(x) for states of shape (rows, n)."""
     measurement_rates = many_rates(model.plant, model.measurement_at(states))
-    return model.project(measurement_rates)  # keeps the states' rates, relative to any reference angle's
+    return model.project(measurement_rates)  # picks the states' rates, and subtracts the reference's from angles'
 
 
 def driven_states(model: Model) -> Ints:
@@ -94,7 +94,8 @@ def linear_part(model: Model) -> Floats:
     matrix = np.zeros((model.state_count + 1, model.state_count + 1))  # what is written at index n is cut off below
     matrix[driven, driven] = -np.where(has_omega, controls.d_active, 1.0) / controls.m_active
     matrix[angle[has_omega], omega[has_omega]] = 1.0
-    if model.layout.reference >= 0:  # angles are measured from that microgrid's, so δ′ = ω − its ω
+    # The reference is the microgrid from which angles are measured, or -1 if there is none. With one, δ′ = ω − its ω.
+    if model.layout.reference >= 0:
         matrix[angle, omega[model.layout.reference]] = -1.0
     matrix[voltage, voltage] = -1.0 / controls.m_voltage
     return matrix[:-1, :-1].copy()
@@ -118,6 +119,7 @@ def jacobian(model: Model) -> Floats:
     matrix = np.pad(linear_part(model), (0, 1))
     gains = power_gains(model)
     driven = driven_states(model)
+    # Entry (k, i) of each is the derivative of terminal k's P + jQ in terminal i's angle or magnitude.
     by_angle, by_voltage = power_derivatives(model.admittance, TerminalVoltages(model.angle_rad, model.voltage_pu))
     for quantity, derivative in ((ANGLE, by_angle), (VOLTAGE, by_voltage)):
         columns = model.layout.index[quantity]  # only the spare index n repeats, so no sum is lost below

@@ -3,7 +3,7 @@
 Screening calls `find_equilibrium` for each island of a contingency. The steady state is a power flow on the island's
 reduced network, whose *terminals* are its microgrids, followed by its stiff grid connections. Each terminal gives one
 active and one reactive condition (a `TerminalEquation`). With angle δ, voltage magnitude E, frequency offset ω,
-injected power P + jQ, and a star for a set-point, they are:
+injected power P + jQ, and a star for a set-point (not a conjugate), they are:
 
     angle droop        δ + d_active·P = δ* + d_active·P*
     frequency droop    P + d_active·ω = P*
@@ -12,6 +12,9 @@ injected power P + jQ, and a star for a set-point, they are:
     stiff grid         δ = δ*  and  E = E*
 
 An island *drifts* if nothing fixes its angles: it has no grid and only frequency droop. Its ω is then an unknown.
+
+`TerminalEquation(target, state, power, omega)` stands for state·(δ or E) + power·(P or Q) + omega·ω = target. A
+`Setpoint` holds the values that the event imposes on a microgrid, with None for each that it leaves alone.
 """
 
 from collections.abc import Sequence
@@ -97,6 +100,7 @@ def _solve(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint], st
 def _is_near_and_stable(model: Model, plant: Plant) -> bool:
     """Return whether the model's equilibrium is close to the plant's pre-event angles, and linearly stable."""
     largest_shift_rad = np.abs(model.angle_rad - plant.angle_rad).max()
+    # The first eigenvalue has the largest real part.
     return bool(largest_shift_rad < _NEAR_RAD and eigenvalues(model)[0].real < 0)
 
 
@@ -150,7 +154,7 @@ def find_equilibrium(names: Sequence[str], plant: Plant, setpoints: Sequence[Set
     pre-event state is preferred.
     """
     model = _solve(names, plant, setpoints, start=TerminalVoltages(plant.angle_rad, plant.voltage_pu))
-    if any(setpoint != Setpoint() for setpoint in setpoints):
+    if any(setpoint != Setpoint() for setpoint in setpoints):  # the event imposes some value
         return model
     if model is not None and _is_near_and_stable(model, plant):
         return model

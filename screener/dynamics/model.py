@@ -110,6 +110,7 @@ class Model:
         A microgrid with frequency droop is at rest when d_active·ω = P_set − P, which gives its set-point.
         """
         setpoints_pu = self.power_pu.copy()
+        # With any angle droop in the island, ω is zero and this adds nothing.
         setpoints_pu[: len(self.microgrids)] += self.controls.d_active * self.omega_rad_s
         return Plant(self.admittance, self.controls, self.angle_rad, self.voltage_pu, setpoints_pu)
 
@@ -126,7 +127,10 @@ class Model:
         return self.layout.quantity * len(self.microgrids) + self.layout.owner
 
     def project(self, measurements: Floats) -> Floats:
-        """Pick the states (..., n) from measurements or their rates (..., 3m), subtracting any reference angle."""
+        """Pick the states (..., n) from measurements or their rates (..., 3m).
+
+        If the island has a reference microgrid, its angle is subtracted from the other angles.
+        """
         values = measurements[..., self._position_in_measurement]  # a copy
         if self.layout.reference >= 0:  # angles come first, so the reference's number is also its angle's position
             values[..., self.layout.quantity == ANGLE] -= measurements[..., self.layout.reference, None]

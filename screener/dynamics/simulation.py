@@ -84,13 +84,13 @@ def reaches_equilibrium(model: Model, state: Floats, decay_per_s: float | None =
     linear mode, which a caller that has the eigenvalues can pass to save computing them again.
     """
     if decay_per_s is None:
-        decay_per_s = -eigenvalues(model)[0].real
+        decay_per_s = -eigenvalues(model)[0].real  # the first has the largest real part
     if not decay_per_s > 0:
         return False
     if np.abs(state).max() < _AT_EQUILIBRIUM:
         return True
 
-    is_angle = model.layout.quantity == ANGLE
+    is_angle = model.layout.quantity == ANGLE  # a mask of the states
     runaway_rad = _RUNAWAY_RAD + np.abs(state).max()
     time_limit_s = min(100 / decay_per_s + 100, _LONGEST_S)  # a hundred time constants, and a hundred seconds more
 
@@ -130,7 +130,7 @@ def settle(plant: Plant, start: Floats) -> Floats | None:
         measurement = _measurement_after(plant, previous, interval_s)
 
         rates = many_rates(plant, measurement[None]).reshape(3, microgrid_count)
-        angle_rate_spread = np.ptp(rates[ANGLE])
+        angle_rate_spread = np.ptp(rates[ANGLE])  # among the microgrids only; a grid's angle is not compared
         largest_other_rate = np.abs(rates[OMEGA:]).max()  # of the frequencies and the magnitudes
         if max(angle_rate_spread, largest_other_rate) < _AT_REST_RATE:
             return measurement

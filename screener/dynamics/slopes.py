@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 Array = TypeVar("Array", bound=Any)
 
 # sin(z)/z falls until z = 4.4934, to its least value −0.21724, and (1 − cos z)/z rises until z = 2.3311, to its
-# greatest value 0.724612. The polynomials below pass those extremes at these arguments. So callers cut a longer reach
-# to them, and the result then holds for every z.
+# greatest value 0.724612. At the two reaches below, the polynomials' values already lie beyond those extremes. So
+# callers cut a longer reach down to these, and the bound then holds for every z.
 SINE_REACH = 4.49
 COSINE_REACH = 2.33
 

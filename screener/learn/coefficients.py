@@ -24,9 +24,9 @@ class ChannelCoefficients:
     """
 
     linear: Floats  # (n, n): L
-    plus: Ints  # (channels,)
+    plus: Ints  # (channels,): positions among the states, as are all the integers here
     minus: Ints  # (channels,)
-    rows: Ints  # (channels, 2 or 4): the states whose rates a channel enters
+    rows: Ints  # (channels, 2 or 4): the states whose rates a channel enters; 4 if any microgrid has voltage droop
     column: Floats  # (channels, 2 or 4): its gain into each of those rates
     angle_voltage_states: Ints  # (angle differences, 2): the states of the magnitudes at the two ends of each
     magnitude_partners: Ints  # for each channel of a magnitude, the state of the other magnitude, which is in its slope

@@ -19,6 +19,7 @@ class Domain(NamedTuple):
 
 def domain_within(model: Model, extent: Floats) -> Domain:
     """The box from −`extent` to +`extent`, cut off so that every voltage magnitude in it is positive."""
+    # For each state, `layout.quantity` is its kind (angle, ω or magnitude), and `layout.owner` is its microgrid.
     layout = model.layout
     deepest_sag_pu = (_LOWEST_VOLTAGE_SHARE - 1) * model.voltage_pu[layout.owner]
     floor = np.where(layout.quantity == VOLTAGE, deepest_sag_pu, -np.inf)

@@ -16,7 +16,7 @@ class Effort:
     ellipsoid_steps: int  # evaluations of the objective in optimising one ellipsoid
     box_states: int  # the most states for which a quadratic's level is raised by branch and bound
     network_states: int  # the most states for which a network is learned on all of them
-    size_factor: float  # scales a network's hidden units, its samples and the roughness that it is allowed
+    size_factor: float  # scales a network's hidden units, its samples and how sharply V is allowed to bend
     domain_factor: float  # scales the box of states on which a network of few states is trained
     rounds: int  # of drawing samples and training on them, before a network's first proof
     retrainings: int  # how often a network is trained again after a proof that fell short

@@ -19,7 +19,7 @@ from screener.learn.coefficients import StateScale
 # a state deep in a large region.
 _CENTRE_LEVEL = 0.99
 _HIGHEST_STATE_LEVEL = 0.93  # on a scale from 0 at the centre to 1 on the rim, of the states that a funnel is to hold
-_THICKNESS_SHARE = 0.6  # a funnel's radius across a path over its half-length, before it is shared among the states
+_THICKNESS_SHARE = 0.6  # a funnel's radius across a path is at least this share of its half-length, divided by √n
 _DOMAIN_OVER_REACH = 1.001  # so that the certificate's box of states cuts nothing off the ellipsoid
 _BALL_RADII_RAD = (0.1, 0.03, 0.01, 0.003, 0.001)  # are tried in turn around a single state
 
@@ -35,7 +35,7 @@ def _funnel_around(
     states: Floats, least_radius_rad: float, scale: StateScale, core: SectorCertificate
 ) -> FunnelCertificate:
     """An ellipsoid that holds these consecutive states (k, n) of a path, and is at least so thick."""
-    factors = scale.factors
+    factors = scale.factors  # (n,): each state times its factor is a length
     half_chord = (states[-1] - states[0]) / 2
     chord_middle = (states[-1] + states[0]) / 2
     bulge = np.zeros_like(chord_middle)  # how far the path curves away from its chord

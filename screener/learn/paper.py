@@ -5,9 +5,12 @@ Neural Lyapunov Methods". Their function has two layers of tanh,
 
     V_θ(x) = tanh(w₂·tanh(W₁x + b₁) + b₂),
 
-and should have V > 0 and V̇ < 0 in the ball of radius u, apart from a small hole around the origin. The parameters
-keep the paper's letters, which `study.method.PaperParameters` explains. `screening.paper` runs the loop around these
-steps.
+and should have V > 0 and V̇ < 0 in the ball of radius u, apart from a small hole around the origin. `screening.paper`
+runs the loop around these steps.
+
+The parameters keep the paper's letters. There are p hidden units (0 asks for the default) and q training states at
+first. A candidate takes r gradient steps at the learning rate eta. The risk has the weights α, β and γ, and asks V to
+fall at the rate τ. The hole has the radius `inner_radius`.
 """
 
 import warnings

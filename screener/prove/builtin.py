@@ -30,7 +30,10 @@ _BUDGET_BOXES = 400_000_000  # several times what any effort spends on finding a
 
 
 def preliminary_objection(field: VectorField, certificate: Certificate) -> Outcome | None:
-    """Check a certificate's form, its headroom for a reader's rounding, and its core. None if all three pass."""
+    """Check a certificate's form, its headroom and its core. None if all three pass.
+
+    The headroom must cover the rounding of any program that later evaluates V to look a state up.
+    """
     if flaw := certificate_flaw(certificate, field.state_count):
         return Outcome(Result.REFUTED, flaw)
     if objection := headroom_objection(field, certificate):

@@ -7,7 +7,7 @@ a pair of terminals k ≤ j that the reduced admittance matrix Y links.
 For a coupling, let z be the deviation of the angle difference δ_k − δ_j, and let a and b be the two magnitudes divided
 by those at the equilibrium. With K = conj(Y_kj) E_k E_j exp(i(δ_k − δ_j)) taken at the equilibrium, the power of
 terminal k changes by K(ab·exp(iz) − 1). That of terminal j changes likewise, with k and j exchanged, which turns z
-into −z. Each change of power enters one rate, through a droop gain. Hence
+into −z. (Here i is the imaginary unit.) Each change of power enters one rate, through a droop gain. Hence
 
     f(x) = Lx + Σ sine_gain·(ab sin z) + cosine_gain·(1 − ab cos z),
 
@@ -36,13 +36,13 @@ class VectorField:
     linear: Interval  # (n, n): L
     angle_states: Ints  # (couplings, 2): z is the first of these states minus the second
     voltage_states: Ints  # (couplings, 2): the states that a and b depend on
-    rate_rows: Ints  # (couplings, 2 or 4): the states whose rates the coupling enters
+    rate_rows: Ints  # (couplings, 2 or 4): the states whose rates the coupling enters; 4 with any voltage droop
     sine_gain: Interval  # (couplings, 2 or 4): for each of those rates
     cosine_gain: Interval  # (couplings, 2 or 4)
     nominal: Floats  # (n + 1,): a magnitude at the equilibrium, so a = 1 + x[i]/nominal[i]; one for any other state
     is_voltage: Bools  # (n,)
     is_omega: Bools  # (n,)
-    terminals: int
+    terminals: int  # how many there are
     # (n,): for an angle that is measured from a reference microgrid, the size of its equilibrium value; else zero
     relative_angle_rad: Floats
 
@@ -67,6 +67,7 @@ class _RateTerm(NamedTuple):
 def _couplings(model: Model) -> tuple[Ints, Ints]:
     """The terminals k and j of each coupling. k is a microgrid, because two stiff grids drive no state."""
     linked = (model.admittance != 0) | (model.admittance.T != 0)
+    # `layout.index` (3, terminals) gives the position in x of each terminal's δ, ω and E, or n where that is no state.
     has_voltage_state = model.layout.index[VOLTAGE] < model.state_count
     np.fill_diagonal(linked, has_voltage_state)  # a terminal's term with itself varies only with its magnitude
     first, second = np.nonzero(np.triu(linked)[: len(model.microgrids)])
@@ -91,8 +92,8 @@ def _terms_at_end(model: Model, own: Ints, other: Ints, sign: Floats) -> list[_R
     by −Re K·ab sin z + Im K·(1 − ab cos z).
     """
     real, imaginary = _equilibrium_power(model, own, other)
-    gains = power_gains(model)
-    driven = driven_states(model)
+    gains = power_gains(model)  # (2, terminals): with which P and Q each enter a rate
+    driven = driven_states(model)  # (2, terminals): the state whose rate that is, or n
     shortfalls = [(ACTIVE, imaginary, real)]
     if model.controls.voltage_droop.any():
         shortfalls.append((REACTIVE, -real, imaginary))
@@ -115,6 +116,7 @@ def field_of(model: Model) -> VectorField:
     terms += _terms_at_end(model, second, first, sign=np.where(with_itself, 0.0, -1.0))
     ends = np.column_stack([first, second])
     is_voltage = layout.quantity == VOLTAGE
+    # `layout.reference` is the microgrid from which angles are measured, or -1 if they are absolute.
     has_reference = (layout.quantity == ANGLE) & (layout.reference >= 0)
     return VectorField(
         linear=Interval.around_rounded(linear_part(model)),

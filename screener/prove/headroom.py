@@ -4,7 +4,8 @@ A *reader* is any program that looks a measurement up in the table. It subtracts
 and tests lower < x < upper and V(x) < d*, all in double precision. Every proof is made for the slightly higher level
 d*·HEADROOM. This module checks that the reader's errors, anywhere in the domain, stay below half of that gap.
 
-With u = x − centre, V = offset + uᵀPu + q·u + w·[tanh(Wu + b) − tanh b].
+With u = x − centre, V = offset + uᵀPu + q·u + w·[tanh(Wu + b) − tanh b]. In the code, P, q, W, b and w are the
+function's `quadratic`, `linear`, `weights`, `bias` and `output`. This u is not the unit roundoff.
 """
 
 import numpy as np
@@ -19,11 +20,13 @@ from screener.prove.outcome import Outcome, Result
 # The reader's errors in V, as shares of the sum of the sizes of V's terms.
 _TANH_ERROR = 2.0**-40  # assumed of the reader's tanh; maths libraries are thousands of times better
 _FIXED_ROUNDINGS = 2**13 * UNIT_ROUNDOFF  # for the dozen operations whose number does not grow with the network
-_PER_TERM_SUMMED = 4 * UNIT_ROUNDOFF  # a product and an addition, doubled so that shares can be added
+# A product and an addition. Successive errors compound, and the doubling makes their plain sum a bound all the same.
+_PER_TERM_SUMMED = 4 * UNIT_ROUNDOFF
 
 # The reader's error in u = ((measured − reference) − equilibrium) − centre, in the order that the table's format
 # prescribes. The three subtractions round, and so does the stored equilibrium. Each errs by one roundoff of its result,
-# which is at most |u| + |centre| + the equilibrium's relative angle. The second factor 4 is to spare.
+# which is at most |u| + |centre| + the size of the equilibrium's angle from the reference microgrid's, if there is
+# one (`field.relative_angle_rad`). The second factor 4 is to spare.
 _STATE_ERROR = 4 * 4 * UNIT_ROUNDOFF
 
 # The true state may lie just outside the domain. Within a quarter of the domain's size, V is less than twice as steep.
@@ -72,7 +75,7 @@ def _extent_to_check(certificate: Certificate) -> Floats | Outcome:
     definiteness = prove_definite(Interval.of(function.quadratic))
     if definiteness is None:
         return why_not_definite(Interval.of(function.quadratic), "the quadratic's positivity")
-    shape = definiteness.ellipsoid_shape(certificate.d_star)
+    shape = definiteness.ellipsoid_shape(certificate.d_star)  # X, for which the ellipsoid has x_i² ≤ X_ii
     ellipsoid = upper_root(shape[np.diag_indices(len(domain))])
     return np.maximum(domain, ellipsoid)
 

@@ -19,7 +19,8 @@ from screener.prove.field import VectorField
 
 LARGEST_INPUT = 2.0**40  # with no coefficient above this in size, nothing in the kernels overflows
 
-# A factor that makes a positive result of a few operations an upper bound of its exact value. It covers 8,192.
+# A factor that makes a positive result of a few operations an upper bound of its exact value. It covers thousands
+# of roundings.
 ROUND_UP = 1 + 2**13 * UNIT_ROUNDOFF
 _SQUARE_UNDERFLOW = 2.0**-800  # more than two squares can lose by underflow
 
@@ -38,7 +39,7 @@ class FieldMidpoints(NamedTuple):
     angle_states: Ints  # (couplings, 2): z is the first of these states minus the second
     voltage_states: Ints  # (couplings, 2): the states that a and b depend on
     per_unit: Floats  # (n + 1,): a = 1 + x[i]·per_unit[i]; zero at index n
-    rate_rows: Ints  # (couplings, 2 or 4): the states whose rates the coupling enters
+    rate_rows: Ints  # (couplings, 2 or 4): the states whose rates the coupling enters; 4 with any voltage droop
     sine_gain: Floats  # (couplings, 2 or 4): for each of those rates
     cosine_gain: Floats
     amplitude: Floats  # at least √(sine_gain² + cosine_gain²)
@@ -68,6 +69,7 @@ def fit_for_kernels(midpoints: FieldMidpoints, *other_inputs: Floats) -> bool:
 
 def _sum_of_sizes(field: VectorField, extent: Floats, linear_sizes: Floats, coupling_sizes: Floats) -> Floats:
     """For each rate, the sum of its terms' sizes where |x| ≤ extent, if its coefficients have the given sizes."""
+    # `nominal` (n + 1,) holds each magnitude at the equilibrium. Only the entries for magnitudes and index n are used.
     largest_magnitudes = 1 + np.append(extent, 0) / field.nominal
     largest_product = largest_magnitudes[field.voltage_states].prod(axis=1)  # A
     coupling_terms = _TERMS_PER_COUPLING * largest_product[:, None] * coupling_sizes

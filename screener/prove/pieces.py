@@ -59,6 +59,7 @@ class BoxPiece:
         obstacle = search.advance(self.level, self.budget)
         if obstacle is not None:
             return Progress(outcome_of(search, obstacle), time.process_time() - started)
+        # No obstacle was met. What the budget has left open goes into `left`, on which `proved` then depends.
         remaining = search.take_unsafe(self.level)
         left = []
         for share in range(min(_SHARES, len(remaining.level))):
@@ -81,6 +82,7 @@ class QueryPiece:
         if times == 0:
             return (self,)
         widths = self.query.upper - self.query.lower
+        # A variable that was fixed from the start, as on a face, gets the share 0.
         shares_left = widths / np.where(self.original_widths > 0, self.original_widths, np.inf)
         pieces: tuple[QueryPiece, ...] = ()
         for half in self.query.halves(int(shares_left.argmax())):
@@ -105,7 +107,7 @@ class QueryPiece:
         if answer.status is Status.TIMED_OUT:
             return no_objection, self.split(2)
         point = None if answer.point is None else self.query.solution_near(answer.point)
-        if point is not None:
+        if point is not None:  # a relaxed query checks more than is claimed, so its solution refutes nothing
             where = np.array2string(point, precision=6, separator=", ", max_line_width=1000)
             result = Result.UNDECIDED if self.query.relaxed else Result.REFUTED
             return Outcome(result, f"{self.query.name} fails at {where}", boxes=1), ()

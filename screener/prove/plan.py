@@ -26,12 +26,15 @@ from screener.prove.smt.solver import Solver
 class Plan(NamedTuple):
     """A proof that has been started."""
 
-    progress: Progress
+    progress: Progress  # the outcome so far, the seconds spent, and the pieces that are left
     unchecked: str = ""  # in words, the part of a proof by dReal that the built-in prover has done in its place
 
 
 def _start_builtin(field: VectorField, certificate: Certificate) -> Progress:
-    """Prove an ellipsoid or a funnel whole. For the other kinds, do the first piece of branch and bound."""
+    """Prove an ellipsoid or a funnel whole. For the other kinds, do the first piece of branch and bound.
+
+    The caller fills in the seconds.
+    """
     if not isinstance(certificate, BoxCertificate | CriticalCertificate):
         return Progress(check_on_field(field, certificate), 0.0)
     if objection := preliminary_objection(field, certificate):

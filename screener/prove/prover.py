@@ -29,7 +29,7 @@ class LevelSearch(Generic[BoxedKind]):
 
     proved: Proved[BoxedKind] | None  # the candidate with the level that was reached, if that is a proved certificate
     d_star: float  # the level that branch and bound reached; not positive if it reached none
-    counterexamples: Floats  # (k, states in the boxes): states that kept the level from being higher
+    counterexamples: Floats  # (k, states in the boxes): those that kept the level low; (0, 0) if no search began
     boxes: int  # how many were examined
 
 
@@ -68,7 +68,7 @@ class Prover:
                 return nothing
             highest = highest_level(problem, candidate.d_star, budget_boxes)
             certificate = replace(candidate, d_star=highest.d_star)
-            # The headroom depends on d*, so these checks can only be made now.
+            # The headroom depends on d*, so these checks can only be made now. They also refuse a d* ≤ 0.
             objection = preliminary_objection(self._field, certificate)
         proved = _mark_as_proved(self._model_digest, certificate) if objection is None else None
         return LevelSearch(proved, highest.d_star, highest.counterexamples, highest.boxes)

@@ -38,6 +38,7 @@ def _against_stiff_neighbours(model: Model, microgrid: int) -> Model:
     # The stiff grid has the phasor 1, so its admittance is the current that the other terminals cause.
     grid_admittance = currents[is_other].sum()
     controls = Controls._make(gains[[microgrid]] for gains in model.controls)
+    # Only the microgrid's row of the admittance matters, because the stiff grid's power drives no state.
     return Model(
         microgrids=(model.microgrids[microgrid],),
         controls=controls._replace(voltage_droop=np.zeros(1, bool)),
@@ -54,6 +55,7 @@ def choose_critical_microgrid(model: Model, targets: Floats) -> CriticalMicrogri
 
     None if it has no angle of its own, is the whole island, is not stable alone, or is not moved by any target.
     """
+    # For each state, `layout.quantity` is its kind (angle, ω or magnitude), and `layout.owner` is its microgrid.
     layout = model.layout
     angle_deviations_rad = np.where(layout.quantity == ANGLE, np.abs(targets[-1]), 0.0)
     microgrid = int(layout.owner[np.argmax(angle_deviations_rad)])
@@ -94,10 +96,11 @@ def critical_candidate(network: NetworkCandidate, rest: RestQuadratic, core: Sec
         bias=own.bias,
         output=own.output,
     )
+    # How far each state of y reaches on the ellipsoid yᵀPy ≤ rest.level; zero for c.
     rest_extent = np.sqrt(rest.level * np.diag(np.linalg.inv(rest.quadratic))) @ to_rest
     return CriticalCertificate(
         function=function,
-        d_star=LEVEL_CEILING,
+        d_star=LEVEL_CEILING,  # the highest level to try; the prover lowers it to what it can prove
         lower=network.domain.lower @ to_critical - rest_extent,
         upper=network.domain.upper @ to_critical + rest_extent,
         core=core,

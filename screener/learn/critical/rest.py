@@ -3,7 +3,7 @@
 The certificate's function is V = N(c) + yᵀPy. The network N covers the critical microgrid's states c, its angle δ and
 any ω, and y is the rest. The prover eliminates y by a Schur complement (see `prove.boxes.elimination`). That leaves a
 *Schur term*, a quadratic form in ψ = (∇N/2, c, sin δ, 1 − cos δ) that bounds what y can add to V̇. N has to fall
-faster than that.
+faster than that. (The prover's ψ has ∇N in place of ∇N/2, which only scales the form's matrix.)
 
 P is learned first, while N is still unknown, so a quadratic stands in for N. P should make the Schur term small, and
 should also be low at the *targets*, the states that the region is to hold.
@@ -28,7 +28,7 @@ from screener.learn.ellipsoid.start import feasible_start, linear_shape
 from screener.learn.network.training import LEVEL_CEILING
 
 _REST_LEVEL = 1.02 * LEVEL_CEILING  # the inequality holds up to this yᵀPy, a little above any level of V
-_DECAY_SHARE = 0.05  # yᵀPy must decay at this rate to spare, as a share of the island's slowest mode
+_DECAY_SHARE = 0.05  # the inequality asks yᵀPy to decay at this share of the rate of the island's slowest mode
 _RIM_POINTS = 24  # over which the Schur term is averaged
 
 # The *critical channels* are the terms through which y acts on the critical angle's couplings. At their full strength
@@ -37,16 +37,16 @@ _FIRST_CRITICAL_SHARE = 0.02
 _MOST_STAGES = 8
 _RAISES = (1.0, 0.5, 0.25, 0.1, 0.0)  # shares of what is missing to full strength; a stage takes the first that fits
 _STAGE_BARRIER_WEIGHT = 2.0  # high, which moves the ellipsoid away from the barrier and makes room for the next raise
-_STAGE_STEPS_DIVISOR = 12  # a stage gets the budget of steps over this
+_STAGE_STEPS_DIVISOR = 12  # a stage gets the budget of steps divided by this
 
 
 def _rim_moments(microgrid: CriticalMicrogrid) -> Floats:
-    """The mean of ψψᵀ on the rim of the quadratic that stands in for N, over the rate at which that quadratic decays.
+    """The mean of ψψᵀ on the rim of the quadratic that stands in for N, divided by that quadratic's decay rate.
 
     A second mean is added, with sin δ and 1 − cos δ linearised, because the Schur term must be small near the
     equilibrium too.
     """
-    shape = microgrid.shape
+    shape = microgrid.shape  # X: the stand-in is cᵀX⁻¹c, and its rim is where that is 1
     turns_rad = np.linspace(0, 2 * np.pi, _RIM_POINTS, endpoint=False)
     directions = np.column_stack([np.cos(turns_rad), np.sin(turns_rad)])[:, : len(shape)]
     directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
@@ -60,9 +60,13 @@ def _rim_moments(microgrid: CriticalMicrogrid) -> Floats:
 
 
 def _goal(microgrid: CriticalMicrogrid, inequality: Inequality, forcing: Floats, targets: Floats) -> Goal:
-    """The loss of P: the mean Schur term as a share of the microgrid's own decay, plus yᵀPy at the farthest target."""
-    critical = microgrid.states
-    rest = inequality.rest
+    """The loss of P: the mean Schur term as a share of the microgrid's own decay, plus yᵀPy at the farthest target.
+
+    `forcing` (n, len(c) + 2) gives all the rates at y = 0 from (c, sin δ, 1 − cos δ). The goal takes the Cholesky
+    factor of P⁻¹, and the matrix (n, n) whose block for y the inequality needs to be positive definite.
+    """
+    critical = microgrid.states  # the positions of c among the states
+    rest = inequality.rest  # the positions of y
     rest_forcing = torch.tensor(forcing)[rest]
     rest_targets = torch.tensor(targets)[:, rest]
     moments = torch.tensor(_rim_moments(microgrid))

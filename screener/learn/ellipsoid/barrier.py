@@ -64,6 +64,7 @@ class Barrier:
         """The objective for given X and D, which autograd can differentiate. None if they are not feasible."""
         room = 1 - shape.diagonal() / self.caps**2
         shape_root = cholesky_factor(shape)
+        # If the ellipsoid covers only some of the states, only their block of D counts. Otherwise this is all of D.
         decay_root = cholesky_factor(self.inequality.rest_block(decay_matrix))
         if shape_root is None or decay_root is None or not (room > 0).all():
             return None

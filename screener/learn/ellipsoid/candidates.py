@@ -34,6 +34,7 @@ def no_targets(model: Model) -> Floats:
 
 def reach_caps(model: Model, targets: Floats) -> Floats:
     """How far an ellipsoid that is aimed at `targets` (k, n) may reach in each state."""
+    # For each state, `layout.quantity` is its kind (angle, ω or magnitude), and `layout.owner` is its microgrid.
     layout = model.layout
     usual_caps = np.where(layout.quantity == ANGLE, _ANGLE_CAP_RAD, _OMEGA_CAP_RAD_S)
     caps = np.vstack([usual_caps, _CAP_OVER_TARGET * np.abs(targets)]).max(axis=0)
@@ -69,6 +70,7 @@ def learn_ellipsoids(
     """Candidates that hold the `targets` (k, n) as deep inside as they can or, without targets, have the most volume.
 
     The best comes first. The later ones satisfy the inequality with more to spare, in case the prover refuses it.
+    The list is empty if no ellipsoid is found that satisfies the inequality.
     """
     barrier = _barrier_for(model, coefficients, targets)
     linearised = jacobian(model)

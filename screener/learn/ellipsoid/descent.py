@@ -22,7 +22,7 @@ BARRIER_WEIGHTS = (0.5, 0.1, 0.02)
 
 _RESTARTS = 3  # for each weight; the coordinates are chosen anew each time
 _LEAST_CURVATURE = 1e-4  # is added to a multiplier's, so that one which hardly matters does not take huge steps
-_TOLERANCE = 1e-2  # the least gain that is worth more steps, for each state and unit of the barrier's weight
+_TOLERANCE = 1e-2  # times the barrier's weight and the number of states, the least gain that is worth more steps
 
 
 class _Modes(NamedTuple):
@@ -41,8 +41,9 @@ def _inverse_forms(matrix: Tensor, vectors: Tensor) -> Tensor:
 def _modes_at(inequality: Inequality, ellipsoid: Ellipsoid, weight: float) -> _Modes:
     """Estimate the objective's curvature along each change vwᴴ of the shape, for modes v and w of the closed loop.
 
-    If the two have the eigenvalues μ and ν, that change moves D by −(μ + ν̄)·vwᴴ. The curvature has one part from
-    log det D, and one from log det X.
+    The *closed loop* is the matrix M for which a small change Δ of the shape lowers D by MΔ + ΔMᵀ, and its modes are
+    its eigenvectors. If v and w have the eigenvalues μ and ν, that change moves D by −(μ + ν̄)·vwᴴ. The curvature has
+    one part from log det D, and one from log det X.
     """
     shape, multipliers = ellipsoid
     eigenvalues, vectors = torch.linalg.eig(inequality.closed_loop(shape, multipliers))
@@ -116,7 +117,7 @@ def _descend_once(barrier: Barrier, ellipsoid: Ellipsoid, weight: float, steps: 
         return Evaluation(derivatives.value, coordinates.gradient_at(vector, shape, derivatives))
 
     best = minimise(objective, coordinates.origin(), steps, tolerance=_TOLERANCE * weight * len(start.shape))
-    if not best.any():
+    if not best.any():  # no step was accepted
         return start
     return Ellipsoid(torch.tensor(coordinates.shape_at(best)), torch.tensor(coordinates.multipliers_at(best)))
 

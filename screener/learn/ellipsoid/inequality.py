@@ -81,10 +81,11 @@ class Inequality:
         self.states = states
         self.rest = torch.tensor(np.setdiff1d(np.arange(states), np.array(critical, np.int64)))
         self.linear = torch.tensor(coefficients.linear + decay_per_s / 2 * np.eye(states))
-        # The share of their true slopes that the critical channels get. Below 1 the inequality is easier than the
-        # prover's, which lets the optimiser find a start.
+        # The *critical channels* are those through which the rest acts on the critical angle's couplings. They get this
+        # share of their true slopes. Below 1 the inequality is easier than the prover's, which helps to find a start.
         self.critical_share = 1.0
 
+        # A channel's input is x[plus] − x[minus]. Its b has the values `column` at the states `rows`.
         inputs = _SparseVectors(np.column_stack([coefficients.plus, coefficients.minus]), np.array([1.0, -1.0]))
         columns = _SparseVectors(coefficients.rows, coefficients.column)
         self.mixed_products = OuterProducts(columns, inputs, states)  # bcᵀ
@@ -94,6 +95,8 @@ class Inequality:
         self._rest_columns: Tensor | None = None  # the identity's columns for the rest, if that is not all states
         if critical:
             self._rest_columns = torch.eye(states, dtype=torch.float64)[:, self.rest]
+        # The channels are in this order: each angle difference's sine, each one's cosine, those whose input is a
+        # magnitude, and the critical ones. A channel's *partner* is the state of the other magnitude in its slope.
         self._angle_differences = len(coefficients.angle_voltage_states)
         self._angle_voltage_states = torch.tensor(coefficients.angle_voltage_states.T)
         self._magnitude_partners = torch.tensor(coefficients.magnitude_partners)

@@ -14,8 +14,8 @@ from screener.learn.ellipsoid.barrier import Barrier, Ellipsoid, cholesky_factor
 from screener.learn.ellipsoid.inequality import Inequality
 from screener.learn.ellipsoid.multipliers import best_multipliers
 
-_DECAY_SHARE = 0.3  # the linear system shrinks the ellipsoid at least this fast, as a share of its slowest mode
-_CRITICAL_DUAL_SHARE = 1e-4  # a critical state's weight in the dual matrix, over the least of any other state
+_DECAY_SHARE = 0.3  # the linear system shrinks the ellipsoid at least at this share of its slowest mode's rate
+_CRITICAL_DUAL_SHARE = 1e-4  # a critical state's weight in `_linear_dual`, as a share of the least other weight
 _MOST_SHRINKINGS = 50
 _SHRINK_DIVISOR = 3  # of the shape, each time
 
@@ -45,6 +45,7 @@ def feasible_start(barrier: Barrier, jacobian: Floats, shape: Floats) -> Ellipso
     """Shrink an ellipsoid of this shape until it satisfies the inequality with room to spare. None if it never does."""
     dual = _linear_dual(barrier.inequality, jacobian, shape)
     trial_shape = torch.tensor(shape)
+    # The caps say how far the ellipsoid may reach in each state. It reaches √X_ii in state i.
     scale_at_caps = (barrier.caps**2 / trial_shape.diagonal()).min()
     trial_shape = trial_shape * scale_at_caps / 2
     if cholesky_factor(trial_shape) is None:

@@ -49,6 +49,7 @@ class _NumpyProducts:
     """The channels' matrices uvᵀ in numpy. Entries that belong to no state are made zero, which saves padding."""
 
     def __init__(self, products: OuterProducts, states: int) -> None:
+        # The positions (channels, entries) index a flattened matrix (n + 1, n + 1), whose index n stands for no state.
         row, column = np.divmod(products.positions.numpy(), states + 1)
         exists = np.maximum(row, column) < states
         self._states = states

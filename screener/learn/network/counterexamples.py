@@ -41,6 +41,7 @@ def _boundary_samples(maker: SampleMaker, rng: np.random.Generator) -> Samples:
     """Draw samples on the faces of the domain."""
     states = maker.space.uniform_states(_BOUNDARY_SAMPLES, rng)
     face_of_each = rng.integers(states.shape[1], size=len(states))
+    # `maker.at` clips a state that lies beyond the domain, so this coordinate ends on one of its two faces.
     states[np.arange(len(states)), face_of_each] *= _FAR_OUTSIDE
     return maker.at(states)
 
@@ -63,6 +64,7 @@ def _worst_neighbours(
     count = samples.size
     neighbours = maker.at(maker.space.states_near(samples.points.repeat(_NEIGHBOURS, 1), spread, rng))
     choices = concatenated(samples, neighbours)
+    # Choice j of sample i is at j·count + i, and choice 0 is the sample itself.
     worst_choice = severity(choices, network).view(1 + _NEIGHBOURS, count).argmax(dim=0)
     return choices.take(worst_choice * count + torch.arange(count))
 
@@ -74,4 +76,5 @@ def find_counterexamples(network: Network, known: Samples, maker: SampleMaker, r
     for generation in range(_GENERATIONS):
         spread = _FIRST_SPREAD * _SPREAD_FACTOR**generation
         found = _worst_neighbours(found, network, maker, spread, rng)
+    # Simulation marks those that do not return to the equilibrium, so that training keeps them out of the region.
     return maker.simulated(found.take(severity(found, network) > _LEAST_SEVERITY))

@@ -57,6 +57,8 @@ class Loss:
     """The loss on the present samples of a training set, and on `targets`, which the region should hold above all."""
 
     def __init__(self, samples: TrainingSet, targets: Samples, penalty: float, roughness_weight: float) -> None:
+        # `uniform` fills the region and a shell around it. `non_returning` holds what does not return among draws from
+        # the whole domain, which number count / UNIFORM_PER_DOMAIN_SAMPLE. `inner` lies near the equilibrium.
         count = samples.uniform.size
         domain_weight = UNIFORM_PER_DOMAIN_SAMPLE * _DOMAIN_NON_RETURNING_WEIGHT / count
         self._samples = concatenated(
@@ -71,7 +73,7 @@ class Loss:
         self._excess_weights = torch.cat(weights_by_group)
         self._penalty = penalty / count
         self._roughness_weight = roughness_weight
-        may_return = self._samples.may_return
+        may_return = self._samples.may_return  # a mask: inside the domain, and not known to fail to return
         self._wanted_level = torch.where(may_return, _RETURNING_LEVEL, _NON_RETURNING_LEVEL)
         self._excess_by_value = torch.where(may_return, 1.0, -1.0) / _EXCESS_UNIT
 

@@ -98,6 +98,7 @@ class SampleMaker:
             squared_radius = np.maximum(decrease_share, _LEAST_RADIUS**2)
             time_scale = time_scale / squared_radius
             decrease_share = decrease_share / squared_radius
+        # A decrease that is too large to meet marks a sample that the region must not hold.
         required_decrease = np.where(is_inside, self._usual_decrease * decrease_share, UNREACHABLE_DECREASE)
         return Samples(
             points=_single_precision(points),

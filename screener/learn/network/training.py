@@ -30,7 +30,7 @@ _LAST_PENALTY = 3000.0
 _GROWING_STEPS = 6  # in a round in which the samples follow the region
 _SETTLING_ROUNDS = 3  # come last, and only remove counterexamples
 _SETTLING_STEPS = 3  # in each of those rounds
-_DAMPING_RISE = 10  # at the start of a round, because the loss has changed
+_DAMPING_RISE = 10  # a factor on Levenberg-Marquardt's damping as a round starts, because the loss has changed
 
 # After a proof that fell short, the network is trained to be smoother if the boxes ran out, and else to be stricter.
 _SMOOTHING_ROUNDS = 3
@@ -46,7 +46,7 @@ class _Design(NamedTuple):
     """The size and smoothness of the networks for one number of states."""
 
     units: int
-    roughness_weight: float  # in the loss
+    roughness_weight: float  # in the loss, of the size of V's third derivative
     domain_over_quadratic: float  # the domain's extent over that of the quadratic's region
     rounds_factor: int = 1  # on the effort's rounds
 
@@ -84,7 +84,7 @@ class NetworkCandidate(NamedTuple):
 def _training_domain(problem: NetworkProblem, basis: Floats, effort: Effort) -> Domain:
     """The box of states within which the region may grow."""
     model = problem.model
-    quadratic_extent = np.linalg.norm(basis, axis=1)
+    quadratic_extent = np.linalg.norm(basis, axis=1)  # (n,): how far the quadratic's region reaches in each state
     stretch = _DESIGNS[model.state_count].domain_over_quadratic
     angle_extents_rad = quadratic_extent[model.layout.quantity == ANGLE]
     if len(angle_extents_rad):

@@ -61,6 +61,7 @@ class TrainingSet:
         inner_count = count // _UNIFORM_PER_INNER_SAMPLE
         self.inner = self.maker.at(states[:inner_count] * rng.uniform(_INNERMOST_SHARE, 1, (inner_count, 1)))
         anywhere = self.maker.simulated_at(space.uniform_states(count // UNIFORM_PER_DOMAIN_SAMPLE, rng))
+        # `may_return` masks the samples that are inside the domain, and that no simulation has shown not to return.
         self.non_returning = anywhere.take(~anywhere.may_return)
         no_samples = self.uniform.take(slice(0))
         self.counterexamples = no_samples
@@ -103,7 +104,7 @@ class TrainingSet:
         self.counterexamples = concatenated(self.counterexamples, self.maker.simulated_at(states * _OUTWARD_NUDGE))
 
     def fitted_domain(self, network: Network) -> Domain:
-        """The domain, less the parts that the network's region does not come near. A smaller one is proved sooner."""
+        """The domain, cut down to a box around the network's region. A smaller domain is proved sooner."""
         space = self._space
         points = concatenated(self.uniform, self.counterexamples).points
         near_region = space.states_at(points[network(points).value < _NEAR_REGION_LEVEL].numpy())

@@ -23,7 +23,8 @@ class Definiteness(NamedTuple):
     def ellipsoid_shape(self, level: float) -> Interval:
         """An enclosure of a matrix X ⪰ level·M⁻¹, namely level·TTᵀ / least_eigenvalue.
 
-        On the ellipsoid xᵀMx ≤ level, every linear function of the state then has (c·x)² ≤ cᵀXc.
+        A ⪰ B means that vᵀAv ≥ vᵀBv for every v. On the ellipsoid xᵀMx ≤ level, every linear function of the state then
+        has (c·x)² ≤ cᵀXc.
         """
         return (Interval.of(self.transform) @ self.transform.T) * level / self.least_eigenvalue
 
@@ -39,6 +40,7 @@ def prove_definite(matrix: Interval) -> Definiteness | None:
         transform = solve_triangular(cholesky(matrix.midpoint), np.eye(size))
     except (LinAlgError, ValueError):
         return None
+    # An interval's `magnitude` bounds each entry's absolute value from above.
     from_identity = (transform.T @ matrix @ transform - np.eye(size)).magnitude
     row_sums = Interval.of(from_identity) @ np.ones(size)
     least_eigenvalue = float((1.0 - row_sums).lower.min())

@@ -2,6 +2,8 @@
 
 For an exact argument with |z| ≤ LARGEST_ARGUMENT, each result errs by at most `error_at(|z|)`. The docstrings count
 errors in units of the roundoff u = 2⁻⁵³. A `Simd` value is WIDTH numbers that are worked on at once.
+
+`fma(a, b, c)` is a·b + c, and `if_less(a, b, x, y)` is `x if a < b else y`, for each of those numbers.
 """
 
 import math

@@ -2,8 +2,7 @@
 
 Every operation returns an interval that holds the exact result for all operands in the given intervals. The midpoint
 is computed in ordinary floating point. The radius is the *spread*, by which the operands' radii can move the result,
-plus a bound of the midpoint's rounding
-error, and is then enlarged for the rounding in computing the radius itself.
+plus a bound of the midpoint's rounding error, and is then enlarged for the rounding in computing the radius itself.
 
 Assumed: IEEE 754 double precision, rounding to nearest, and that a matrix product adds its k terms in some order,
 with or without fused multiply-adds. Overflow gives an infinite or NaN bound, which proves nothing.

@@ -6,16 +6,22 @@ A box is *safe up to ℓ* if V exceeds the problem's floor on all of it, and eac
 - has a negative rate, or
 - lies in the core, an ellipsoid around the equilibrium that is proved already, and has a rate below `core_rate`.
 
-The *rate* is V̇, plus the term of `taylor_schur` if the problem has one. The domain's boundary is covered a second time
-by flat boxes, its *faces*. On those a negative rate does not count, because the region must not reach the boundary.
+For a network on all of an island's states, the *rate* is V̇, the floor is −∞ and `core_rate` is +∞. For a network on one
+microgrid, the rate also has the term |Rψ|² of `taylor_schur`, which bounds what the other microgrids can add.
+
+The domain's boundary is covered a second time by flat boxes, its *faces*. On those a negative rate does not count,
+because the region must not reach the boundary.
 
 V and the rate get Taylor models on the box: a quadratic polynomial, with a bound of the remainder and of all rounding.
 For any κ ≥ 0, a strict lower bound of V − κ·rate is a safe level: where V is no higher than that, κ·rate < 0.
 
 No bound overflows within the limits that `problem.problem_of` checks, and the one NaN that can arise, from 0/0 in
-choosing κ, is replaced by zero. Any other NaN would still make no box safer, because
-every test below that grants a level is a comparison which a NaN fails. `storage` describes the types: a `Simd` value
-holds one quantity for WIDTH boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
+choosing κ, is replaced by zero. Any other NaN would still make no box safer, because every test below that grants a
+level is a comparison which a NaN fails.
+
+A box is the states c + h with |h| ≤ r, for a centre c and radii r. `storage` describes the types: a `Simd` value holds
+one quantity for WIDTH boxes, a matrix has (i, k) at i·ROW + k, and index n is no state. `fma(a, b, c)` is a·b + c. A
+`Polynomial` is slope·h + hᵀ curvature h.
 """
 
 from typing import NamedTuple
@@ -157,6 +163,7 @@ def _combined_lower_bound(n: int, value: TaylorModel, rate: TaylorModel) -> Simd
     """A lower bound of V − κ·rate on the box. Where both rise together, it is far above the lower bound of V."""
     kappa = _best_kappa(n, value.polynomial, rate.polynomial)
     constant = value.at_centre - value.error - kappa * (rate.at_centre + rate.error)
+    # A Simd value has no unary minus.
     return constant + least_of_sum(n, broadcast(1.0), value.polynomial, 0.0 - kappa, rate.polynomial)
 
 
@@ -193,7 +200,7 @@ def _safe_level(problem: BoxProblem, value: TaylorModel, rate: TaylorModel, core
     inside_core = if_less(rate_high, problem.core_rate, np.inf, outside_core)
     level = if_less(core.upper_bound, problem.core_level, inside_core, outside_core)
 
-    # A box on which V may not exceed the floor is safe at no level.
+    # A box on which V is not proved to exceed the floor is safe at no level.
     return if_less(problem.floor, value_low, level, -np.inf)
 
 

@@ -4,9 +4,10 @@ The *critical* microgrid has the states c: its angle δ, and its ω if it has on
 certificate's function is V = N(c) + Y, with a network N and Y = yᵀPy. With p = (Py, ∇N/2), V̇ = 2p·f.
 
 **The matrix inequality.** Split f into its value at y = 0 and the channels of `ellipsoid.channels`. At y = 0, c moves
-as the microgrid would against stiff neighbours, with the rates f_c(c). It drives y with the rates Fφ, where φ = (c, sin
-δ, 1 − cos δ). The channels are bounded as in `ellipsoid.proof`, which gives the matrices A, `inputs` and `outputs`.
-With ε = rest_decay, wherever Y ≤ rest_level,
+as the microgrid would against stiff neighbours, with the rates f_c(c). It drives y with the rates Fφ, where
+φ = (c, sin δ, 1 − cos δ). The channels are bounded as in `ellipsoid.proof`. Each has an input vector e, a column b, a
+multiplier λ and a slope within r of m. With f's linear part L, that gives A = L + Σ m·beᵀ, `inputs` = Σ r·λ eeᵀ and
+`outputs` = Σ r·bbᵀ/λ. With ε = rest_decay, wherever Y ≤ rest_level,
 
     V̇ + εY − ∇N·f_c  ≤  2pᵀAy + 2(Py)ᵀFφ + yᵀ(inputs)y + pᵀ(outputs)p + εY.
 
@@ -24,6 +25,7 @@ and a check of definiteness proves that the form is at most |Rψ|² for every y.
 over there. Q and κ are proved to satisfy xᵀMx ≤ cᵀQc + κY. Then c is near if cᵀQc < ℓ/2 and rate < εℓ/2κ. At such a
 c, either Y ≤ ℓ/2κ and x is in the core, or V̇ < 0. The ellipse cᵀQc < ℓ/2 lies inside the domain, so no near c is on
 the boundary. So the condition of `boxes.proof` holds on the set where V ≤ d, which is compact.
+Here ℓ/2κ stands for ℓ/(2κ).
 """
 
 from typing import NamedTuple
@@ -49,7 +51,8 @@ _LEAST_DIAGONAL = 1e-100
 
 # xᵀMx is at most twice the sum of its parts in c alone and in y alone. A little more leaves room for the check.
 _CROSS_TERM_FACTOR = 2.02
-# Q ⪰ share·ℓ/room² keeps the ellipse cᵀQc < ℓ/2 within ±room, for any share above 1/2.
+# Q ⪰ share·ℓ/room² keeps the ellipse cᵀQc < ℓ/2 within ±room, for any share above 1/2. `room` is the distance to the
+# domain's nearer face in each state of c, and A ⪰ B means that vᵀAv ≥ vᵀBv for every v.
 _CHECKED_SHARE = 0.75
 
 
@@ -68,8 +71,10 @@ def _rest_states(field: VectorField, critical: Ints) -> Ints:
 def forcing(field: VectorField, critical: Ints) -> Interval:
     """The matrix (n, len(c) + 2) that gives all the rates at y = 0 from φ. Its rows for y are F."""
     # At y = 0 a coupling has z = δ if the critical angle is its first end, z = −δ if it is its second, and else z = 0.
+    # `angle_states` (couplings, 2) holds the two states whose difference is z, and `critical[0]` is the state δ.
     is_first, is_second = (field.angle_states == critical[0]).T
     sign = np.select([is_first, is_second], [1.0, -1.0], default=0.0)[:, None]
+    # `rate_rows` holds the states whose rates each coupling enters. The gains are summed by rate into a column 0.
     first_column = np.zeros_like(field.rate_rows)
     of_sine = (field.sine_gain * sign).summed_into_matrix(field.rate_rows, first_column, field.state_count)
     of_cosine = (field.cosine_gain * np.abs(sign)).summed_into_matrix(field.rate_rows, first_column, field.state_count)

@@ -61,7 +61,10 @@ def _split(parents: Boxes, first_parent: int, count: int, halves: Boxes) -> None
 
 @inlined
 def place_boxes(problem: BoxProblem, boxes: Boxes, count: int, centres: Floats, radii: Floats, on_face: Floats) -> None:
-    """Turn the ticks of the first `count` boxes into padded centres and radii, a column for each, and mark faces."""
+    """Turn the ticks of the first `count` boxes into padded centres and radii, a column for each, and mark faces.
+
+    Tick t of a state lies at `problem.lower` + t·`problem.step`. The padding widens a box to cover rounding.
+    """
     for row in range(count):
         on_face[0, row] = 0.0
         for i in range(len(problem.lower)):
@@ -127,6 +130,7 @@ def halve_boxes(
         stack_size -= parents
         _split(stack, stack_size, count, halves)
         place_boxes(problem, halves, count, centres, radii, on_face)
+        # This bounds all WIDTH columns. The findings of those beyond `count`, which are stale, are never read.
         examine(problem, centres, radii, on_face, findings, False)
         examined += count
         _take_findings(findings, count, halves)
@@ -137,6 +141,7 @@ def halve_boxes(
         for row in range(count):
             if halves.level[row] >= ceiling:
                 continue
+            # The failing level is that from which the half's centre is a counterexample, or infinity if it is none.
             if findings[FAILING_LEVEL, row] < obstacle_level:
                 obstacle_level = findings[FAILING_LEVEL, row]
                 is_counterexample = True

@@ -24,7 +24,7 @@ from screener.prove.field import VectorField
 from screener.prove.midpoints import FieldMidpoints, fit_for_kernels, midpoints_of
 from screener.prove.outcome import Outcome, Result
 
-# The kernels keep their arrays on the stack, with room for so many.
+# The kernels keep their arrays on the call stack, with room for so many states and couplings.
 MAX_STATES = 8
 MAX_COUPLINGS = 128
 _MAX_UNITS = 2**16
@@ -44,8 +44,8 @@ class Claim(NamedTuple):
     upper: Floats
     core_matrix: Floats  # the core is xᵀ core_matrix x < core_level
     core_level: float
-    core_rate: float = np.inf
-    floor: float = -np.inf
+    core_rate: float = np.inf  # the default sets no limit
+    floor: float = -np.inf  # likewise
     # A matrix R, at most (2n + 2, 2n + 2), that makes the rate V̇ + |Rψ|², with ψ = (∇V, x, sin z, 1 − cos z), where
     # z is the angle difference of the field's first coupling.
     schur_factor: Floats | None = None
@@ -76,7 +76,7 @@ class BoxProblem(NamedTuple):
     lower: Floats
     step: Floats
     padding: Floats
-    # The allowances of `rounding`, for V and for the rate.
+    # Bounds of the kernels' rounding errors in V and in the rate, which the kernels enlarge for a wide box.
     value_allowance: float
     rate_allowance: float
 

@@ -7,6 +7,9 @@ domain's boundary and has V̇ < 0.
 Take a trajectory that starts in the domain with V ≤ d, and suppose that it never meets the open core. While it stays
 in the domain V falls, so it cannot reach the boundary, where V > d. It therefore remains in a compact set on which V̇
 is negative, and V would fall without bound. That is impossible, so the trajectory meets the core, and converges.
+
+A `Search` halves boxes. Its `level` is the V up to which the condition is proved so far, and its `ceiling` is the
+highest level sought. An *obstacle* is a counterexample, or a box too small to halve, whose `point` is then None.
 """
 
 from typing import NamedTuple

@@ -2,7 +2,7 @@
 
 The kernels are written for real numbers and run in ordinary floating point. This module bounds the difference, once
 for the whole domain. V = xᵀPx + q·x + w·tanh(Wx + b) + constant, and its rate is V̇ = ∇V·f, plus |Rψ|² if the claim
-has a Schur factor R (see `problem.Claim`). u = 2⁻⁵³ is the unit roundoff.
+has a Schur factor R. There ψ = (∇V, x, sin z, 1 − cos z), for one angle difference z. u = 2⁻⁵³ is the unit roundoff.
 
 **The argument.** Each bound that the kernels compute is a sum of products of the data, of a box's centre and radii,
 and of values of sin, cos and tanh. It passes through |·|, min and max, none of which enlarges an error.
@@ -12,12 +12,13 @@ Suppose that no term meets more than K roundings, and that none holds more than 
 truth. To first order the computed bound is then within (K·u + N·η) majorants of the exact one, and twice that covers
 all orders.
 
-**The majorants.** Let X be the largest |x| in the domain. Let s ≥ 1 bound the radius, on the box, of every argument
-of sin, cos and tanh. The constants below add up the kernels' terms, and give these majorants:
+**The majorants.** Let X (n,), the `extent`, hold each state's largest size in the domain. Let s ≥ 1 bound the radius,
+on the box, of every argument of sin, cos and tanh. The constants below add up the kernels' terms, and give these
+majorants:
 
     of ∇V:  s⁴G, with G = 2|P|X + |q| + GRADIENT_TERMS·|w|ᵀ|W|
     of V:   s⁴(Xᵀ|P|X + |q|·X + VALUE_TERMS·Σ|w|)
-    of f:   s³F, with F from `midpoints.rate_majorant`
+    of f:   s³F, with F the sum of the sizes of each rate's terms (`midpoints.rate_majorant`)
     of V̇:   s⁷G·F, to which a Schur factor adds the squares of |R|·(G, X, WAVE_TERMS, WAVE_TERMS)
 
 The allowances are for s = 1, and the kernels multiply them by s⁴ and s⁷.

@@ -8,7 +8,7 @@ Everywhere, |σ‴| ≤ 2, |σ⁗| ≤ 4.09, |σ⁗| ≤ 8σ′ and |σ⁽⁵⁾
 slope σ′ grows by a factor of at most exp(2ρ) ≤ 1 + 2ρ + 4.4ρ².
 
 The code is written for real numbers, and `rounding` bounds what floating point adds. A `Simd` value holds the same
-quantity for several boxes at once.
+quantity for several boxes at once. `fma(a, b, c)` is a·b + c, and `if_less(a, b, x, y)` is `x if a < b else y`.
 """
 
 from typing import NamedTuple
@@ -47,7 +47,8 @@ def _steepest_slope(slope: Simd, reach: Simd) -> Simd:
     """A bound of σ′ within the distance `reach` of a point at which it is `slope`. It is never more than 1."""
     growth = fma(fma(GROWTH_QUADRATIC, reach, GROWTH_LINEAR), reach, 1.0)
     grown = slope * growth
-    # The bound of the growth holds only for a reach up to 1, and a little beyond since 7.4 > e². That covers rounding.
+    # The bound of the growth is used only for a reach below 1. At 1 it is 7.4 > e², so it holds a little beyond, which
+    # covers rounding in the reach.
     return if_less(maximum(grown, reach), 1.0, grown, 1.0)
 
 

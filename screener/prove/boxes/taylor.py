@@ -15,6 +15,10 @@ supplies the terms with g₂ and g₃, which come from the hidden units, and `co
 
 The code is written for real numbers, and `rounding` bounds what floating point adds. `storage` describes the types:
 a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
+
+In the code, P, q, W, b and w are the function's `quadratic`, `linear`, `weights`, `bias` and `output`. The field's
+`value` is f₀, its `nonlinear_bound` bounds |f₂ + f₃|, and its `change_bound` bounds |f − f₀|. A `Polynomial` is
+slope·h + hᵀ curvature h, and `fma(a, b, c)` is a·b + c.
 """
 
 from typing import NamedTuple
@@ -87,6 +91,7 @@ def expand_function(
             speed = fma(weight, field.value[k], speed)
             speed_change = fma(abs(weight), field.change_bound[k], speed_change)
         largest_reach = maximum(largest_reach, reach)
+        # σ, σ′ and σ‴/2 at the centre, with bounds of the remainders of σ and σ′, each divided by ρ³.
         sigma = expand_unit(argument, reach)
         output = function.output[unit]
 

@@ -15,6 +15,9 @@ most |m₂||t| + |m₁|t²/2 + |m₀||t|³/6 amplitudes.
 
 The code is written for real numbers, and `rounding` bounds what floating point adds. `storage` describes the types:
 a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
+
+For each coupling, `angle_states` holds the two states whose difference is z, `voltage_states` those of a and b, and
+`rate_rows` those whose rates it enters. a = 1 + x[i]·per_unit[i] for its state i. `fma(a, b, c)` is a·b + c.
 """
 
 from typing import NamedTuple

@@ -1,7 +1,8 @@
 """The Taylor model of |Rψ|² on a box of states c + h, |h| ≤ r. It joins the rate V̇ of a network on one microgrid.
 
 `elimination` shows that the other microgrids can add at most |Rψ|² to that rate. R is the problem's `schur_factor`,
-ψ = (∇V, x, sin z, 1 − cos z), and z is the angle difference of the field's first coupling.
+ψ = (∇V, x, sin z, 1 − cos z), and z is the angle difference of the field's first coupling. So R has n columns for
+∇V, n for x, and two more. `angle_states[0]` holds the two states whose difference is z.
 
 On the box, each entry of Rψ is v + g·h ± e: a value, a slope and a remainder. Its square is then
 
@@ -9,6 +10,7 @@ On the box, each entry of Rψ is v + g·h ± e: a value, a slope and a remainder
 
 The code is written for real numbers, and `rounding` bounds what floating point adds. `storage` describes the types:
 a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
+A `Polynomial` is slope·h + hᵀ curvature h, and `fma(a, b, c)` is a·b + c.
 """
 
 from screener.jit import inlined

@@ -17,6 +17,10 @@ times |z_y| + |1 + β/2||α| + |1 + α/2||β|, whatever z_c is. Each rate of suc
 for each of those three inputs, with a slope of either sign. The channels then give f(x) − f(x with only z_c left).
 
 Index n stands for a state that does not exist, such as a stiff grid's angle. Its deviation is always zero.
+
+For each coupling, the field's `angle_states` holds the two states whose difference is z, `voltage_states` those of a
+and b, and `rate_rows` those whose rates it enters. `nominal` holds, by state, a magnitude's value at the equilibrium,
+and 1 for any other state.
 """
 
 from dataclasses import dataclass
@@ -30,7 +34,7 @@ from screener.prove.arithmetic.interval import Interval
 from screener.prove.field import VectorField
 from screener.prove.midpoints import ROUND_UP
 
-NO_CRITICAL_ANGLE = -1
+NO_CRITICAL_ANGLE = -1  # matches no state, so no coupling is critical
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +100,7 @@ def _critical_channels(field: VectorField, couplings: Ints, critical_angle: int)
     coupling = couplings[position]
     input_state = inputs[position, which_input]
 
+    # An interval's `magnitude` bounds its absolute value from above. ROUND_UP below covers the rounding from here on.
     sine_size = field.sine_gain[coupling, which_rate].magnitude
     cosine_size = field.cosine_gain[coupling, which_rate].magnitude
     amplitude = np.sqrt(sine_size**2 + cosine_size**2)
@@ -112,7 +117,7 @@ def _critical_channels(field: VectorField, couplings: Ints, critical_angle: int)
 def channels_of(field: VectorField, critical_angle: int = NO_CRITICAL_ANGLE) -> Channels:
     """List a field's channels. `critical_angle` is the state of the angle that is dealt with exactly, if any."""
     is_critical = (field.angle_states == critical_angle).any(axis=1)
-    has_angle = field.angle_states[:, 0] != field.angle_states[:, 1]
+    has_angle = field.angle_states[:, 0] != field.angle_states[:, 1]  # false for a terminal's coupling with itself
     angle_couplings = np.flatnonzero(has_angle & ~is_critical)
     sines = _angle_channels(field, angle_couplings, field.sine_gain)
     cosines = _angle_channels(field, angle_couplings, field.cosine_gain)

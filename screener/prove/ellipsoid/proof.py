@@ -35,7 +35,7 @@ class Ellipsoid(NamedTuple):
 class Reach(NamedTuple):
     """How far the quantities that the slopes depend on can move within an ellipsoid."""
 
-    voltage_swing: Floats  # (n + 1,): bounds a magnitude's deviation over its nominal value; zero for other states
+    voltage_swing: Floats  # (n + 1,): bounds a magnitude's deviation divided by its equilibrium value; else zero
     angle_rad: Floats  # bounds the deviation of the angle difference of each coupling that has a sine channel
 
 
@@ -48,7 +48,11 @@ class InequalityTerms(NamedTuple):
 
 
 def reach_on(field: VectorField, channels: Channels, ellipsoid: Ellipsoid, definiteness: Definiteness) -> Reach:
-    """Bound the magnitudes and angle differences on the ellipsoid, by (cᵀx)² ≤ d·cᵀP⁻¹c."""
+    """Bound the magnitudes and angle differences on the ellipsoid, by (cᵀx)² ≤ d·cᵀP⁻¹c.
+
+    `definiteness` holds a matrix T, its `transform`, for which a known multiple of TTᵀ is at least P⁻¹ as a quadratic
+    form. That order between matrices is written ⪰.
+    """
     # Rows of zeros stand for the states outside the ellipsoid, and for index n, a state that does not exist.
     transform = np.zeros((field.state_count + 1, len(ellipsoid.states)))
     transform[ellipsoid.states] = definiteness.transform
@@ -58,7 +62,7 @@ def reach_on(field: VectorField, channels: Channels, ellipsoid: Ellipsoid, defin
     relative_reach = (Interval.of(state_reach) / field.nominal).upper
     voltage_swing = np.where(np.append(field.is_voltage, False), relative_reach, 0.0)
 
-    first, second = field.angle_states[channels.angle_couplings].T
+    first, second = field.angle_states[channels.angle_couplings].T  # z = x[first] − x[second]
     angle_rad = upper_root(shape[first, first] + shape[second, second] - shape[first, second] * 2.0)
     return Reach(voltage_swing, angle_rad)
 

@@ -19,11 +19,11 @@ Absolute values and inequalities of vectors and matrices are meant entry by entr
        x(h) = c + hv̄ + h²Jv̄/2 + (I + hJ + h²J²/2)e ± w,    w = hR + h²|J|R/2 + h³|J||J|S/6.
 
 4. **Enclose them in one ellipsoid.** By the Cauchy-Schwarz inequality, for any weights q > 0, the ellipsoid of Y plus
-the
-   box ±w lies within the ellipsoid of (1 + Σq)(Y + diag(w²/q)).
+   the box ±w lies within the ellipsoid of (1 + Σq)(Y + diag(w²/q)).
 
 **Rounding.** The computed m, J, h and q are exact by definition, since any values of them would do. The errors in f(m)
-and J join R, and those in the new centre join w. `rounding` explains EPSILON and ROUND_UP.
+and J join R, and those in the new centre join w. A sum with terms of both signs errs by less than EPSILON times the
+sum of their sizes, and a sum of positive terms is made an upper bound by the factor ROUND_UP.
 
 Every vector and matrix of the kernels has a spare index n, for a state that does not exist, and is zero there.
 """
@@ -160,7 +160,7 @@ def enclosing_shape(scale: Floats, shape: Floats, half_width: Floats, transition
     n = len(scale)
     moved = transition @ shape @ transition.T  # Y
     # With t = |transition|·σ, each entry of that product errs by at most that of EPSILON·ttᵀ. Any such error is
-    # ⪯ n·EPSILON·diag(t²).
+    # ⪯ n·EPSILON·diag(t²), that is, no greater as a quadratic form.
     product_error = n * EPSILON * (np.abs(transition) @ half_width) ** 2
 
     # These weights q make the new ellipsoid's trace about as small as it can be.

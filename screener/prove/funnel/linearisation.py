@@ -5,6 +5,10 @@ terminals. z is the deviation of a coupling's angle difference, and a and b are 
 equilibrium. A coupling's term is a constant plus ab·W(z), with the *wave* W(z) = sine_gain·sin z − cosine_gain·cos z.
 Neither W nor any of its derivatives exceeds the amplitude √(sine_gain² + cosine_gain²) in size.
 
+For each coupling, `angle_states` holds the two states whose difference is z, `voltage_states` those of a and b, and
+`rate_rows` those whose rates it enters. a = 1 + x[i]·per_unit[i] for its state i. EPSILON covers the rounding in a sum
+with terms of both signs, as a share of their sizes, and the factor ROUND_UP that in a sum of positive terms.
+
 Every vector and matrix has a spare index n, for a state that does not exist, and is zero there.
 """
 
@@ -20,9 +24,8 @@ from screener.prove.funnel.rounding import EPSILON, ROUND_UP
 from screener.prove.midpoints import FieldMidpoints
 
 _ONE_SIXTH = 0.1667  # rounded up
-_LARGEST_REACH_RAD = (
-    0.99  # the allowance for rounding assumes that no angle difference is more than 1 from its value at m
-)
+# The allowance for rounding assumes that no angle difference is more than 1 rad from its value at m.
+_LARGEST_REACH_RAD = 0.99
 
 
 class Linearisation(NamedTuple):

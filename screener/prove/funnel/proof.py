@@ -23,6 +23,7 @@ MAX_STEPS = 40_000
 _STEPS_BETWEEN_CHECKS = 25
 
 # An early error is amplified all the way, and a late one hardly at all. So the steps lengthen, up to a limit.
+# The *stride* is the most that the set's centre should move in one step, as a share of the set's size.
 _FIRST_STRIDE = 0.25
 _STEPS_TO_DOUBLE_STRIDE = 400
 _MOST_STRIDE_GROWTH = 3.0
@@ -41,6 +42,7 @@ class NaturalScale(NamedTuple):
 def natural_scale(field: VectorField) -> NaturalScale:
     """Estimate how fast each state can change, from its damping and the strength of its couplings."""
     amplitudes = midpoints.midpoints_of(field).amplitude
+    # Sum the couplings' amplitudes by the state whose rate they enter. The last sum, for no state, is dropped.
     stiffness = np.bincount(field.rate_rows.ravel(), amplitudes.ravel(), field.state_count + 1)[:-1]
     damping = np.abs(np.diag(field.linear.midpoint))
     # An ω and its angle swing at the root of their stiffness. Any other state relaxes at its stiffness itself.
@@ -51,7 +53,7 @@ def natural_scale(field: VectorField) -> NaturalScale:
 def flow_problem(field: VectorField) -> FlowProblem | None:
     """The field as the kernels take it, or None if it is too large for their allowances for rounding."""
     scale = natural_scale(field)
-    # A magnitude stays within its nominal value of the equilibrium, and so stays positive.
+    # A magnitude deviates by less than its own value at the equilibrium, `nominal`, and so stays positive.
     extent = np.where(field.is_voltage, field.nominal[:-1], FARTHEST_ANGLE_RAD / scale.factors)
     field_midpoints = midpoints.midpoints_of(field)
     if max(field.state_count, field.terminals) > MAX_STATES or not midpoints.fit_for_kernels(field_midpoints, extent):
@@ -76,6 +78,7 @@ def starting_set(certificate: FunnelCertificate) -> StateSet | Outcome:
     definiteness = prove_definite(Interval.of(function.quadratic))
     if definiteness is None:
         return why_not_definite(Interval.of(function.quadratic), "the quadratic's positivity")
+    # An interval's `magnitude` bounds its absolute value from above.
     level = float((Interval.of(certificate.d_star) * HEADROOM - function.offset).magnitude)
     needed = definiteness.ellipsoid_shape(level)
     shape = _START_ENLARGEMENT / 2 * (needed.midpoint + needed.midpoint.T)
@@ -119,6 +122,6 @@ def prove_funnel(field: VectorField, certificate: FunnelCertificate) -> Outcome:
             return Outcome(Result.PROVED, boxes=steps_done)
         stride = _FIRST_STRIDE * min(1 + steps_done / _STEPS_TO_DOUBLE_STRIDE, _MOST_STRIDE_GROWTH)
         states, elapsed_s = follow(problem._replace(stride=stride), states, _STEPS_BETWEEN_CHECKS)
-        if not elapsed_s > 0:
+        if not elapsed_s > 0:  # it is NaN if the bounds of a step could not be confirmed
             return Outcome(Result.UNDECIDED, "the enclosure of its flow grows without bound", steps_done)
     return Outcome(Result.UNDECIDED, "its flow does not reach the core within the budget of steps", MAX_STEPS)

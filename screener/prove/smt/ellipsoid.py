@@ -4,6 +4,8 @@ A query asks for a point at which all its terms are at least zero, and dReal mus
 states the queries give the whole claim, without the built-in prover's matrix inequality: the ellipsoid lies within a
 box, and V > 0 and V̇ < 0 on it, except at the origin. V̇ tends to zero there, which dReal cannot tell from a
 counterexample, so an *inner box* around the origin gets queries of its own.
+
+A *relaxed* query checks more than the certificate claims, so a solution of it refutes nothing.
 """
 
 import itertools
@@ -21,7 +23,7 @@ from screener.prove.smt.query import Query, unknowns
 from screener.prove.smt.terms import ZERO, Term
 
 _BOX_OVER_DOMAIN = 1.05  # the stored domain touches the ellipsoid, so dReal is given a slightly larger box
-_LARGEST_SAG = 0.999  # of the nominal voltage; it keeps every magnitude in that box positive
+_LARGEST_SAG = 0.999  # of a magnitude at the equilibrium; it keeps every magnitude in that box positive
 _INNER_REACH = 0.05  # of the inner box, in radians and in relative magnitude
 
 # These widen the ranges of the slopes near the origin, for the rounding in computing them.
@@ -74,6 +76,7 @@ def _near_origin(model: Model, certificate: SectorCertificate, inner: Floats) ->
         return formulas.Waves(ab_z * sigmas[pair], ab_z * gammas[pair] * sign - from_magnitudes)
 
     bounds = [(-1.0, 1.0)] * n + [(0.0, 1.0)]
+    # `layout.index[ANGLE]` gives the position in x of each terminal's angle, or n if that angle is no state.
     angle_reach = np.append(inner, 0)[model.layout.index[ANGLE]]  # of each terminal
     for k, j in pairs:
         u = _ANGLE_ROUND_UP * (angle_reach[k] + angle_reach[j])
@@ -103,6 +106,7 @@ def _outside_inner_box(query: Query, inner: Floats) -> list[Query]:
 
 def ellipsoid_queries(model: Model, certificate: SectorCertificate) -> list[Query]:
     """The queries for an ellipsoid's whole claim."""
+    # For each state, `layout.quantity` is its kind (angle, ω or magnitude), and `layout.owner` is its microgrid.
     quantity = model.layout.quantity
     nominal_pu = model.voltage_pu[model.layout.owner]
     extent = _BOX_OVER_DOMAIN * np.maximum(-certificate.lower, certificate.upper)

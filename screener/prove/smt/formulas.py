@@ -4,8 +4,8 @@ None of the built-in prover's arithmetic is used, so dReal's answer is independe
 terms: the deviations of the microgrids' angles, ω and magnitudes from the equilibrium.
 
 For two terminals k and j, let z be the deviation of their angle difference, and let a and b be their magnitudes
-relative to the equilibrium. The power of k then depends on the state only through the two *waves* ab·sin z and 1 −
-ab·cos z.
+relative to the equilibrium. The power of k then depends on the state only through the two *waves* ab·sin z and
+1 − ab·cos z.
 """
 
 from collections.abc import Callable, Sequence
@@ -62,7 +62,7 @@ class TerminalDeviations:
 
     def __init__(self, model: Model, x: Sequence[Term]) -> None:
         padded = [*x, ZERO]
-        index = model.layout.index
+        index = model.layout.index  # (3, terminals): the positions of δ, ω and E in x, or n for one that is no state
         self.angle = [padded[state] for state in index[ANGLE]]
         self.omega = [padded[state] for state in index[OMEGA]]
         self.voltage = [padded[state] for state in index[VOLTAGE]]
@@ -111,6 +111,7 @@ def rates(model: Model, x: Sequence[Term], waves_of: WavesOfPair | None = None) 
         waves_of = deviations.waves
     controls = model.controls
     layout = model.layout
+    # The reference is the microgrid from which angles are measured, or -1 if they are absolute.
     reference_omega = deviations.omega[layout.reference] if layout.reference >= 0 else ZERO
     rate_of: dict[tuple[int, int], Term] = {}  # by quantity and microgrid
     for k in range(len(model.microgrids)):
@@ -121,6 +122,7 @@ def rates(model: Model, x: Sequence[Term], waves_of: WavesOfPair | None = None) 
         else:
             rate_of[ANGLE, k] = (active * controls.d_active[k] - deviations.angle[k]) / controls.m_active[k]
         rate_of[VOLTAGE, k] = (reactive * controls.d_voltage[k] - deviations.voltage[k]) / controls.m_voltage[k]
+    # Each state is one quantity of one microgrid. The rates of the quantities that are no states are dropped.
     states = zip(layout.quantity.tolist(), layout.owner.tolist(), strict=True)
     return [rate_of[quantity, owner] for quantity, owner in states]
 

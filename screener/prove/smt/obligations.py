@@ -42,8 +42,14 @@ def _level_set_queries(model: Model, certificate: BoxCertificate) -> list[Query]
 
 
 def _critical_queries(model: Model, certificate: CriticalCertificate) -> list[Query]:
-    """The conditions in one microgrid's states c, with the constants that the elimination of the other states gives."""
-    critical = certificate.critical.tolist()
+    """The conditions in one microgrid's states c, with the constants that the elimination of the other states gives.
+
+    The rate is V̇ with the other microgrids at the equilibrium, plus |Rψ|², which bounds what they can add. R is the
+    Schur factor. A point is *near* if it lies in the ellipse of the problem's `core_matrix` and `core_level`. Below the
+    level, the rate must be negative at points that are not near, and below `core_rate` at those that are. V must exceed
+    the `floor` everywhere, and the level on every face.
+    """
+    critical = certificate.critical.tolist()  # the positions of c among the states; the angle is first
     c = unknowns(len(critical))
     problem = critical_problem(field_of(model), certificate)
     if isinstance(problem, Outcome):
@@ -85,4 +91,5 @@ def obligations_of(model: Model, certificate: Certificate) -> Obligations:
     if isinstance(certificate, CriticalCertificate):
         unchecked = "the matrix inequality that eliminates the other states"
         return Obligations(_critical_queries(model, certificate), unchecked)
+    # What is left is a funnel.
     return Obligations([], "all of it: the enclosure of a flow is no low-dimensional obligation")

@@ -18,6 +18,7 @@ def answer(query: Query, delta: float) -> str:
     """`unsat` if the query has no solution. Else `delta-sat`, and a line with each variable's range near one."""
     variables = {name: dreal.Variable(name) for name in query.variables}
     conditions = []
+    # A slack lets its term be slightly negative, so that dReal's own rounding cannot hide a solution.
     for term, slack in zip(query.terms, query.slacks, strict=True):
         conditions.append(interpret(term, variables, dreal, dreal.Expression) >= -slack)
     for unknown, lower, upper in zip(variables.values(), query.lower.tolist(), query.upper.tolist(), strict=True):

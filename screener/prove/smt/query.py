@@ -71,12 +71,15 @@ class Query:
         return "\n".join([*lines, "(check-sat)", "(exit)", ""])
 
     def least_term(self, point: Floats) -> float:
-        """The least of the terms' values at a point, in floating point. It is positive at a solution."""
+        """The least of the terms' values at a point, in floating point. It is at least zero at a solution."""
         values = dict(zip(self.variables, point.tolist(), strict=True))
         return float(min(interpret(term, values) for term in self.terms))
 
     def solution_near(self, point: Floats) -> Floats | None:
-        """A clear solution near a δ-sat point, which usually lies on their edge. None if the search finds none."""
+        """A point near a δ-sat point at which every term exceeds the largest slack. None if the search finds none.
+
+        A δ-sat point itself usually lies on the edge of the set of solutions.
+        """
         rng = np.random.default_rng(0)
         clearly_positive = max(self.slacks)
         best_point = np.clip(point, self.lower, self.upper)
