@@ -137,7 +137,13 @@ def test_what_dreal_is_not_given_is_proved_beside_it():
     ):
         assert plan(island, good, DREAL).progress.outcome.proved
         assert not plan(island, bad, DREAL).progress.outcome.proved
-    assert not plan(model, SPOILERS["the domain is NaN"](critical), DREAL).progress.outcome.proved
+
+
+def test_the_form_is_checked_beside_dreal():
+    """dReal's V ignores an offset, so nothing else would notice one."""
+    model, certificate = released(BoxCertificate)
+    lowered = replace(certificate, function=replace(certificate.function, offset=-0.1))
+    assert "offset" in plan(model, lowered, DREAL).progress.outcome.detail
 
 
 def test_each_part_of_a_critical_certificate_is_checked():
