@@ -8,6 +8,16 @@ import pytest
 from fetch_dreal import EXECUTABLE
 from support import BIN, JOBS, ROOT, microgrid, radial, ring, screener, unavailable, untimed, write_study
 
+# A test that uses one of these screens a whole study or starts an outside program.
+SLOW_FIXTURES = {"table_of", "varied", "ring_results", "dreal", "three_ranks"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def shared():

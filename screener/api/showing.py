@@ -99,7 +99,7 @@ def plot(
     from screener.results.durable import check_output
 
     picture_path = Path(output)
-    check_output(picture_path, SUFFIXES, source=Path(table))
+    check_output(picture_path, SUFFIXES, table=Path(table))
     case = read_case(Path(table), contingency)
     island, drawn_states = case.choose(as_texts(states))
     plane = Plane.of(island, drawn_states, through_event=through_event)
@@ -161,6 +161,6 @@ def simulate(
     start_of_each_island = starting_measurements(case, given_measurements, given_deviations)
     frame = response(case.islands, start_of_each_island, duration_s)
     if output is not None:
-        check_output(Path(output), SUFFIXES, source=Path(table))
+        check_output(Path(output), SUFFIXES, table=Path(table))
         plot_response(case, frame, Path(output))
     return frame

@@ -12,19 +12,21 @@ from screener.screening.warmup import warm_up
 
 
 def prepare() -> None:
-    """Compile the numerical kernels. A worker's process calls this by name, before any task's clock starts."""
+    """Compile the numerical kernels. `engines.child` calls a task module's `prepare` before any time limit starts."""
     warm_up()
 
 
 def screen_contingency(inputs: ScreeningInputs, item: ContingencyToScreen) -> bytes:
     """Screen one contingency, and return its whole result encoded as a line of the journal."""
     contingency = item.contingency
+    # The certificates of other contingencies, by family of islands, are only starting points: each is proved anew.
+    # `from_intact` has those of `base`, and `from_first_contingencies` those of the families that `base` does not have.
     if contingency.kind == "study":
-        # An event that the study file defines itself may be unlike all the others, so it reuses only the certificates
-        # of the intact system.
+        # An event that the study file defines itself may be unlike all the N-1 events, so it starts from `base` alone.
         reusable = inputs.from_intact
     else:
         reusable = {**inputs.from_intact, **inputs.from_first_contingencies}
     effort = EFFORTS[inputs.effort]
+    # With the prover dReal, `solver` is dReal, and `refused` holds the digests of certificates that it did not confirm.
     record = screen(inputs.study, contingency, effort, reusable, inputs.solver, item.refused)
     return encode_record(record)

@@ -55,7 +55,7 @@ class ChildProcess:
             os.close(descriptor)
         self._requests = Connection(requests_write, readable=False)
         self._replies = Connection(replies_read, writable=False)
-        self._lifeline = lifeline_write  # never written to: the child ends when it closes
+        self._lifeline = lifeline_write  # never written to; the child exits when this pipe closes, even in a crash
         self._halt = halt  # its `signal` is 0 until a stop is requested
         self._prepared_key = ""  # the `shared_key` of the tasks that the child is ready for; empty at first
 
@@ -67,7 +67,10 @@ class ChildProcess:
     def run(self, task: Task, shared: bytes) -> Reply:
         """Compute a task whose pickled shared argument is `shared`.
 
-        Return the pickled result, a `Failure`, or None for a task that has no item.
+        Tasks with the same `shared_key` have the same function and shared argument, so the child gets ready only once
+        for them. Return the pickled result or a `Failure`. A task with no item only makes the child get ready, and
+        returns None. After a time-out or a crash the child is dead, and the caller must start another. Only a crash
+        sets the failure's `crashed`, which makes the engine try the task once more.
         """
         try:
             if self._prepared_key != task.shared_key:  # the task's clock does not run while the child gets ready
@@ -112,8 +115,9 @@ class ChildProcess:
 
     def _kill(self) -> None:
         """Kill the process and its group, and wait until it has ended."""
-        # Once the process has been waited for, its group's number may belong to another program.
+        # Once the process has been waited for, its group's number may belong to another program. So the group is then
+        # left alone, and a solver that is still in it ends at its own limit on processor time.
         if self._process.returncode is None:
-            with suppress(ProcessLookupError, PermissionError):
+            with suppress(ProcessLookupError, PermissionError):  # either can mean that the group has just ended
                 os.killpg(self._process.pid, signal.SIGKILL)
         self._process.wait()

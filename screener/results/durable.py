@@ -16,7 +16,7 @@ from screener.errors import InputError, ScreenerError
 def sync_directory(directory: Path) -> None:
     """Flush a directory's list of files to disk, so that a new or renamed file survives a power cut.
 
-    Some file systems cannot do this, and then nothing happens.
+    Some file systems cannot do this, so any failure is passed over.
     """
     with suppress(OSError):
         descriptor = os.open(directory, os.O_RDONLY)
@@ -26,14 +26,16 @@ def sync_directory(directory: Path) -> None:
             os.close(descriptor)
 
 
-def check_output(path: Path, suffixes: Sequence[str], source: Path) -> None:
+def check_output(path: Path, suffixes: Sequence[str], table: Path) -> None:
     """Raise `InputError` if writing a report or a plot to `path` might replace a table or a study.
 
-    The name must end in one of `suffixes`. It must be neither a directory nor `source`, the table that is being read.
+    The name must end in one of `suffixes`, such as `(".html",)`, which is what keeps it from any study or table. It
+    must also be neither a directory nor a link to `table`, which is being read. An earlier report or plot may be
+    replaced.
     """
     if path.suffix.lower() not in suffixes:
         raise InputError(f"{path}: the output's name must end in {' or '.join(suffixes)}")
-    if path.is_dir() or _is_same_file(path, source):
+    if path.is_dir() or _is_same_file(path, table):
         raise InputError(f"{path}: is a directory, or the table itself; choose another output")
 
 
@@ -45,8 +47,9 @@ def _is_same_file(first: Path, second: Path) -> bool:
 def write_atomically(path: Path, content: bytes) -> None:
     """Write a file completely or not at all: the content goes into a draft, which is then renamed to `path`.
 
-    A path that the user chose badly raises `InputError`. Any other failure, such as a full disk, raises
-    `ScreenerError`.
+    That holds if the process dies. The draft is not flushed to disk, so it may not hold through a power cut; a report
+    or a plot can be made again. A folder that may not be written, or that is really a file, raises `InputError`. Any
+    other failure, such as a full disk, raises `ScreenerError`.
     """
     draft = path.with_name(f".{uuid.uuid4().hex}.draft")
     try:

@@ -6,8 +6,8 @@ A box is *safe up to ℓ* if V exceeds the problem's floor on all of it, and eac
 - has a negative rate, or
 - lies in the core, an ellipsoid around the equilibrium that is proved already, and has a rate below `core_rate`.
 
-For a network on all of an island's states, the *rate* is V̇, the floor is −∞ and `core_rate` is +∞. For a network on one
-microgrid, the rate also has the term |Rψ|² of `taylor_schur`, which bounds what the other microgrids can add.
+For a network on all of an island's states, the *rate* is V̇, the floor is −∞ and `core_rate` is +∞. For a network on
+one microgrid, the rate also has the term |Rψ|² of `taylor_schur`, which bounds what the other microgrids can add.
 
 The domain's boundary is covered a second time by flat boxes, its *faces*. On those a negative rate does not count,
 because the region must not reach the boundary.
@@ -19,9 +19,9 @@ No bound overflows within the limits that `problem.problem_of` checks, and the o
 choosing κ, is replaced by zero. Any other NaN would still make no box safer, because every test below that grants a
 level is a comparison which a NaN fails.
 
-A box is the states c + h with |h| ≤ r, for a centre c and radii r. `storage` describes the types: a `Simd` value holds
-one quantity for WIDTH boxes, a matrix has (i, k) at i·ROW + k, and index n is no state. `fma(a, b, c)` is a·b + c. A
-`Polynomial` is slope·h + hᵀ curvature h.
+A box is the states c + h with |h| ≤ r, for a centre c and radii r. `boxes.storage` describes the types: a `Simd` value
+holds one quantity for WIDTH boxes, a matrix has (i, k) at i·ROW + k, and index n is no state. `fma(a, b, c)` is a·b +
+c. A `Polynomial` is slope·h + hᵀ curvature h.
 """
 
 from typing import NamedTuple

@@ -7,8 +7,9 @@ With τ = σ(z) at the interval's centre z:
 Everywhere, |σ‴| ≤ 2, |σ⁗| ≤ 4.09, |σ⁗| ≤ 8σ′ and |σ⁽⁵⁾| ≤ 16σ′. As |σ″| ≤ 2σ′, within a distance ρ ≤ 1 of z the
 slope σ′ grows by a factor of at most exp(2ρ) ≤ 1 + 2ρ + 4.4ρ².
 
-The code is written for real numbers, and `rounding` bounds what floating point adds. A `Simd` value holds the same
-quantity for several boxes at once. `fma(a, b, c)` is a·b + c, and `if_less(a, b, x, y)` is `x if a < b else y`.
+The code is written for real numbers, and the module `boxes.rounding` bounds what floating point adds. A `Simd` value
+holds the same quantity for several boxes at once. `fma(a, b, c)` is a·b + c, and `if_less(a, b, x, y)` is `x if a < b
+else y`.
 """
 
 from typing import NamedTuple
@@ -24,20 +25,20 @@ GROWTH_QUADRATIC = 4.4
 # These are rounded up.
 ONE_THIRD = 0.3334
 TWO_THIRDS = 0.6667
-_LARGEST_THIRD_OVER_6 = 0.3334  # |σ‴|/3! anywhere
-_LARGEST_FOURTH_OVER_6 = 0.682  # |σ⁗|/3! anywhere
+_THIRD_DERIVATIVE_OVER_6 = 0.3334  # bounds |σ‴|/3! everywhere
+_FOURTH_DERIVATIVE_OVER_6 = 0.682  # bounds |σ⁗|/3! everywhere
 
 
 class UnitExpansion(NamedTuple):
     """For every t with |t| ≤ ρ:
 
     σ(z + t)  = value + slope·t − value·slope·t²        ± value_remainder·ρ³
-    σ′(z + t) = slope − 2·value·slope·t + half_third·t²  ± slope_remainder·ρ³
+    σ′(z + t) = slope − 2·value·slope·t + half_third_derivative·t²  ± slope_remainder·ρ³
     """
 
     value: Simd  # τ
     slope: Simd  # σ′
-    half_third: Simd  # σ‴/2
+    half_third_derivative: Simd  # σ‴/2
     value_remainder: Simd
     slope_remainder: Simd
 
@@ -47,9 +48,15 @@ def _steepest_slope(slope: Simd, reach: Simd) -> Simd:
     """A bound of σ′ within the distance `reach` of a point at which it is `slope`. It is never more than 1."""
     growth = fma(fma(GROWTH_QUADRATIC, reach, GROWTH_LINEAR), reach, 1.0)
     grown = slope * growth
-    # The bound of the growth is used only for a reach below 1. At 1 it is 7.4 > e², so it holds a little beyond, which
-    # covers rounding in the reach.
+    # Take `grown` only if both it and the reach are below 1. The true reach may slightly exceed the computed one. That
+    # is safe, because at a reach of 1 the polynomial is 7.4, which is above e².
     return if_less(maximum(grown, reach), 1.0, grown, 1.0)
+
+
+@inlined
+def _at_most(limit: float, value: Simd) -> Simd:
+    """The smaller of the two. A value of NaN stays NaN."""
+    return if_less(limit, value, limit, value)
 
 
 @inlined
@@ -62,16 +69,17 @@ def expand_unit(argument: Simd, reach: Simd) -> UnitExpansion:
     value = tanh(argument)
     square = value * value
     slope = 1.0 - square
-    half_third = fma(3.0, square, -1.0) * slope
-    quarter_fourth = fma(-6.0, square, 4.0) * value * slope
+    half_third_derivative = fma(3.0, square, -1.0) * slope
+    quarter_fourth_derivative = fma(-6.0, square, 4.0) * value * slope  # σ⁗/4
+    # ρ·max σ′, which bounds the term after the next in both remainders. Here and below, max is over the interval.
     tail = reach * _steepest_slope(slope, reach)
 
-    # Of σ, over ρ³: |σ‴|/3! + ρ·max|σ⁗|/4!, which is at most (|σ‴/2| + ρ·max σ′)/3.
-    of_value = ONE_THIRD * (absolute(half_third) + tail)
-    value_remainder = if_less(_LARGEST_THIRD_OVER_6, of_value, _LARGEST_THIRD_OVER_6, of_value)
+    # σ's remainder divided by ρ³ is at most |σ‴|/3! + ρ·max|σ⁗|/4!. As 8/4! = 1/3, that is at most (|σ‴/2| + tail)/3.
+    of_value = ONE_THIRD * (absolute(half_third_derivative) + tail)
+    value_remainder = _at_most(_THIRD_DERIVATIVE_OVER_6, of_value)
 
-    # Of σ′, over ρ³: |σ⁗|/3! + ρ·max|σ⁽⁵⁾|/4!, which is at most (|σ⁗/4| + ρ·max σ′)·2/3.
-    of_slope = TWO_THIRDS * (absolute(quarter_fourth) + tail)
-    slope_remainder = if_less(_LARGEST_FOURTH_OVER_6, of_slope, _LARGEST_FOURTH_OVER_6, of_slope)
+    # For σ′ it is at most |σ⁗|/3! + ρ·max|σ⁽⁵⁾|/4!. As 16/4! = 2/3, that is at most (|σ⁗/4| + tail)·2/3.
+    of_slope = TWO_THIRDS * (absolute(quarter_fourth_derivative) + tail)
+    slope_remainder = _at_most(_FOURTH_DERIVATIVE_OVER_6, of_slope)
 
-    return UnitExpansion(value, slope, half_third, value_remainder, slope_remainder)
+    return UnitExpansion(value, slope, half_third_derivative, value_remainder, slope_remainder)

@@ -13,8 +13,9 @@ where index 2 marks the quadratic terms and index 3 all that is left. Then
 The polynomial is kept whole, so that its terms can cancel. Only the remainder is bounded in size. `expand_function`
 supplies the terms with g₂ and g₃, which come from the hidden units, and `complete_rate` all the others.
 
-The code is written for real numbers, and `rounding` bounds what floating point adds. `storage` describes the types:
-a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
+The code is written for real numbers, and the module `boxes.rounding` bounds what floating point adds. `boxes.storage`
+describes the types: a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n
+is no state.
 
 In the code, P, q, W, b and w are the function's `quadratic`, `linear`, `weights`, `bias` and `output`. The field's
 `value` is f₀, its `nonlinear_bound` bounds |f₂ + f₃|, and its `change_bound` bounds |f − f₀|. A `Polynomial` is
@@ -99,7 +100,7 @@ def expand_function(
         value = fma(output, sigma.value, value)
         value_slope = output * sigma.slope
         value_curvature = (-output) * sigma.value * sigma.slope
-        rate_curvature = output * sigma.half_third * speed
+        rate_curvature = output * sigma.half_third_derivative * speed
         for i in range(n):
             weight = function.weights[unit, i]
             of_value.slope[i] = fma(weight, value_slope, of_value.slope[i])
@@ -113,7 +114,7 @@ def expand_function(
         value_remainder = fma(scale * reach, sigma.value_remainder, value_remainder)
         largest_speed = absolute(speed) + speed_change
         from_g3 = reach * sigma.slope_remainder * largest_speed
-        from_g2_and_g3 = fma(absolute(sigma.half_third), speed_change, from_g3)
+        from_g2_and_g3 = fma(absolute(sigma.half_third_derivative), speed_change, from_g3)
         rate_remainder = fma(scale, from_g2_and_g3, rate_remainder)
 
     # The units were added to the lower triangles only.

@@ -13,8 +13,9 @@ bilinear. Then ab·W has these terms, with W and W′ taken at z₀:
 All that follows order 1 is at most |m₂| + |m₁||t| + |m₀|t²/2 amplitudes in size, and all that follows order 2 is at
 most |m₂||t| + |m₁|t²/2 + |m₀||t|³/6 amplitudes.
 
-The code is written for real numbers, and `rounding` bounds what floating point adds. `storage` describes the types:
-a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
+The code is written for real numbers, and the module `boxes.rounding` bounds what floating point adds. `boxes.storage`
+describes the types: a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n
+is no state.
 
 For each coupling, `angle_states` holds the two states whose difference is z, `voltage_states` those of a and b, and
 `rate_rows` those whose rates it enters. a = 1 + x[i]·per_unit[i] for its state i. `fma(a, b, c)` is a·b + c.

@@ -8,9 +8,9 @@ On the box, each entry of Rψ is v + g·h ± e: a value, a slope and a remainder
 
     (v + g·h)² ± e·(2|v| + 2|g|·r + e).
 
-The code is written for real numbers, and `rounding` bounds what floating point adds. `storage` describes the types:
-a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
-A `Polynomial` is slope·h + hᵀ curvature h, and `fma(a, b, c)` is a·b + c.
+The code is written for real numbers, and the module `boxes.rounding` bounds what floating point adds. `boxes.storage`
+describes the types: a `Simd` value holds one quantity for several boxes, a matrix has (i, k) at i·ROW + k, and index n
+is no state. A `Polynomial` is slope·h + hᵀ curvature h, and `fma(a, b, c)` is a·b + c.
 """
 
 from screener.jit import inlined

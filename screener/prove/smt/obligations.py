@@ -1,8 +1,10 @@
 """A certificate's proof as queries for dReal, with a statement of any part that dReal is not given.
 
-A query asks for a counterexample: a point of a box at which all its terms are at least zero. The certificate is proved
-if no query has one. `boxes.proof` and `boxes.elimination` say why these conditions give convergence. The *core* is the
-ellipsoid around the equilibrium into which a larger region flows.
+A query asks for a counterexample: a point of a box at which all its terms are at least zero. So a term is named after
+the condition that holds where it is at least zero, such as `below` for V ≤ the level. The certificate is proved if no
+query has a counterexample, and its core and any part that is left unchecked here are proved too. The *core* is the
+ellipsoid around the equilibrium into which a larger region flows. The modules `boxes.proof` and `boxes.elimination` say
+why these conditions give convergence.
 """
 
 from typing import NamedTuple
@@ -45,18 +47,23 @@ def _critical_queries(model: Model, certificate: CriticalCertificate) -> list[Qu
     """The conditions in one microgrid's states c, with the constants that the elimination of the other states gives.
 
     The rate is V̇ with the other microgrids at the equilibrium, plus |Rψ|², which bounds what they can add. R is the
-    Schur factor. A point is *near* if it lies in the ellipse of the problem's `core_matrix` and `core_level`. Below the
-    level, the rate must be negative at points that are not near, and below `core_rate` at those that are. V must exceed
-    the `floor` everywhere, and the level on every face.
+    Schur factor. ψ = (∇V, c, sin δ, 1 − cos δ) lists, in the order of R's columns, all through which this microgrid,
+    with its angle δ, interacts with the others.
+
+    Below the level the rate must be negative, except *near* the equilibrium: in the ellipse of the problem's
+    `core_matrix` and `core_level`. There it may be slightly positive, up to `core_rate`, because the whole state is
+    then either in the core or has other states that decay faster than that. V must exceed the level on every face. It
+    must also exceed the `floor` everywhere, which keeps the other states within the range for which R holds.
     """
     critical = certificate.critical.tolist()  # the positions of c among the states; the angle is first
     c = unknowns(len(critical))
     problem = critical_problem(field_of(model), certificate)
     if isinstance(problem, Outcome):
-        # An exported proof must fail too. So it gets a query that always has a solution: 1 + x ≥ 0 on [0, 1].
+        # The elimination has failed, so an exported proof must fail too. It gets a query that always has a solution,
+        # 1 + c₀ ≥ 0 on [0, 1]. That solution refutes nothing, and as `relaxed` it makes the result undecided.
         return [Query("elimination", (Term.of(1.0) + c[0],), np.zeros(1), np.ones(1), relaxed=True)]
 
-    x = [ZERO] * model.state_count  # the whole state, with the other microgrids at rest
+    x = [ZERO] * model.state_count  # the whole state, with the other microgrids at the equilibrium
     for state, unknown in zip(critical, c, strict=True):
         x[state] = unknown
     whole_gradient = formulas.gradient(certificate.function, x)
@@ -68,12 +75,13 @@ def _critical_queries(model: Model, certificate: CriticalCertificate) -> list[Qu
 
     below = below_level(certificate, x)
     not_near = formulas.quadratic_form(problem.core_matrix, c) - problem.core_level
+    near = ZERO - not_near
     below_floor = problem.floor - formulas.value(certificate.function, x)
     lower = certificate.lower[critical]
     upper = certificate.upper[critical]
     return [
         Query("decrease", (below, not_near, rate), lower, upper),
-        Query("near", (below, ZERO - not_near, rate - problem.core_rate), lower, upper),
+        Query("near", (below, near, rate - problem.core_rate), lower, upper),
         Query("floor", (below_floor,), lower, upper),
         *Query("face", (below,), lower, upper).on_faces(len(c)),
     ]
@@ -91,5 +99,5 @@ def obligations_of(model: Model, certificate: Certificate) -> Obligations:
     if isinstance(certificate, CriticalCertificate):
         unchecked = "the matrix inequality that eliminates the other states"
         return Obligations(_critical_queries(model, certificate), unchecked)
-    # What is left is a funnel.
+    # What is left is a funnel. Its proof follows all the states through time, which dReal cannot check.
     return Obligations([], "all of it: the enclosure of a flow is no low-dimensional obligation")

@@ -26,7 +26,7 @@ def test_the_remainders_hold_and_are_nearly_attained():
         for t in reach * np.array([-1, -0.5, 0.5, 1]):
             value = unit.value + unit.slope * t - unit.value * unit.slope * t**2
             value_shares.append(abs(mpmath.tanh(z + t) - value) / (unit.value_remainder * reach**3))
-            unit_slope = unit.slope - 2 * unit.value * unit.slope * t + unit.half_third * t**2
+            unit_slope = unit.slope - 2 * unit.value * unit.slope * t + unit.half_third_derivative * t**2
             slope_shares.append(abs(slope(z + t) - unit_slope) / (unit.slope_remainder * reach**3))
     assert 0.999 < max(value_shares) <= 1
     assert 0.999 < max(slope_shares) <= 1
