@@ -87,10 +87,12 @@ def test_the_examples_run(after_walkthrough, page, three_ranks):
     follow_page(page, after_walkthrough)
 
 
+@pytest.mark.slow
 def test_the_examples_of_the_api_reference_run(tmp_path):
     follow_page("api", tmp_path)
 
 
+@pytest.mark.slow
 def test_the_submitted_example_leaves_a_report(after_walkthrough):
     (example,) = (block for block in code_blocks(ROOT / "docs/cluster.md") if block.use == "cluster")
     with private_slurm() as slurm:

@@ -8,6 +8,7 @@ import sysconfig
 import venv
 import zipfile
 
+import pytest
 from support import ROOT
 
 from screener import __version__
@@ -22,6 +23,7 @@ def call(*command, **options):
     return result.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_screens_the_example_and_writes_its_report(tmp_path):
     source, home = tmp_path / "source", tmp_path / "venv"
     source.mkdir()

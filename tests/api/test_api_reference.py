@@ -84,6 +84,7 @@ def assert_described(function, names):
     assert [name for name in names if f"`{name}`" not in returns] == []
 
 
+@pytest.mark.slow
 def test_every_column_and_key_of_the_results_is_described():
     assert_described(screener.summary, screener.summary([TABLE]).columns)
     assert_described(screener.summary, screener.summary(TABLE, by="kind").columns)

@@ -50,6 +50,7 @@ def test_other_studies_are_never_merged(shards, table_of, tmp_path):
     assert list(tmp_path.iterdir()) == [other]
 
 
+@pytest.mark.slow
 def test_an_empty_shard_is_an_empty_table(tmp_path):
     screener("run", JOBS / "two_machine.toml", "-o", tmp_path / "t.h5", "--shard", "9/9")
     assert csv_of("summary", tmp_path / "t.h5") == []

@@ -75,6 +75,7 @@ def test_verify_proves_every_stored_certificate(table_of):
     assert all(float(row["seconds"]) >= 0 for row in rows)
 
 
+@pytest.mark.slow
 def test_the_api_works_from_a_plain_script(tmp_path):
     frame = run(JOBS / "one_microgrid.toml", tmp_path / "new folder" / "t.h5", only="base", effort="quick", workers=1)
     assert frame["verdict"].tolist() == ["secure"]
@@ -89,6 +90,7 @@ def test_reading_a_table_loads_no_heavy_library(table_of):
     assert subprocess.check_output([sys.executable, "-c", code, table_of("two_machine")], text=True) == "[]\n"
 
 
+@pytest.mark.slow
 def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(tmp_path):
     arguments = ["run", JOBS / "one_microgrid.toml", "--only", "islanding:MG1", "-o"]
     assert "[1/1] islanding:MG1: secure\n" in screener(*arguments, tmp_path / "a.h5").stderr

@@ -134,6 +134,7 @@ def test_dask_on_slurm_loses_a_worker(slurm, ring_study, ring_results, tmp_path)
     slurm.drain()
 
 
+@pytest.mark.slow
 def test_singletons_are_refused(slurm, ring_study, tmp_path):
     """Without --mpi, srun starts processes that each take themselves for the only rank."""
     launcher = [*slurm.inside, "srun", "-n2"]
@@ -142,6 +143,7 @@ def test_singletons_are_refused(slurm, ring_study, tmp_path):
     assert not any(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_refusal_by_slurm_is_passed_on(slurm, ring_study, tmp_path):
     result = screener("submit", ring_study, "--partition", "day", launcher=slurm.inside, cwd=tmp_path, status=1)
     assert "nvalid partition" in result.stderr

@@ -237,6 +237,7 @@ def random_statement(rng):
     return "".join(word + rng.choice([" ", " ", " ", ""]) for word in words)
 
 
+@pytest.mark.slow
 def test_the_filter_on_random_scripts(tmp_path):
     rng = random.Random(1)
     path = tmp_path / "x.dss"

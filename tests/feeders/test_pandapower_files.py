@@ -116,6 +116,7 @@ def check_reduction(net, study, contingency):
         ("source:3", "ext_grid", 0, "in_service", False),
     ],
 )
+@pytest.mark.slow
 def test_the_reduced_model_after_outages(tmp_path, contingency, table, index, column, value):
     """Setting `table[index, column]` to `value` does to pandapower's network what the contingency does to ours."""
     net = small_net()
@@ -176,6 +177,7 @@ def test_what_cannot_be_modelled_is_named(tmp_path):
         inspect(tmp_path / "net.json")
 
 
+@pytest.mark.slow
 def test_shipped_networks():
     assert inspect("pandapower:mv_oberrhein")["losses_kw"] == pytest.approx(1017.70, rel=1e-3)
     assert inspect(JOBS / "oberrhein.toml")["contingencies"] > 500

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from support import stored_island
 
-from screener.prove.builtin import prove
+from screener.prove.builtin import check_certificate
 from screener.study.study import load_study
 
 
@@ -33,7 +33,7 @@ def test_borrowed_weights_are_proved_for_their_own_model_and_stored_once(table_o
     path = table_of("six_faulted")
     intact = stored_island(path, "base")
     changed = stored_island(path, "fault-far-end")
-    assert prove(changed.model, changed.certificates[0]).proved
+    assert check_certificate(changed.model, changed.certificates[0]).proved
     np.testing.assert_array_equal(intact.certificates[0].function.quadratic, changed.certificates[0].function.quadratic)
     with h5py.File(path) as file:
         row = file["summary/id"].asstr()[()].tolist().index("fault-far-end")

@@ -104,6 +104,7 @@ def test_what_a_partial_table_lacks_is_not_certified():
     assert np.count_nonzero(certified) == 4
 
 
+@pytest.mark.slow
 def test_a_column_is_never_taken_for_a_like_named_microgrid(tmp_path):
     study = write_study(tmp_path, **radial(microgrid=[microgrid("MG-1", "a"), microgrid("MG_1", "b")]))
     run(study, tmp_path / "t.h5", only="islanding:MG_1", workers=1)

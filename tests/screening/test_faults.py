@@ -19,6 +19,7 @@ REFERENCE_CCT_S = {
 
 
 @pytest.mark.parametrize("name", REFERENCE_CCT_S)
+@pytest.mark.slow
 def test_clearing_times_match_the_reference(shared, tmp_path, name):
     faults = [f"fault-MG{k + 1}" for k in range(len(REFERENCE_CCT_S[name]))]
     frame = screener.run(shared / f"studies/{name}.toml", tmp_path / "t.h5", only=["base", *faults], effort="quick")

@@ -55,6 +55,7 @@ def test_bad_study(tmp_path, message):
         (["verify", "gone.h5"], "gone.h5: there is no such file"),
     ],
 )
+@pytest.mark.slow
 def test_one_message_and_status_2(tmp_path, arguments, message):
     (tmp_path / "broken.toml").write_text("name = ")
     result = screener(*arguments, status=2, cwd=tmp_path)

@@ -119,6 +119,7 @@ def test_a_pattern_that_matches_nothing_is_an_error(tmp_path):
         inspect(write_study(tmp_path, **radial(contingencies={"include": ["lines:a-b"]})))
 
 
+@pytest.mark.slow
 def test_scenarios_share_one_table(tmp_path):
     scenarios = [
         {"name": "night", "load_scale": 0.5, "dispatch_scale": 0.2},
@@ -142,6 +143,7 @@ def test_scenarios_scale_an_opendss_model(tmp_path):
     assert points["usual"]["sources"] == plain["sources"]
 
 
+@pytest.mark.slow
 def test_init_then_run(tmp_path):
     model(tmp_path)
     assert "study.toml" in screener("init", "Master.dss", cwd=tmp_path).stdout

@@ -137,6 +137,7 @@ def test_the_map_has_the_verdicts_and_leads_to_the_ranking(open_report, faulted)
     assert column(page, ID_COLUMN) == ["islanding:MG1"]
 
 
+@pytest.mark.slow
 def test_names_stay_text(open_report, tmp_path):
     tables = radial(
         name=MARKUP,

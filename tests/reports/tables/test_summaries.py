@@ -42,6 +42,7 @@ def summary_with_margins(margins):
     return summary_frame(rows)
 
 
+@pytest.mark.slow
 def test_roll_ups_count_the_rows(new_table):
     rows = csv_of("summary", new_table)
     groups = json.loads(screener("summary", new_table, "--by", "scenario", "--by", "kind", "--format", "json").stdout)
@@ -57,6 +58,7 @@ def test_roll_ups_count_the_rows(new_table):
         summary(new_table, by="bus")
 
 
+@pytest.mark.slow
 def test_two_tables_are_compared(old_table, new_table):
     rows = csv_of("compare", old_table, new_table)
     assert {(row["change"], row["id"], row["new_verdict"]) for row in rows} == {
