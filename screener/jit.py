@@ -1,6 +1,6 @@
 """Compilation of numerical kernels with numba, under the one set of options that the proofs assume.
 
-A *kernel* is a Python function that numba turns into machine code. Compiling them all takes about half a minute, so
+A *kernel* is a Python function that numba turns into machine code. Compiling them all takes up to a minute, so
 the machine code is cached on disk and shared by all of a user's processes.
 """
 
