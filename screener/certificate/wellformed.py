@@ -40,6 +40,18 @@ def _array_flaw(expected: Sequence[_Expected]) -> str | None:
     return None
 
 
+def _has_double_precision(model: Model) -> bool:
+    """Whether each of a model's arrays has the type of number that the bounds of rounding assume."""
+    controls = model.controls
+    flags = (controls.frequency_droop, controls.voltage_droop)
+    gains = (controls.m_active, controls.d_active, controls.m_voltage, controls.d_voltage)
+    return (
+        model.admittance.dtype == np.complex128
+        and all(array.dtype == np.bool_ for array in flags)
+        and all(array.dtype == np.float64 for array in (*gains, model.angle_rad, model.voltage_pu))
+    )
+
+
 def model_flaw(model: Model) -> str | None:
     """Why this is not a model with an equilibrium at the origin."""
     microgrids = len(model.microgrids)
@@ -52,7 +64,7 @@ def model_flaw(model: Model) -> str | None:
     ]
     if flaw := _array_flaw(expected):
         return f"the model {flaw}"
-    if any(array.dtype not in (np.float64, np.complex128, np.bool_) for array, _ in expected):
+    if not _has_double_precision(model):
         return "the model is not in double precision"
     if not 0 < microgrids <= terminals:
         return "the model has no microgrid, or fewer terminals than microgrids"

@@ -65,8 +65,9 @@ def _extent_to_check(certificate: Certificate) -> Floats | Outcome:
 
     That is its domain, and for an ellipsoid around the equilibrium also the whole ellipsoid, even if the stored domain
     is smaller. Such an ellipsoid may be another certificate's core. Where that certificate's domain ends inside the
-    core, rounding can carry a state across the end, and only the core's headroom then holds the state. That
-    state is on or in the core, and its error depends only on its own size, so the core's bound of the error applies.
+    core, rounding can carry a state across the end, and only the core's headroom then holds the state. That state is
+    within its rounding error of the core. The error depends only on the state's size, so the core's bound of it
+    applies.
     """
     function = certificate.function
     domain = np.maximum(function.centre - certificate.lower, certificate.upper - function.centre)

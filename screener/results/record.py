@@ -145,5 +145,5 @@ class Record:
                 raise TypeError("a record accepts only islands that have just been screened, with their proofs")
             if self.row.verdict.severity < island.verdict.severity:
                 raise ValueError(f"a contingency cannot be {self.row.verdict} with an island that is {island.verdict}")
-            if self.row.margin > island.margin:
+            if not (math.isnan(self.row.margin) or self.row.margin <= island.margin):
                 raise ValueError("a contingency cannot have more margin than one of its islands")

@@ -78,6 +78,8 @@ def test_a_models_flaw_is_named():
         ({"controls": controls._replace(m_active=np.array([1.0, 0.0]))}, "not positive"),
         ({"controls": controls._replace(m_voltage=np.array([-1.0, 1.0]))}, "not positive"),
         ({"controls": controls._replace(m_active=np.ones(2, np.float32))}, "double precision"),
+        ({"controls": controls._replace(d_active=np.ones(2, complex))}, "double precision"),
+        ({"admittance": model.admittance.astype(np.complex64)}, "double precision"),
         ({"omega_rad_s": 1e-9}, "not at rest"),
     ]:
         assert words in model_flaw(replace(model, **changes))

@@ -53,6 +53,9 @@ def test_a_contingency_cannot_leave_an_island_out_or_raise_its_margin(island):
         Record(Row("base", "base", Verdict.SECURE, islands=2), (island,))
     with pytest.raises(ValueError, match="more margin"):
         Record(Row("base", "base", Verdict.SECURE, margin=1.1, islands=1), (island,))
+    without_proof = replace(island, verdict=Verdict.UNPROVEN, proofs=())
+    with pytest.raises(ValueError, match="more margin"):
+        Record(Row("base", "base", Verdict.UNPROVEN, margin=0.5, islands=1), (without_proof,))
 
 
 def test_an_island_from_a_file_is_no_new_result(island):

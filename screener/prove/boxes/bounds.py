@@ -20,8 +20,9 @@ choosing κ, is replaced by zero. Any other NaN would still make no box safer, b
 level is a comparison which a NaN fails.
 
 A box is the states c + h with |h| ≤ r, for a centre c and radii r. `boxes.storage` describes the types: a `Simd` value
-holds one quantity for WIDTH boxes, a matrix has (i, k) at i·ROW + k, and index n is no state. `fma(a, b, c)` is a·b +
-c. A `Polynomial` is slope·h + hᵀ curvature h.
+holds one quantity for WIDTH boxes, a matrix has (i, k) at i·ROW + k, and index n is no state.
+`fma(a, b, c)` is a·b + c. A `Polynomial` is slope·h + hᵀ curvature h, until `_scale_to_unit_box` substitutes h = r·t.
+After that it is a polynomial in t, and only the lower triangle of its curvature counts.
 """
 
 from typing import NamedTuple
