@@ -25,7 +25,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SAMPLE_BYTES = 400  # how much of a file without such a mark is examined for UTF-16
-_DOS_END_OF_FILE = "\x1a"  # Ctrl-Z, which old editors append
+DOS_END_OF_FILE = "\x1a"  # Ctrl-Z, which old editors append
 
 # What another alphabet looks like when it is misread as Windows-1252: three or more non-ASCII characters in a row, or
 # two accented letters with no plain letter beside them. Western words have their accents among plain letters.
@@ -68,7 +68,7 @@ def decode(content: bytes, path: Path, *, is_feeder_model: bool = False) -> str:
     if not is_feeder_model and "\0" in text:
         raise InputError(f"{path}: is not text (it holds NUL bytes); save the file as UTF-8")
 
-    text = text.removesuffix(_DOS_END_OF_FILE)
+    text = text.removesuffix(DOS_END_OF_FILE)
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\N{NO-BREAK SPACE}", " ")
 

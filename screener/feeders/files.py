@@ -9,9 +9,7 @@ import os
 from pathlib import Path
 
 from screener.errors import InputError
-from screener.text import decode, read_bytes
-
-_DOS_END_OF_FILE = "\x1a"  # Ctrl-Z, with which DOS editors end a file
+from screener.text import DOS_END_OF_FILE, decode, read_bytes
 
 
 def _find_in_any_case(directory: Path, name: str) -> Path | None:
@@ -58,4 +56,4 @@ class FileSet:
     def text(self, path: Path) -> str:
         """Return a file's text without the stray control characters that old editors leave, and record its hash."""
         text = decode(self.content(path), path, is_feeder_model=True)
-        return text.replace("\0", " ").replace(_DOS_END_OF_FILE, " ")
+        return text.replace("\0", " ").replace(DOS_END_OF_FILE, " ")

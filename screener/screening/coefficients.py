@@ -1,14 +1,13 @@
-"""Copying the prover's numbers for the learner, so that it optimises exactly the inequality that will be checked.
+"""Passing on the prover's numbers to the learner, so that it optimises exactly the inequality that will be checked.
 
 The prover holds an island's dynamics as a `VectorField` of intervals. The learner gets their midpoints, in the classes
-of `learn.coefficients`. They are copies, so nothing that the learner does to them can change a proof.
+of `learn.coefficients`. Callers pass in `Prover.field`, which is a copy, so nothing that the learner does to these
+arrays can change a proof.
 
 An ellipsoid's inequality writes the dynamics as ẋ = linear·x + Σ slope·column·(x[plus] − x[minus]), with one term for
 each channel. A channel's `rows` are the states whose rates it enters. The fields that end in `_states` or `_partners`
 hold the positions of the voltage magnitudes on which the slopes depend.
 """
-
-import numpy as np
 
 from screener.arrays import Ints
 from screener.certificate.lyapunov import RestQuadratic
@@ -28,16 +27,16 @@ def channel_coefficients(field: VectorField, critical_angle: int = NO_CRITICAL_A
     """
     channels = channels_of(field, critical_angle)
     return ChannelCoefficients(
-        linear=np.copy(field.linear.midpoint),
-        plus=np.copy(channels.plus),
-        minus=np.copy(channels.minus),
-        rows=np.copy(channels.rows),
-        column=np.copy(channels.column.midpoint),
-        angle_voltage_states=np.copy(field.voltage_states[channels.angle_couplings]),
-        magnitude_partners=np.copy(channels.magnitude_partners),
-        critical_partners=np.copy(channels.critical_partners),
-        is_voltage=np.copy(field.is_voltage),
-        nominal_pu=np.copy(field.nominal[:-1]),  # the magnitudes at the equilibrium, without the spare index n
+        linear=field.linear.midpoint,
+        plus=channels.plus,
+        minus=channels.minus,
+        rows=channels.rows,
+        column=channels.column.midpoint,
+        angle_voltage_states=field.voltage_states[channels.angle_couplings],
+        magnitude_partners=channels.magnitude_partners,
+        critical_partners=channels.critical_partners,
+        is_voltage=field.is_voltage,
+        nominal_pu=field.nominal[:-1],  # the magnitudes at the equilibrium, without the spare index n
     )
 
 
@@ -49,7 +48,7 @@ def critical_coefficients(field: VectorField, critical_states: Ints) -> Critical
     """
     return CriticalCoefficients(
         channels=channel_coefficients(field, critical_angle=int(critical_states[0])),
-        forcing=np.copy(forcing(field, critical_states).midpoint),
+        forcing=forcing(field, critical_states).midpoint,
     )
 
 
@@ -58,9 +57,9 @@ def schur_factor(field: VectorField, rest: RestQuadratic) -> SchurFactor | None:
     factor = prove_schur_factor(field, rest)
     if isinstance(factor, Outcome):  # the prover's reason for failing, in place of the matrix
         return None
-    return SchurFactor(np.copy(factor))
+    return SchurFactor(factor)
 
 
 def state_scale(field: VectorField) -> StateScale:
     """The factors (n,) by which a funnel's proof makes states comparable: each ω counts as a swing of angle."""
-    return StateScale(np.copy(natural_scale(field).factors))
+    return StateScale(natural_scale(field).factors)
