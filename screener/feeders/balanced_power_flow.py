@@ -14,7 +14,7 @@ import numpy as np
 
 from screener.arrays import Complexes, Floats, Ints
 from screener.errors import InputError
-from screener.grid.dispatch import NOT_CONVERGED
+from screener.grid.dispatch import NotConvergedError
 from screener.grid.microgrid import Microgrid, Setpoint
 from screener.grid.network import GROUND, Loads, Network, Port
 from screener.grid.operating_point import OperatingPoint
@@ -65,7 +65,7 @@ def _iterate_loads(network: Network, microgrids: Sequence[Microgrid], demand_pu:
         if np.allclose(admittance, loads.admittance, rtol=tolerance, atol=0):
             return point
         network = replace(network, loads=replace(loads, admittance=admittance))
-    raise InputError(NOT_CONVERGED)
+    raise NotConvergedError
 
 
 def _reactive_source(bus: str, voltage_pu: float) -> Microgrid:

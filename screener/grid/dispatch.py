@@ -16,11 +16,12 @@ from screener.grid.network import Network, Terminal
 from screener.grid.powerflow import TerminalEquation, TerminalVoltages, solve_flow
 from screener.grid.reduction import Island
 
-# The message for a power flow that fails. The feeder readers use it for their own iterations too.
-NOT_CONVERGED = (
-    "the pre-event power flow does not converge; check the loads, the impedances "
-    "and the microgrids' p_pu and q_pu against base_mva"
-)
+
+class NotConvergedError(InputError):
+    """The pre-event power flow has no solution that could be found. The study's loader adds the likely cause."""
+
+    def __init__(self, message: str = "the pre-event power flow does not converge") -> None:
+        super().__init__(message)
 
 
 def setpoint_equation(value: float | None, power: float | None) -> TerminalEquation | None:
@@ -75,7 +76,7 @@ def _solve_island(network: Network, island: Island, microgrid_setpoints: Mapping
     start = _initial_guess(island.admittance, setpoints)
     flow = solve_flow(island.admittance, active_laws, reactive_laws, start)
     if flow is None:
-        raise InputError(NOT_CONVERGED)
+        raise NotConvergedError
     return flow
 
 

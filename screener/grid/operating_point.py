@@ -63,6 +63,13 @@ class OperatingPoint:
         return {name: value for name, value in vars(self).items() if name not in ("wiring", "reducer")}
 
     @property
+    def drawn_kw(self) -> float:
+        """What the loads draw at their solved voltages, less what the feeder's own generation injects."""
+        loads = self.network.loads
+        across_pu = self.voltages_pu[loads.nodes[:, 0]] - self.voltages_pu[loads.nodes[:, 1]]
+        return float(loads.admittance.real @ np.abs(across_pu) ** 2) * self.network.base_mva * 1e3
+
+    @property
     def losses_kw(self) -> float:
         """The losses in the feeder's branches, without those in its shunts and in the sources' coupling impedances."""
         couplings = [terminal.coupling for terminal in self.network.terminals]

@@ -12,11 +12,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from screener.errors import InputError
 from screener.feeders.opendss.circuit import Circuit
 from screener.feeders.opendss.compiling import MAX_CONTROL_ITERATIONS, set_solver_options
 from screener.feeders.opendss.engine import Engine
-from screener.grid.dispatch import NOT_CONVERGED
+from screener.grid.dispatch import NotConvergedError
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import Network, Port
 from screener.grid.operating_point import OperatingPoint
@@ -120,4 +119,4 @@ class PowerFlow:
             point = self._dispatch(self._circuit.network(solved=True))
             if np.abs(point.flow.phasors - previous_phasors).max() < tolerance_pu:
                 return point
-        raise InputError(NOT_CONVERGED)
+        raise NotConvergedError
