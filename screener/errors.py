@@ -1,11 +1,13 @@
-"""The exceptions whose messages are meant for the user, and a helper for wording them.
+"""The exceptions whose messages are meant for the user, and helpers for wording them.
 
 Any part of the package may raise them. The command line prints the message without a traceback, and exits with status 2
 for an `InputError`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
+
+_MOST_NAMED = 5  # in a list within a message; any more are only counted
 
 
 class ScreenerError(Exception):
@@ -41,3 +43,14 @@ def suggestion(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:
     if not nearest:
         return ""
     return f"; did you mean {original_spelling[nearest[0]]!r}?"
+
+
+def some_names(noun: str, names: Sequence[str]) -> str:
+    """Return words such as "bus a", "buses a, b" or "buses a, b, c, d, e and 12 more", for one name or more."""
+    if len(names) == 1:
+        return f"{noun} {names[0]}"
+    plural = f"{noun}es" if noun.endswith(("s", "ch")) else f"{noun}s"
+    words = f"{plural} {', '.join(names[:_MOST_NAMED])}"
+    if len(names) > _MOST_NAMED:
+        words += f" and {len(names) - _MOST_NAMED:,} more"
+    return words

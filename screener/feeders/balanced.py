@@ -18,7 +18,7 @@ from screener.feeders.balanced_power_flow import bus_port, paired_with_ground, s
 from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Aliases, check_size, generation_note
 from screener.grid.microgrid import Microgrid
-from screener.grid.network import STIFFEST_PU, Branch, Element, Loads, Network
+from screener.grid.network import STIFFEST_PU, Branch, Element, Loads, Network, Services
 from screener.grid.operating_point import OperatingPoint
 
 _SWITCH_IMPEDANCE_PU = 2e-6  # a line of less impedance counts as a switch, whether or not the file says so
@@ -173,6 +173,7 @@ class BalancedFeeder:
                 admittance=demand_pu.sum(axis=1).conj(),  # Y = conj(S) / |V|², at |V| = 1
                 nominal_kw=np.array(load_kw + [0.0] * len(generators)),
             ),
+            services=Services.to_earth(np.arange(len(bus_kv))),
             terminals=(),
         )
         for bus, phasor_pu in sources.items():

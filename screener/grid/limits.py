@@ -12,6 +12,6 @@ class Limits:
     """The bounds that a post-event steady state must respect to be secure."""
 
     loading: float = 1.0  # the highest apparent power of a microgrid, as a share of its rating
-    voltage_min_pu: float = 0.9  # the lowest voltage on any supplied phase of any bus
-    voltage_max_pu: float = 1.1  # the highest voltage on any supplied phase of any bus
+    voltage_min_pu: float = 0.9  # the lowest voltage of any supplied service, over its nominal voltage
+    voltage_max_pu: float = 1.1  # the highest voltage of any supplied service, over its nominal voltage
     frequency_offset_hz: float = 1.0  # how far above or below nominal an island's frequency may settle

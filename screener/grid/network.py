@@ -71,6 +71,19 @@ class Loads:
 
 
 @dataclass(frozen=True, eq=False)
+class Services:
+    """The pairs of nodes between which loads are, or could be, connected. Voltage limits apply between them."""
+
+    nodes: Ints  # (services, 2): a phase of a bus, and another phase, its neutral or GROUND
+    nominal_pu: Floats  # (services,): on the bus's line-to-neutral base, so √3 between two lines of three phases
+
+    @classmethod
+    def to_earth(cls, phases: Ints) -> Self:
+        """Return a service from each of these nodes to earth, as in a balanced network."""
+        return cls(np.column_stack([phases, np.full(len(phases), GROUND)]), np.ones(len(phases)))
+
+
+@dataclass(frozen=True, eq=False)
 class Port:
     """The nodes whose voltages a source sets, with the phase shift of each."""
 
@@ -102,6 +115,7 @@ class Network:
     branches: tuple[Branch, ...]  # the closed ones and the normally open ones
     shunts: tuple[Element, ...]  # capacitors and other elements that no contingency switches
     loads: Loads
+    services: Services
     terminals: tuple[Terminal, ...]  # the microgrids in the order of their connection, and then the grids
 
     @property

@@ -15,8 +15,8 @@ from screener.dynamics.model import Model
 from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.reduction import Island
+from screener.grid.service_voltages import service_voltages
 
-_FLOATING_PU = 0.5  # a supplied phase below this before the event is taken to be earthed or floating
 _MOST_NAMED_OVERLOADS = 3  # any more are only counted
 
 
@@ -61,25 +61,19 @@ def _overloads(loadings: dict[str, float], limit: float) -> list[str]:
     return sentences
 
 
-def _judged_nodes(point: OperatingPoint, island: Island, supplied: Bools) -> Bools:
-    """Which of the island's nodes must be within the voltage limits: the supplied phases that do not float."""
-    is_supplied_phase = (point.network.is_phase & supplied)[island.nodes]
-    had_voltage = np.abs(point.voltages_pu[island.nodes]) > _FLOATING_PU
-    was_unsupplied = ~point.wiring.intact.supplied[island.nodes]
-    return np.asarray(is_supplied_phase & (had_voltage | was_unsupplied))
-
-
 def _check_voltages(
     point: OperatingPoint, island: Island, supplied: Bools, source_phasors: Complexes, limits: Limits
 ) -> _VoltageCheck:
     """Compute the island's voltages from those of its sources, and name the buses at which they break a limit."""
-    judged = _judged_nodes(point, island, supplied)
+    network = point.network
+    node_voltages_pu = np.zeros(network.size + 1, complex)  # the last entry is for GROUND
     # `transfer` (island's nodes, its terminals) gives the nodes' voltages from the terminals' phasors.
-    voltages_pu = np.abs(island.transfer[judged] @ source_phasors)
+    node_voltages_pu[island.nodes] = island.transfer @ source_phasors
+    supplied_in_island = np.zeros(network.size, bool)
+    supplied_in_island[island.nodes] = supplied[island.nodes]
+    voltages_pu, bus_of_voltage = service_voltages(network, node_voltages_pu, supplied_in_island)
     if not len(voltages_pu):
         return _VoltageCheck(math.nan, math.nan, [])
-    network = point.network
-    bus_of_voltage = network.node_bus[island.nodes[judged]]
     lowest_pu = float(voltages_pu.min())
     highest_pu = float(voltages_pu.max())
     violations = []

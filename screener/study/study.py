@@ -8,6 +8,7 @@ single one, whose name is empty.
 """
 
 import hashlib
+import logging
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -19,8 +20,11 @@ from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Feeder
 from screener.feeders.formats import names_a_feeder, read_feeder
 from screener.grid.contingencies import Contingency, enumerate_n1
+from screener.grid.dispatch import NotConvergedError
+from screener.grid.divergence import explain_divergence
 from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
+from screener.grid.service_voltages import implausible_voltage_notes
 from screener.study.events import read_contingencies
 from screener.study.method import Method, read_method
 from screener.study.microgrid_sheet import read_microgrid_sheet
@@ -30,6 +34,8 @@ from screener.study.scenarios import SEPARATOR, Scenario, read_scenarios
 from screener.study.table import StudyTable
 from screener.study.units import Bases
 from screener.text import decode, read_bytes
+
+_log = logging.getLogger(__name__)
 
 MAX_STUDY_BYTES = 16 * 2**20  # a larger study file is refused
 
@@ -205,12 +211,18 @@ def _read_bases(network_table: StudyTable, feeder: Feeder) -> Bases:
 
 
 def _solve_scenario(feeder: Feeder, scenario: Scenario, path: Path) -> OperatingPoint:
-    """Solve a scenario's pre-event power flow. If that fails, the message gains the file and the scenario."""
+    """Solve a scenario's pre-event power flow. If that fails, the message gains the file, the scenario and a cause."""
+    where = f"{path}: scenario {scenario.name!r}" if scenario.name else str(path)
     try:
-        return feeder.solve(scenario.microgrids, scenario.load_scale)
+        point = feeder.solve(scenario.microgrids, scenario.load_scale)
+    except NotConvergedError as error:
+        cause = explain_divergence(feeder.network, scenario.microgrids, scenario.load_scale)
+        raise InputError(f"{where}: {error}: {cause}") from error
     except InputError as error:
-        where = f"scenario {scenario.name!r}: " if scenario.name else ""
-        raise InputError(f"{path}: {where}{error}") from error
+        raise InputError(f"{where}: {error}") from error
+    for note in implausible_voltage_notes(point):
+        _log.warning("%s: %s", where, note)
+    return point
 
 
 def _in_every_scenario(events: Sequence[Contingency], scenarios: Sequence[Scenario]) -> tuple[Contingency, ...]:

@@ -25,8 +25,10 @@ from screener.feeders.opendss.elements import (
 )
 from screener.feeders.opendss.engine import Engine
 from screener.feeders.opendss.loads import Device, read_device, solved_admittances
+from screener.feeders.opendss.nameplates import read_nameplates
 from screener.feeders.opendss.notes import circuit_notes
 from screener.feeders.opendss.passive import read_passive_elements
+from screener.feeders.opendss.services import find_services
 from screener.feeders.opendss.supported_classes import DEVICE_CLASSES, refuse_unsupported_elements
 from screener.feeders.opendss.voltage_bases import bus_base_volts
 from screener.grid.network import GROUND, STIFFEST_PU, Branch, Element, Loads, Network, Port
@@ -71,11 +73,14 @@ class Circuit:
             self._devices.append(read_device(engine, nodes))
         self._sources = {name: self._reader.read_active() for name in activate_each_enabled(engine, ("vsource",))}
 
-        self.base_volts = bus_base_volts(self._reader, self._passive, self._sources.values())  # line to neutral, by bus
-        # These two arrays (nodes + 1,) end with an entry for GROUND, whose index is -1.
+        # The arrays (nodes + 1,) end with an entry for GROUND, whose index is -1.
         node_names = self._reader.node_index  # its keys, in the nodes' order, are (bus, OpenDSS's number on that bus)
-        self._node_base_volts: Floats = np.array([self.base_volts[bus] for bus, _ in node_names] + [1.0])
         self._is_phase: Bools = np.array([number <= max(_PHASE_NUMBERS) for _, number in node_names] + [False])
+        passive = self._passive.closed | self._passive.ties
+        nameplates = read_nameplates(self._reader, passive, self._sources, self._devices, self._is_phase)
+        self._services = find_services(nameplates)
+        self.base_volts, self.base_notes = bus_base_volts(self._reader, nameplates)  # line to neutral, by bus
+        self._node_base_volts: Floats = np.array([self.base_volts[bus] for bus, _ in node_names] + [1.0])
 
         self._elements_pu: dict[str, Element] = {}  # every passive element, with the ties as they are when closed
         for name, primitive in (self._passive.closed | self._passive.ties).items():
@@ -99,6 +104,7 @@ class Circuit:
             branches=self._branches(),
             shunts=tuple(self._elements_pu[name] for name in shunt_names),
             loads=self._loads(solved=solved),
+            services=self._services,
             terminals=(),
         )
         for name, primitive in self._sources.items():
@@ -107,7 +113,7 @@ class Circuit:
 
     def notes(self) -> list[str]:
         """Return the notes for the user on generation, controls and disabled elements. The engine must have solved."""
-        return circuit_notes(self._engine, self._devices, tie_names=self._passive.ties.keys())
+        return self.base_notes + circuit_notes(self._engine, self._devices, tie_names=self._passive.ties.keys())
 
     def phase_nodes(self, bus: str) -> Ints:
         """Return the nodes of phases 1, 2 and 3, as far as the bus has them."""

@@ -7,6 +7,7 @@ The public members are those of `screener.feeders.feeder.Feeder`. `network` has 
 `hashes` has the SHA-256 of the model's files, `coordinates` places buses on a map, and `notes` are for the user.
 """
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -22,6 +23,8 @@ from screener.feeders.opendss.script import Script
 from screener.grid.microgrid import Microgrid
 from screener.grid.operating_point import OperatingPoint
 
+_log = logging.getLogger(__name__)
+
 
 class OpenDssFeeder:
     """A multi-phase feeder, read from the master file at `path` into per unit on `base_mva`."""
@@ -32,6 +35,8 @@ class OpenDssFeeder:
         self._path = path
         self._base_mva = base_mva
         self._compile(load_scale=1.0)
+        for note in self._circuit.base_notes:
+            _log.warning("%s: %s", path, note)
 
     def _compile(self, load_scale: float) -> None:
         """Read the model into a new engine, with its loads multiplied by `load_scale`, and set the public members."""

@@ -26,6 +26,7 @@ class Device:
     name: str  # `class.name`, as the engine spells it
     nodes: Ints  # (conductors,): the network's node at each conductor
     phase_conductors: Ints  # (phases, 2): the two conductors that each phase lies between
+    phase_volts: float  # the rated voltage of one phase
     nominal_siemens: complex  # the admittance of one phase at rated voltage; zero unless the device is a load
     nominal_kw: float  # the power of one phase; zero unless the device is a load that draws power
 
@@ -54,6 +55,7 @@ def read_device(engine: Engine, nodes: Ints) -> Device:
         name=name,
         nodes=nodes,
         phase_conductors=phase_conductors,
+        phase_volts=phase_volts,
         nominal_siemens=1e3 * phase_kva.conjugate() / phase_volts**2,
         nominal_kw=max(phase_kva.real, 0.0),
     )

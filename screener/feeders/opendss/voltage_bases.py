@@ -1,38 +1,46 @@
 """Choosing the voltage base of each bus of an OpenDSS circuit, for `circuit.Circuit` to convert it to per unit.
 
-OpenDSS chooses a bus's base from its voltage at no load. For a dead bus, such as one behind an open tie, that is only
-a guess. So a dead bus takes the base of the live buses in its voltage zone: the buses that lines join to it, open or
-closed, with no transformer between.
+OpenDSS gives each bus the nearest base in the model's list `VoltageBases`, however far off that is, and only guesses
+for a dead bus. A wrong base would hide a low voltage, or invent a high one. So each voltage zone (the buses that lines
+and regulators join, open or closed) gets one base. That is OpenDSS's if the zone's nameplates bear it out, and
+otherwise the rating of its largest transformer or source. All bases here are from line to neutral.
 """
 
-from collections.abc import Iterable, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from screener.arrays import Bools, Floats, Ints
-from screener.errors import InputError
-from screener.feeders.opendss.elements import ElementReader, Primitive
-from screener.feeders.opendss.passive import PassiveElements
-from screener.grid.graph import chain, components
+from screener.arrays import Floats
+from screener.errors import InputError, some_names
+from screener.feeders.opendss.elements import ElementReader
+from screener.feeders.opendss.nameplates import Nameplates, RatedPhase
+from screener.feeders.opendss.services import NominalVoltages
+
+# How far a base may be from a nameplate that bears it out. A 420 V winding may feed a 400 V service, but 12.47 kV is
+# not a base for 13.2 kV. Where no load is connected, a winding may be as far off as 433 V is from 400 V.
+_TOLERANCE = 0.051
+_TOLERANCE_WITHOUT_LOADS = 0.1
+_MISRATED_LOAD_RATIO = 1.25  # a load whose rating is off its service's by this factor is named
 
 
-def _label_connected_buses(bus_index: Mapping[str, int], elements: Iterable[Primitive]) -> Ints:
-    """Return a label for each bus, which is equal for buses that these elements join."""
-    bus_pairs = []
-    for element in elements:
-        bus_pairs.append(chain([bus_index[bus] for bus in element.buses]))
-    return components(len(bus_index), bus_pairs)
+class _Rating(NamedTuple):
+    """The base that one nameplate calls for."""
+
+    base_volts: float
+    kva: float
 
 
-def _live_buses(bus_index: Mapping[str, int], passive: PassiveElements, sources: Iterable[Primitive]) -> Bools:
-    """Return, for each bus, whether closed branches join it to a source."""
-    island_of_bus = _label_connected_buses(bus_index, passive.closed.values())
-    islands_with_a_source = [island_of_bus[bus_index[source.buses[0]]] for source in sources]
-    return np.isin(island_of_bus, islands_with_a_source)
+class VoltageBases(NamedTuple):
+    """The line-to-neutral voltage base of each bus by its name, and notes for the user on any that were corrected."""
+
+    volts: dict[str, float]
+    notes: list[str]
 
 
 def _engine_base_volts(reader: ElementReader) -> Floats:
-    """Return OpenDSS's own line-to-neutral base for each bus, or zero where it has none."""
+    """Return OpenDSS's own base for each bus, or zero where it has none."""
     engine = reader.engine
     base_volts = np.zeros(len(reader.bus_index))
     for bus in engine.Circuit.AllBusNames():
@@ -41,22 +49,79 @@ def _engine_base_volts(reader: ElementReader) -> Floats:
     return base_volts
 
 
-def bus_base_volts(reader: ElementReader, passive: PassiveElements, sources: Iterable[Primitive]) -> dict[str, float]:
-    """Return the line-to-neutral voltage base of each bus, by name. A bus for which none is found is bad input."""
-    # `passive.closed` has the elements in service, and `passive.ties` the open branches, each by its `class.name`.
-    lines = [element for name, element in (passive.closed | passive.ties).items() if name.startswith("line.")]
-    zone_of_bus = _label_connected_buses(reader.bus_index, lines)
-    engine_volts = _engine_base_volts(reader)
-    is_trusted = _live_buses(reader.bus_index, passive, sources) & (engine_volts > 0)
-    # If the trusted buses of a zone differ in their bases, the last one's is taken.
-    volts_of_zone = dict(zip(zone_of_bus[is_trusted], engine_volts[is_trusted], strict=True))
+def _ratings_by_zone(
+    nameplates: Nameplates, nominal: NominalVoltages, phases: Iterable[RatedPhase]
+) -> dict[int, list[_Rating]]:
+    """Return the bases that these rated phases call for, by their voltage zone."""
+    ratings = defaultdict(list)
+    for phase in phases:
+        ratings[nameplates.zone_of(phase)].append(_Rating(phase.volts / nominal.between(*phase.nodes), phase.kva))
+    return ratings
 
-    base_volts = {}
-    for bus, index in reader.bus_index.items():
-        volts = engine_volts[index]
-        if not is_trusted[index] and zone_of_bus[index] in volts_of_zone:
-            volts = volts_of_zone[zone_of_bus[index]]
+
+def _zone_base(engine_volts: Sequence[float], supplies: Sequence[_Rating], devices: Sequence[_Rating]) -> float:
+    """Return a zone's base, or zero if nothing gives one.
+
+    `engine_volts` are OpenDSS's bases for its buses, `supplies` the ratings of its windings and sources, and `devices`
+    those of its loads and generators. A few loads often have a wrong rating, so only their median counts.
+    """
+    listed = [volts for volts, _ in Counter(engine_volts).most_common() if volts > 0]
+    rated = [rating.base_volts for rating in sorted(supplies, key=lambda rating: -rating.kva)]
+    tolerance = _TOLERANCE_WITHOUT_LOADS
+    if devices:
+        rated.append(float(np.quantile([rating.base_volts for rating in devices], 0.5, method="lower")))
+        tolerance = _TOLERANCE
+    for volts in listed:
+        if any(abs(rated_volts / volts - 1) <= tolerance for rated_volts in rated):
+            return volts
+    return next(iter([*rated, *listed]), 0.0)
+
+
+def _misrated_load_notes(
+    nameplates: Nameplates, nominal: NominalVoltages, buses: Sequence[str], base_volts: Floats
+) -> list[str]:
+    """Return the note, if one is needed, on loads whose rated voltage is not that of their service."""
+    misrated: dict[str, None] = {}  # an ordered set of buses
+    for phase in nameplates.devices:
+        bus = nameplates.node_bus[phase.nodes[0]]
+        ratio = phase.volts / (base_volts[bus] * nominal.between(*phase.nodes))
+        if not 1 / _MISRATED_LOAD_RATIO < ratio < _MISRATED_LOAD_RATIO:
+            misrated[buses[bus]] = None
+    if not misrated:
+        return []
+    where = some_names("bus", list(misrated))
+    return [
+        f"at {where}, the kV of a load or generator is far from the nominal voltage between its nodes, so OpenDSS does "
+        "not give it its stated power"
+    ]
+
+
+def bus_base_volts(reader: ElementReader, nameplates: Nameplates) -> VoltageBases:
+    """Choose the base of every bus, and note those that are not OpenDSS's. A bus without any is bad input."""
+    buses = list(reader.bus_index)
+    nominal = NominalVoltages(nameplates)
+    supplies = _ratings_by_zone(nameplates, nominal, [*nameplates.sources, *nameplates.windings])
+    devices = _ratings_by_zone(nameplates, nominal, nameplates.devices)
+    engine_volts = _engine_base_volts(reader)
+    buses_of_zone = defaultdict(list)
+    for bus, zone in enumerate(nameplates.zone_of_bus.tolist()):
+        buses_of_zone[zone].append(bus)
+
+    base_volts = np.zeros(len(buses))
+    corrected = defaultdict(list)  # the buses that none of OpenDSS's bases fits, by the base that they get
+    for zone, members in buses_of_zone.items():
+        listed = engine_volts[members].tolist()
+        volts = _zone_base(listed, supplies.get(zone, ()), devices.get(zone, ()))
         if not volts > 0:
-            raise InputError(f"bus {bus} has no voltage base; end the model with CalcVoltageBases")
-        base_volts[bus] = volts
-    return base_volts
+            raise InputError(f"bus {buses[members[0]]} has no voltage base; end the model with CalcVoltageBases")
+        base_volts[members] = volts
+        if volts not in listed:
+            corrected[volts] += [buses[bus] for bus in members]
+
+    notes = [
+        f"the model gives no fitting voltage base for {some_names('bus', names)}; the ratings of transformers and "
+        f"loads give {volts / 1e3:.4g} kV to neutral, which is {volts * np.sqrt(3) / 1e3:.4g} in Set VoltageBases"
+        for volts, names in corrected.items()
+    ]
+    notes += _misrated_load_notes(nameplates, nominal, buses, base_volts)
+    return VoltageBases(dict(zip(buses, base_volts.tolist(), strict=True)), notes)

@@ -12,11 +12,11 @@ import textwrap
 from collections import Counter
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from screener.grid.microgrid import Microgrid
 from screener.grid.operating_point import OperatingPoint
+from screener.grid.service_voltages import pre_event_voltages
 from screener.grid.topology import unsupplied_kw
 from screener.grid.zones import BusGraph
 from screener.reports.tables.formats import as_text
@@ -64,9 +64,7 @@ def _source_facts(point: OperatingPoint) -> list[dict[str, Any]]:
 
 def _power_flow_facts(point: OperatingPoint) -> dict[str, Any]:
     """Return the load, losses, voltage range and sources of one pre-event power flow."""
-    node_voltages_pu = point.voltages_pu[:-1]  # the last entry is the ground
-    is_live_phase = point.network.is_phase & point.wiring.intact.supplied  # a mask (nodes,): phases with a source
-    magnitudes_pu = np.abs(node_voltages_pu[is_live_phase])
+    magnitudes_pu = pre_event_voltages(point).magnitudes_pu
     return {
         "load_kw": round(float(point.network.loads.nominal_kw.sum()), 6),
         "unsupplied_kw": unsupplied_kw(point.wiring.intact),
