@@ -5,25 +5,36 @@ for a file that the user gives it. Only the report's map uses positions, so no r
 """
 
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
 
 from screener.errors import InputError
 from screener.feeders.opendss.syntax import parameters
-from screener.tabular import normalised_heading, read_sheet
+from screener.tabular.columns import NumberColumn, read_numbers, unit_in_cells
+from screener.tabular.headings import normalised_heading
+from screener.tabular.numbers import read_number
+from screener.tabular.rows import SheetRow, TableKind
+from screener.tabular.sheet import Sheet, find_sheet, is_labelled_total
+from screener.tabular.units import split_unit, units_like
+from screener.tabular.workbook import Workbook, is_workbook
 from screener.text import decode, read_bytes
 
 # The position (x, y) of each bus, by the bus's name in lower case, in whatever unit the file uses.
 Coordinates: TypeAlias = Mapping[str, tuple[float, float]]
 
 # The headings under which a table may give each column. Where it has several, the earliest here is used.
-_BUS_HEADINGS = ("bus", "bus_name", "name", "node")
-_X_HEADINGS = ("x", "easting", "lon", "longitude")
-_Y_HEADINGS = ("y", "northing", "lat", "latitude")
+_BUS_HEADINGS = ("bus", "bus_name", "name", "node", "busname", "bus_id")
+_X_HEADINGS = ("x", "easting", "lon", "longitude", "long", "x_coord", "x_coordinate")
+_Y_HEADINGS = ("y", "northing", "lat", "latitude", "y_coord", "y_coordinate")
 
 # A spreadsheet that parts its cells with one of these may use the comma as its decimal mark.
 _SPREADSHEET_SEPARATORS = (";", "\t")
+# Two numbers that have been cut at their thousands separators, as "1,234.5,2,000" is, with the pieces joined by spaces.
+_CUT_AT_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:\.\d+)? [+-]?[1-9]\d{0,2}(?: \d{3})+(?:\.\d+)?")
+_ZERO_DECIMALS = re.compile(r"(\d+)[.,]0+")  # a numbered bus, as a spreadsheet may rewrite it
 
 
 def _split_line(line: str) -> list[str]:
@@ -32,64 +43,134 @@ def _split_line(line: str) -> list[str]:
         cells = [cell.strip(' "') for cell in line.split(separator)]
         # A cell that ends in a comma shows that commas part the cells, and that tabs only align them.
         if len(cells) >= 3 and all(cell and not cell.endswith(",") for cell in cells[:3]):
-            numbers = [cell.replace(",", ".") for cell in cells[1:]]
-            return [cells[0], *numbers]
-    return [parameter.value for parameter in parameters(line)]
+            return cells
+    return [parameter.value.strip() for parameter in parameters(line)]
+
+
+def _split_lines(text: str) -> Iterator[SheetRow]:
+    """Split each line of a file that has no header."""
+    for number, line in enumerate(text.splitlines(), start=1):
+        yield SheetRow(number, _split_line(line))
+
+
+def _rows_with_position(rows: Iterable[SheetRow]) -> list[SheetRow]:
+    """Return the rows whose second and third cells are numbers."""
+    return [row for row in rows if len(row.cells) >= 3 and read_number(row.cells[1]) and read_number(row.cells[2])]
 
 
 def read_coordinates(path: Path) -> Coordinates:
-    """Read lines of bus, x and y, as OpenDSS's `Buscoords` does. Lines of any other form are passed over."""
+    """Read lines of bus, x and y, as OpenDSS's `Buscoords` does. Lines of any other form are passed over.
+
+    A map must not stop a study, so a point or comma that the file does not settle is taken to mark decimals.
+    """
     if not path.is_file():
         raise InputError(f"{path}: there is no such file")
-    positions = {}
-    for line in decode(read_bytes(path), path, is_feeder_model=True).splitlines():
-        cells = _split_line(line)
+    readings_by_bus = {}
+    marks = set()
+    for _, cells in _split_lines(decode(read_bytes(path), path, is_feeder_model=True)):
         if len(cells) < 3:
             continue
-        try:
-            x = float(cells[1])
-            y = float(cells[2])
-        except ValueError:
-            continue
-        if math.isfinite(x + y):
-            positions[cells[0].strip().lower()] = (x, y)
+        x = read_number(cells[1])
+        y = read_number(cells[2])
+        if x is not None and y is not None:
+            readings_by_bus[cells[0].lower()] = (x, y)
+            marks |= {x.decimal_mark, y.decimal_mark}
+    marks.discard("")
+    if len(marks) != 1:
+        marks = {".", ","}
+
+    positions = {}
+    for bus, pair in readings_by_bus.items():
+        x_value, y_value = (min((readings.value(mark) for mark in marks), key=abs) for readings in pair)
+        if math.isfinite(x_value + y_value):
+            positions[bus] = (x_value, y_value)
     return positions
 
 
 def _is_known_heading(heading: str) -> bool:
-    return heading in _BUS_HEADINGS or heading in _X_HEADINGS or heading in _Y_HEADINGS
+    return heading in _BUS_HEADINGS or split_unit(heading)[0] in _X_HEADINGS + _Y_HEADINGS
 
 
-def _find_column(header: list[str], accepted_headings: Sequence[str]) -> int | None:
-    """Return the position in the header of the first accepted heading that it has, or None if it has none."""
-    for heading in accepted_headings:
-        if heading in header:
-            return header.index(heading)
-    return None
+def _find_columns(headings: list[str]) -> list[int]:
+    """Return the positions of the bus, x and y among normalised headings, or no positions if one is lacking."""
+    quantities = [split_unit(heading)[0] for heading in headings]
+    positions = []
+    for accepted_headings in (_BUS_HEADINGS, _X_HEADINGS, _Y_HEADINGS):
+        present = [heading for heading in accepted_headings if heading in quantities]
+        if not present:
+            return []
+        positions.append(quantities.index(present[0]))
+    return positions
+
+
+_COORDINATE_TABLE = TableKind(
+    contents="coordinates",
+    example="bus",
+    is_heading=_is_known_heading,
+    is_complete=lambda headings: bool(_find_columns(headings)),
+)
 
 
 def read_coordinate_table(path: Path) -> Coordinates:
     """Read a table whose header names the columns of the bus, x and y, in any order.
 
-    A file without such a header is read by `read_coordinates`.
+    Without such a header, they are its first three columns. A bus with a blank x or y gets no position.
     """
     content = read_bytes(path)
-    try:
-        sheet = read_sheet(path, content, _is_known_heading, "bus")
-    except InputError:
-        return read_coordinates(path)
-    header = [normalised_heading(heading) for heading in sheet.header]
-    bus_column = _find_column(header, _BUS_HEADINGS)
-    x_column = _find_column(header, _X_HEADINGS)
-    y_column = _find_column(header, _Y_HEADINGS)
-    if bus_column is None or x_column is None or y_column is None:
-        return read_coordinates(path)
+    sheet = _sheet_with_header(path, content)
+    if sheet is None:
+        sheet = _sheet_without_header(path, content)
+    if sheet.rows and is_labelled_total(sheet.rows[-1]):
+        sheet = replace(sheet, rows=sheet.rows[:-1])
 
-    decimal_comma = sheet.decimal_comma([x_column, y_column])
+    bus_column, *number_columns = _find_columns([normalised_heading(heading) for heading in sheet.header])
+    x_values, y_values = read_numbers(sheet, _in_one_unit(sheet, number_columns))
     positions = {}
-    for line_number, cells in sheet.rows:
-        x = sheet.number(line_number, x_column, cells[x_column], decimal_comma=decimal_comma)
-        y = sheet.number(line_number, y_column, cells[y_column], decimal_comma=decimal_comma)
-        if math.isfinite(x + y):  # an empty cell gives NaN, and its bus gets no position
-            positions[cells[bus_column].lower()] = (x, y)
+    for row, x, y in zip(sheet.rows, x_values, y_values, strict=True):
+        if math.isfinite(x + y):  # an empty cell gives NaN
+            bus = sheet.text(row, bus_column).lower()
+            positions[bus] = (x, y)
+            whole_number = _ZERO_DECIMALS.fullmatch(bus)
+            if whole_number:
+                positions.setdefault(whole_number[1], (x, y))
     return positions
+
+
+def _sheet_with_header(path: Path, content: bytes) -> Sheet | None:
+    """Return the table in a file, or None unless a header names all three columns."""
+    if not is_workbook(content) and "\0" in decode(content, path, is_feeder_model=True):
+        return None  # OpenDSS's own files may hold NUL bytes, and have no header
+    return find_sheet(path, content, _COORDINATE_TABLE)
+
+
+def _sheet_without_header(path: Path, content: bytes) -> Sheet:
+    """Return the rows of bus, x and y in a file's lines, or in a workbook's first worksheet."""
+    header = ["bus", "x", "y"]
+    if is_workbook(content):
+        workbook = Workbook(path, content)
+        rows = _rows_with_position(workbook.rows(workbook.titles[0])) if workbook.titles else []
+        return Sheet(str(path), header, rows, decimal_marks="")
+
+    text = decode(content, path, is_feeder_model=True)
+    rows = _rows_with_position(_split_lines(text))
+    for line, cells in rows:
+        if len(cells) > len(header) and _CUT_AT_THOUSANDS.fullmatch(" ".join(cells[1:])):
+            raise InputError(f"{path}: line {line} has more than two numbers; remove their thousands separators")
+    has_semicolons = bool(rows) and text.splitlines()[rows[0].line - 1].count(";") >= 2
+    return Sheet(str(path), header, rows, decimal_marks="," if has_semicolons else ".")
+
+
+def _in_one_unit(sheet: Sheet, positions: list[int]) -> list[NumberColumn]:
+    """Describe the columns of x and y, so that both come out in the unit of x. A map needs no particular one."""
+    x_unit, y_unit = (
+        split_unit(normalised_heading(sheet.header[position]))[1] or unit_in_cells(sheet, position)
+        for position in positions
+    )
+    columns = []
+    for position, unit in zip(positions, (x_unit, y_unit), strict=True):
+        if unit is None:
+            columns.append(NumberColumn(position, None, None, accepted_units=()))
+        else:
+            wanted_unit = x_unit if x_unit is not None and x_unit.kind == unit.kind else unit
+            columns.append(NumberColumn(position, wanted_unit, unit, units_like(unit)))
+    return columns

@@ -1,6 +1,6 @@
 """Reading and checking the microgrids of a study.
 
-`screener.study.study` passes in one row for each microgrid, from a `[[microgrid]]` table or from a line of a CSV table.
+`screener.study.study` passes in one row for each microgrid, from a `[[microgrid]]` table or from a row of a sheet.
 
 A microgrid controls its active power by frequency droop (inertia m_f, damping d_f) or by angle droop (time constant
 m_a, gain d_a). It may also have a voltage droop (time constant m_v, gain d_v). The code names each quantity by its

@@ -5,6 +5,7 @@ another letter case, or "7.0" or "007" for "7", provided that it can mean only o
 """
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Collection, Mapping
 from typing import NamedTuple, Self
@@ -22,7 +23,7 @@ def _normalised(name: str) -> str:
     number = _WHOLE_NUMBER.fullmatch(name)
     if number:
         return number[1]
-    return name.casefold()
+    return unicodedata.normalize("NFC", name.casefold())  # macOS may store an accent apart from its letter
 
 
 class Names:

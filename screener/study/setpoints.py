@@ -41,6 +41,8 @@ def read_new_setpoints(row: StudyTable, microgrid_names: Names, bases: Bases) ->
     setpoints = {}
     for spelling in by_microgrid:
         name = microgrid_names.find(row, "setpoints", spelling)
+        if name in setpoints:
+            raise row.error("setpoints", f"{spelling!r} is a duplicate: {name!r} is given more than once")
         setpoints[name] = read_setpoint(by_microgrid.table(spelling, SETPOINT_KEYS), bases, complete=False)
     return setpoints
 

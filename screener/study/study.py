@@ -9,6 +9,7 @@ single one, whose name is empty.
 
 import hashlib
 import logging
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -32,6 +33,7 @@ from screener.study.microgrids import MAX_MICROGRIDS, MICROGRID_KEYS, read_micro
 from screener.study.network import INLINE_TABLES, NETWORK_KEYS, named_file, read_network
 from screener.study.scenarios import SEPARATOR, Scenario, read_scenarios
 from screener.study.table import StudyTable
+from screener.study.unit_slips import find_overloads, find_unit_slips
 from screener.study.units import Bases
 from screener.text import decode, read_bytes
 
@@ -53,6 +55,9 @@ _TOP_LEVEL_KEYS = (
     "scenario",
 )
 _DEFAULT_FREQUENCY_HZ = 60.0  # if neither the study nor its feeder file gives the nominal frequency
+_MICROGRID_HEADER = re.compile(r"^[ \t]*\[\[[ \t]*microgrid[ \t]*\]\]", re.MULTILINE)
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +70,7 @@ class Study:
     points: Mapping[str, OperatingPoint]  # the solved pre-event power flow, by scenario name
     contingencies: tuple[Contingency, ...]  # all those of the first scenario, then all those of the next, and so on
     limits: Limits  # the bounds on a post-event steady state
-    notes: tuple[str, ...]  # remarks for the user on how the feeder's contents were modelled, or left out
+    notes: tuple[str, ...]  # remarks for the user on how the feeder was modelled, and on doubtful values of the study
     method: Method  # how Lyapunov functions are found
     coordinates: Coordinates  # the positions of any buses that the feeder file places, for maps
 
@@ -145,6 +150,13 @@ def study_from(content: bytes, path: Path) -> Study:
     microgrids = read_microgrids(microgrid_rows, feeder, bases, voltage_dynamics=voltage_dynamics)
     events = read_contingencies(study, feeder, microgrids, bases)
     scenarios = read_scenarios(study, microgrids, bases)
+
+    # These are logged before the power flow, because they may be the reason why it fails.
+    doubts = find_unit_slips(study, microgrid_rows, microgrids, feeder.network)
+    doubts += find_overloads(microgrid_rows, scenarios, bases.mva)
+    for doubt in doubts:
+        _log.warning("%s", doubt)
+
     points = {scenario.name: _solve_scenario(feeder, scenario, path) for scenario in scenarios}
     return Study(
         name=name,
@@ -153,7 +165,7 @@ def study_from(content: bytes, path: Path) -> Study:
         points=points,
         contingencies=_in_every_scenario(events, scenarios),
         limits=limits,
-        notes=tuple(feeder.notes),
+        notes=(*feeder.notes, *(f"in the study, {doubt}" for doubt in doubts)),
         method=method,
         coordinates=feeder.coordinates,
     )
@@ -161,6 +173,7 @@ def study_from(content: bytes, path: Path) -> Study:
 
 def _parse_toml(text: str, path: Path) -> StudyTable:
     """Return the top level of a study file."""
+    _check_microgrid_count(len(_MICROGRID_HEADER.findall(text)), path)  # parsing a great many would take long
     try:
         return StudyTable(path, location="", values=tomllib.loads(text), allowed_keys=_TOP_LEVEL_KEYS)
     except (ValueError, RecursionError) as error:
@@ -182,12 +195,12 @@ def _read_limits(study: StudyTable) -> Limits:
 class _MicrogridRows(NamedTuple):
     """A study's microgrids, before their values are checked."""
 
-    rows: list[StudyTable]  # each `[[microgrid]]`, and then each row of the CSV file `microgrid_table`
-    sheet_hashes: dict[str, str]  # the SHA-256 of that CSV file by its name; empty if the study has none
+    rows: list[StudyTable]  # each `[[microgrid]]`, and then each row of the file `microgrid_table`
+    sheet_hashes: dict[str, str]  # the SHA-256 of that file by its name; empty if the study has none
 
 
 def _read_microgrid_rows(study: StudyTable, directory: Path) -> _MicrogridRows:
-    """Collect the microgrids from the study file and from its CSV table, and check their number."""
+    """Collect the microgrids from the study file and from its table of microgrids, and check their number."""
     rows = study.rows("microgrid", MICROGRID_KEYS)
     sheet_hashes = {}
     if "microgrid_table" in study:
@@ -197,10 +210,15 @@ def _read_microgrid_rows(study: StudyTable, directory: Path) -> _MicrogridRows:
         sheet_hashes[study.text("microgrid_table")] = hashlib.sha256(content).hexdigest()
     if not rows:
         raise study.error("[[microgrid]]", "the study has none")
-    if len(rows) > MAX_MICROGRIDS:
-        problem = f"the study has {len(rows):,}, which is more than the limit of {MAX_MICROGRIDS}"
-        raise study.error("[[microgrid]]", problem)
+    _check_microgrid_count(len(rows), study.file)
     return _MicrogridRows(rows, sheet_hashes)
+
+
+def _check_microgrid_count(count: int, path: Path) -> None:
+    """Refuse a study that has too many microgrids."""
+    if count > MAX_MICROGRIDS:
+        problem = f"the study has {count:,}, which is more than the limit of {MAX_MICROGRIDS}"
+        raise InputError(f"{path}: [[microgrid]]: {problem}")
 
 
 def _read_bases(network_table: StudyTable, feeder: Feeder) -> Bases:

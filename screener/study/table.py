@@ -1,7 +1,7 @@
 """Reading typed values from one table of a study file, with messages that name the file, the table and the key.
 
 "Table" is meant as in TOML: a set of keys with values, such as `[limits]`, one `[[microgrid]]`, or the whole file.
-A row of a CSV table of microgrids is wrapped in the same way. The other modules of `screener.study` read every value
+A row of a table of microgrids is wrapped in the same way. The other modules of `screener.study` read every value
 through `StudyTable`, so that bad input always ends in an `InputError` such as
 
     study.toml: [[microgrid]] 'MG1': m_a: must be positive, not -1.0
@@ -13,12 +13,28 @@ from pathlib import Path
 from typing import Literal
 
 from screener.errors import InputError, suggestion
+from screener.tabular.numbers import read_number
+from screener.tabular.units import PER_UNIT, PERCENT, Unit, convert, split_unit, units_like
 from screener.text import UNREADABLE
 
 Sign = Literal["any", "positive", "not negative"]  # what a number must be, in the words that messages use
 
 _LARGEST_NUMBER = 1e12  # anything larger in size is refused, as infinity is
 _SMALLEST_POSITIVE = 1 / _LARGEST_NUMBER  # anything smaller does not count as positive
+
+# The quantities that have a key in percent of the microgrid's own rating, and another in per unit on the study's base.
+_ON_TWO_BASES = ("coupling_r", "coupling_x")
+_POWERS = ("rating", "p", "q")  # a percentage of one of these could be of the rating or of the study's base
+
+
+def units_for_key(key: str) -> tuple[Unit, ...]:
+    """Return the units in which a value may be written for a key that ends in its own unit, as `rating_kva` does."""
+    quantity, unit = split_unit(key)
+    if unit is None or quantity in ("m", "d"):  # the v of m_v and d_v is not volts
+        return ()
+    if unit in (PER_UNIT, PERCENT) and quantity in _ON_TWO_BASES + _POWERS:
+        return (unit,)
+    return units_like(unit)
 
 
 class StudyTable:
@@ -29,10 +45,20 @@ class StudyTable:
         location: Where it is in that file, such as "[limits]" or "line 3". The top level of a study has "".
         values: The keys and values as they were parsed. Anything but a mapping is refused.
         allowed_keys: Any other key is refused at once. None allows every key.
+        written_units: For a row of a table, the unit from which each number has been converted.
     """
 
-    def __init__(self, file: Path, *, location: str, values: object, allowed_keys: Collection[str] | None) -> None:
-        self._file = file
+    def __init__(
+        self,
+        file: Path,
+        *,
+        location: str,
+        values: object,
+        allowed_keys: Collection[str] | None,
+        written_units: Mapping[str, Unit] | None = None,
+    ) -> None:
+        self.written_units = dict(written_units or {})
+        self.file = file
         self._location = location
         if not isinstance(values, Mapping):
             raise self.error("", f"must be a table of keys, not {values!r}")
@@ -48,8 +74,13 @@ class StudyTable:
 
     def error(self, key: str, problem: str) -> InputError:
         """Return an error, for the caller to raise, about one key or about the whole table if `key` is empty."""
-        parts = (str(self._file), self._location, key, problem)
+        parts = (str(self.file), self._location, key, problem)
         return InputError(": ".join(part for part in parts if part))
+
+    def remark(self, key: str, problem: str) -> str:
+        """Return a warning in the words of `error`. It may be stored in a table, so it omits the file's directory."""
+        parts = (self.file.name, self._location, key, problem)
+        return ": ".join(part for part in parts if part)
 
     def text(self, key: str, default: str | None = None) -> str:
         """Return a name or other short text. The key is required unless there is a default."""
@@ -78,6 +109,8 @@ class StudyTable:
     def number(self, key: str, sign: Sign = "any", *, default: float | None = None) -> float:
         """Return a finite number of the given sign. The key is required unless there is a default."""
         value = self._get(key, default)
+        if isinstance(value, str):
+            value = self._number_in_quotes(key, value)
         if isinstance(value, bool) or not isinstance(value, int | float):  # to Python, true and false are integers
             raise self.error(key, f"must be a number, not {value!r}")
         if abs(value) > _LARGEST_NUMBER or math.isnan(value):
@@ -93,9 +126,9 @@ class StudyTable:
     def table(self, key: str, allowed_keys: Collection[str] | None) -> "StudyTable":
         """Return the table `[key]` within this one, which is empty by default."""
         location = f"{self._location}: {key}" if self._location else f"[{key}]"
-        return StudyTable(self._file, location=location, values=self._get(key, default={}), allowed_keys=allowed_keys)
+        return StudyTable(self.file, location=location, values=self._get(key, default={}), allowed_keys=allowed_keys)
 
-    def rows(self, key: str, allowed_keys: Collection[str]) -> list["StudyTable"]:
+    def rows(self, key: str, allowed_keys: Collection[str] | None) -> list["StudyTable"]:
         """Return a table for each `[[key]]` in the file. Messages refer to each by its name, or else its position."""
         rows = self._get(key, default=[])
         if not isinstance(rows, list):
@@ -104,7 +137,7 @@ class StudyTable:
         for position, row in enumerate(rows, start=1):
             has_name = isinstance(row, Mapping) and "name" in row
             label = repr(row["name"]) if has_name else f"number {position}"
-            tables.append(StudyTable(self._file, location=f"[[{key}]] {label}", values=row, allowed_keys=allowed_keys))
+            tables.append(StudyTable(self.file, location=f"[[{key}]] {label}", values=row, allowed_keys=allowed_keys))
         return tables
 
     def _refuse_unknown_keys(self, allowed_keys: Collection[str]) -> None:
@@ -121,6 +154,21 @@ class StudyTable:
         if key not in self._values and default is None:
             raise self.error(key, "is missing")
         return self._values.get(key, default)
+
+    def _number_in_quotes(self, key: str, text: str) -> float:
+        """Return the value of text such as "800" or "1.8 MVA", in the key's own unit. The point marks decimals."""
+        readings = read_number(text.strip())
+        if readings is None:
+            raise self.error(key, f"must be a number, not {text!r}")
+        if "," in text or readings.with_point is None:
+            raise self.error(key, f"must be a number with a decimal point and no thousands separator, not {text!r}")
+        if readings.unit is None:
+            return readings.with_point
+        _, own_unit = split_unit(key)
+        if own_unit is None or readings.unit not in units_for_key(key):
+            raise self.error(key, f"cannot be in {readings.unit.symbol}, as {text!r} is")
+        self.written_units[key] = readings.unit
+        return convert(readings.with_point, readings.unit, own_unit)
 
     def _checked_name(self, key: str, value: object) -> str:
         """Return a value as a name, without surrounding spaces. A whole number, as in `bus = 47`, is a name too."""

@@ -5,7 +5,7 @@ import math
 
 import pandas as pd
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # a spreadsheet takes text that starts with these for a formula
+from screener.tabular.headings import protected
 
 
 def _is_numeric(frame: pd.DataFrame, column: str) -> bool:
@@ -47,8 +47,8 @@ def _csv_cell(value: object) -> object:
     """Prepare a cell that is not a number. Text that a spreadsheet would run as a formula gets an apostrophe."""
     if isinstance(value, bool):
         return str(value).lower()
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
-        return f"'{value}"
+    if isinstance(value, str):
+        return protected(value)
     return value
 
 
@@ -58,7 +58,8 @@ def _as_csv(frame: pd.DataFrame) -> str:
     for name in frame.columns:
         if not _is_numeric(frame, name):
             text_columns[name] = frame[name].astype(object).map(_csv_cell)
-    return frame.assign(**text_columns).to_csv(index=False, lineterminator="\n")
+    headings = [protected(name) for name in frame.columns]  # a heading may start with a microgrid's name
+    return frame.assign(**text_columns).to_csv(index=False, header=headings, lineterminator="\n")
 
 
 def _json_value(value: object) -> object:
