@@ -138,10 +138,10 @@ def assess(
 
     Args:
         table: The table whose certificates are used.
-        states: A CSV file, a DataFrame, or a mapping of names to numbers or to sequences of them. Its columns are
-            `<microgrid>.angle_rad` (unwrapped, in the frame of the pre-event power flow), `<microgrid>.omega_rad_s`
-            (the offset from nominal frequency) and `<microgrid>.voltage_pu`, in any letter case. Columns that no
-            contingency uses are ignored.
+        states: A CSV file, an `.xlsx` workbook, a DataFrame, or a mapping of names to numbers or to sequences of them.
+            Its columns are `<microgrid>.angle_rad` (unwrapped, in the frame of the pre-event power flow),
+            `<microgrid>.omega_rad_s` (the offset from nominal frequency) and `<microgrid>.voltage_pu`, in any letter
+            case. They may end in `_deg`, `_hz` and `_percent` instead. Columns that no contingency uses are ignored.
         contingency: The id of one contingency, in any letter case. By default, all that the table holds.
 
     Returns:

@@ -88,7 +88,9 @@ def add_assess_command(commands: Commands) -> None:
     )
     parser.add_argument("table", metavar="TABLE.h5")
     parser.add_argument(
-        "states", metavar="STATES.csv", help="columns such as MG1.angle_rad, MG1.omega_rad_s and MG1.voltage_pu"
+        "states",
+        metavar="STATES.csv",
+        help="CSV or .xlsx, with columns such as MG1.angle_rad, MG1.omega_rad_s and MG1.voltage_pu",
     )
     parser.add_argument("--contingency", metavar="ID", help="default: all")
 

@@ -4,8 +4,10 @@ The OpenDSS reader calls `read_coordinates` for a `Buscoords` file, and the HTML
 for a file that the user gives it. Only the report's map uses positions, so no result depends on them.
 """
 
+import logging
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +17,7 @@ from screener.errors import InputError
 from screener.feeders.opendss.syntax import parameters
 from screener.tabular.columns import NumberColumn, read_numbers, unit_in_cells
 from screener.tabular.headings import normalised_heading
-from screener.tabular.numbers import read_number
+from screener.tabular.numbers import is_missing, read_number
 from screener.tabular.rows import SheetRow, TableKind
 from screener.tabular.sheet import Sheet, find_sheet, is_labelled_total
 from screener.tabular.units import split_unit, units_like
@@ -36,6 +38,8 @@ _SPREADSHEET_SEPARATORS = (";", "\t")
 _CUT_AT_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:\.\d+)? [+-]?[1-9]\d{0,2}(?: \d{3})+(?:\.\d+)?")
 _ZERO_DECIMALS = re.compile(r"(\d+)[.,]0+")  # a numbered bus, as a spreadsheet may rewrite it
 
+_log = logging.getLogger(__name__)
+
 
 def _split_line(line: str) -> list[str]:
     """Split a line into cells: as a spreadsheet's row if it looks like one, and otherwise as OpenDSS would."""
@@ -44,7 +48,12 @@ def _split_line(line: str) -> list[str]:
         # A cell that ends in a comma shows that commas part the cells, and that tabs only align them.
         if len(cells) >= 3 and all(cell and not cell.endswith(",") for cell in cells[:3]):
             return cells
-    return [parameter.value.strip() for parameter in parameters(line)]
+    cells = []
+    for parameter in parameters(line):
+        # To OpenDSS brackets are quotes, but a spreadsheet's "(1200)" is negative. So they stay, and it is no number.
+        is_in_brackets = f",({parameter.value})" in line
+        cells.append(f"({parameter.value})" if is_in_brackets else parameter.value.strip())
+    return cells
 
 
 def _split_lines(text: str) -> Iterator[SheetRow]:
@@ -130,10 +139,14 @@ def read_coordinate_table(path: Path) -> Coordinates:
         if math.isfinite(x + y):  # an empty cell gives NaN
             bus = sheet.text(row, bus_column).lower()
             positions[bus] = (x, y)
-            whole_number = _ZERO_DECIMALS.fullmatch(bus)
-            if whole_number:
-                positions.setdefault(whole_number[1], (x, y))
+            positions.setdefault(_usual_spelling(bus), (x, y))
     return positions
+
+
+def _usual_spelling(bus: str) -> str:
+    """Return a bus's name as a feeder probably has it: "47" for "47.0", and each accent joined to its letter."""
+    whole_number = _ZERO_DECIMALS.fullmatch(bus)
+    return whole_number[1] if whole_number else unicodedata.normalize("NFC", bus)
 
 
 def _sheet_with_header(path: Path, content: bytes) -> Sheet | None:
@@ -152,12 +165,24 @@ def _sheet_without_header(path: Path, content: bytes) -> Sheet:
         return Sheet(str(path), header, rows, decimal_marks="")
 
     text = decode(content, path, is_feeder_model=True)
-    rows = _rows_with_position(_split_lines(text))
+    all_rows = list(_split_lines(text))
+    rows = _rows_with_position(all_rows)
+    if rows:
+        _warn_of_bad_numbers(path, all_rows[rows[0].line :])  # what lies above the first position is a title
     for line, cells in rows:
         if len(cells) > len(header) and _CUT_AT_THOUSANDS.fullmatch(" ".join(cells[1:])):
             raise InputError(f"{path}: line {line} has more than two numbers; remove their thousands separators")
     has_semicolons = bool(rows) and text.splitlines()[rows[0].line - 1].count(";") >= 2
     return Sheet(str(path), header, rows, decimal_marks="," if has_semicolons else ".")
+
+
+def _warn_of_bad_numbers(path: Path, rows: list[SheetRow]) -> None:
+    """Warn of the first row that has one coordinate, and other text in the place of the second."""
+    for line, cells in rows:
+        not_numbers = [cell for cell in cells[1:3] if read_number(cell) is None]
+        if len(cells) >= 3 and len(not_numbers) == 1 and not is_missing(not_numbers[0]):
+            _log.warning("%s: line %d: %r is not a number, so %r gets no position", path, line, *not_numbers, cells[0])
+            return
 
 
 def _in_one_unit(sheet: Sheet, positions: list[int]) -> list[NumberColumn]:

@@ -177,9 +177,16 @@ def _parse_toml(text: str, path: Path) -> StudyTable:
     try:
         return StudyTable(path, location="", values=tomllib.loads(text), allowed_keys=_TOP_LEVEL_KEYS)
     except (ValueError, RecursionError) as error:
-        # In double quotes TOML reads a backslash as an escape, which is how a Windows path breaks a study.
-        hint = "; write a path with / or in single quotes" if "\\" in text else ""
-        raise InputError(f"{path}: is not valid TOML: {error}{hint}") from error
+        raise InputError(f"{path}: is not valid TOML: {error}{_toml_hint(text)}") from error
+
+
+def _toml_hint(text: str) -> str:
+    """Return advice to append to the message about invalid TOML, or "" if no usual cause is seen."""
+    if text.lstrip().startswith("```"):
+        return "; remove the lines of ``` around it"
+    if "\\" in text:  # in double quotes TOML reads a backslash as an escape, which is how a Windows path breaks a study
+        return "; write a path with / or in single quotes"
+    return ""
 
 
 def _read_limits(study: StudyTable) -> Limits:

@@ -18,6 +18,7 @@ from screener.study.names import Names
 from screener.study.scenarios import Scenario
 from screener.study.table import StudyTable
 from screener.tabular.units import (
+    DEGREE_PER_SECOND,
     HERTZ,
     KILOVOLT,
     KVA,
@@ -46,7 +47,7 @@ _DROOP = _Usual(0.25, 50, PERCENT)
 _TIME_CONSTANT = _Usual(0, 20, SECOND)
 _CLEARING_TIME = _Usual(0.001, 5, SECOND)
 _ANGLE = _Usual(0, 2 * math.pi, RADIAN)
-_VOLTAGE = _Usual(0.1, 2, PER_UNIT)
+_VOLTAGE = _Usual(0.4, 2, PER_UNIT)
 _FACTOR = _Usual(0.02, 10, PER_UNIT)
 
 # The keys whose range is the same in every study.
@@ -203,11 +204,12 @@ def _slips(table: StudyTable, usual_of_key: Mapping[str, _Usual]) -> Iterator[st
 
 def _advice(written: float, written_unit: Unit, usual: _Usual) -> str:
     """Name the unit in which a number would be usual, and say what to write then. The nearest unit is tried first."""
-    for unit in sorted(units_like(usual.unit), key=lambda unit: abs(math.log(unit.size / written_unit.size))):
+    likely_units = [unit for unit in units_like(usual.unit) if unit != DEGREE_PER_SECOND]
+    for unit in sorted(likely_units, key=lambda unit: abs(math.log(unit.size / written_unit.size))):
         if usual.lowest <= abs(convert(written, unit, usual.unit)) <= usual.highest:
             name = "a fraction (pu)" if unit == PER_UNIT else f"in {unit.symbol}"
             return f"if it is {name}, write {convert(written, unit, written_unit):.6g}"
-    if usual == _VOLTAGE:
+    if usual == _VOLTAGE and written > usual.highest:
         return "if it is in kV or V, divide it by the bus's nominal voltage"
     return "check its unit"
 

@@ -33,6 +33,7 @@ SECOND = Unit("s", "time", 1.0)
 RADIAN = Unit("rad", "angle", 1.0)
 DEGREE = Unit("degrees", "angle", math.pi / 180)
 RADIAN_PER_SECOND = Unit("rad/s", "frequency", 1.0)
+DEGREE_PER_SECOND = Unit("degrees/s", "frequency", math.pi / 180)
 HERTZ = Unit("Hz", "frequency", 2 * math.pi)
 KILOVOLT = Unit("kV", "voltage", 1.0)
 
@@ -56,7 +57,7 @@ _SPELLINGS = {
     RADIAN_PER_SECOND: ("rads", "radsec", "radpers"),
     HERTZ: ("hz",),
     Unit("mHz", "frequency", 2e-3 * math.pi): ("mhz",),
-    Unit("degrees/s", "frequency", math.pi / 180): ("degs", "degsec", "degreess"),
+    DEGREE_PER_SECOND: ("degs", "degsec", "degreess"),
     Unit("V", "voltage", 1e-3): ("v",),
     KILOVOLT: ("kv",),
     Unit("m", "length", 1.0): ("m", "metres", "meters"),

@@ -35,6 +35,7 @@ SAVED = {
     "semicolons and decimal commas": TABLE.replace(",", ";").replace(".", ",").encode(),
     "a title and empty rows": ("My microgrids, 2026,,\n\n" + TABLE.replace("\nB", "\n,,,,,,\n\nB") + "\n\n").encode(),
     "loose headings": TABLE.replace("name,bus,control,rating_kva,p_kw", LOOSE_HEADER).encode(),
+    "a thousands comma beside decimal points": TABLE.replace("1500", '"1,500"').encode(),
     "buses as numbers": TABLE.replace(",1,", ",1.0,").replace(",2,", ",02,").encode(),
 }
 
@@ -57,7 +58,7 @@ def test_tables_as_people_save_them(tmp_path, way):
     ("content", "message"),
     [
         (TABLE.replace("inertia_s", "inertia").encode(), "did you mean 'inertia_s'"),
-        (TABLE.replace("1500", '"1,500"').encode(), "line 2: the comma in '1,500' may mark decimals or thousands"),
+        (b'name,bus,rating_kva\nA,1,"1,500"', "line 2: the comma in '1,500' may mark decimals or thousands"),
         (TABLE.replace("250.5", "250,5").encode(), "line 2 has more cells than the header"),
         (TABLE.replace("250.5", "NaN").encode(), "line 2: p_kw: 'NaN' is not a number"),
         (TABLE.replace("1.5", "-1.5").encode(), "line 2: inertia_s: must be positive"),

@@ -43,12 +43,18 @@ def as_text(frame: pd.DataFrame) -> str:
     return "".join(lines)
 
 
+def _csv_text(text: str) -> str:
+    """Return text that stays in its one cell, with an apostrophe if a spreadsheet would run it as a formula."""
+    # The csv module quotes a line feed, but some versions leave a carriage return bare, where it starts a new row.
+    return protected(text).replace("\r\n", "\n").replace("\r", "\n")
+
+
 def _csv_cell(value: object) -> object:
-    """Prepare a cell that is not a number. Text that a spreadsheet would run as a formula gets an apostrophe."""
+    """Prepare a cell that is not a number."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, str):
-        return protected(value)
+        return _csv_text(value)
     return value
 
 
@@ -58,7 +64,7 @@ def _as_csv(frame: pd.DataFrame) -> str:
     for name in frame.columns:
         if not _is_numeric(frame, name):
             text_columns[name] = frame[name].astype(object).map(_csv_cell)
-    headings = [protected(name) for name in frame.columns]  # a heading may start with a microgrid's name
+    headings = [_csv_text(name) for name in frame.columns]  # a heading may start with a microgrid's name
     return frame.assign(**text_columns).to_csv(index=False, header=headings, lineterminator="\n")
 
 
