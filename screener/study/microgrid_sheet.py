@@ -24,6 +24,7 @@ from screener.tabular.units import Unit
 _BRANCH_SEPARATOR = re.compile(r"[;,|\n]")  # between the names in a `boundary` cell
 _NUMBER_SIGN = re.compile(r"# \d")  # as in "# 2 Pump house", where # does not start a comment
 _SIZE_QUANTITIES = ("rating", "m_f", "m_a")  # every microgrid gives one of these, and a table of loads gives none
+_SUMMED_KEYS = ("rating_kva", "rating_pu", "p_kw", "p_pu", "m_f", "m_a")  # a total is told by the first that it has
 _TOTAL_TOLERANCE = 1e-3  # relative; a total may have been rounded
 
 _log = logging.getLogger(__name__)
@@ -105,14 +106,16 @@ def _without_totals(sheet: Sheet) -> Sheet:
 
 
 def _is_sum_of_others(last_row: SheetRow, tables: list[StudyTable]) -> bool:
-    """Tell whether the last row says "Total" and has the sum of several ratings, though it has a name and a bus.
+    """Tell whether the last row says "Total" and adds up the others, though it has a name and a bus.
 
     A spreadsheet adds up numbered buses as readily as ratings, and their sum may well be another bus.
     """
     *others, last = tables
-    if len(others) < 2 or not is_labelled_total(last_row):
+    if not others or not is_labelled_total(last_row):
         return False
-    for key in ("rating_kva", "rating_pu"):
+    if len(others) == 1 and others[0].text("bus") != last.text("bus"):  # two microgrids may well have one rating
+        return False
+    for key in _SUMMED_KEYS:
         if key in last:
             total = sum(table.number(key, default=0.0) for table in others)
             return math.isclose(last.number(key), total, rel_tol=_TOTAL_TOLERANCE)

@@ -25,6 +25,8 @@ _PLAIN_CHARACTERS = str.maketrans(
 
 # Whatever might be a number, and then whatever might be its unit.
 _NUMBER_AND_UNIT = re.compile(r"([+-]?(?:[\d.,](?:[\d.,' ]*[\d.,])?(?:e[+-]?\d+)?|infinity|inf)) *(\D*)", re.ASCII)
+# Most cells of a long file: a point, and other than three digits after it. These are recognised first, for speed.
+_PLAIN_DECIMAL = re.compile(r"-?\d+\.(?:\d{1,2}|\d{4,})", re.ASCII)
 _LONGEST_NUMBER = 400  # in characters; enough for the largest double, written without an exponent
 
 
@@ -76,6 +78,8 @@ def read_number(cell: str) -> Readings | None:
     """Return the readings of text such as "-1.5e3", "1 234,5" or "5%", or None if it is not a number."""
     if len(cell) > _LONGEST_NUMBER:
         return None
+    if _PLAIN_DECIMAL.fullmatch(cell):
+        return Readings(float(cell), None, None)
     text = cell.casefold()
     if not text.isascii():
         text = text.translate(_PLAIN_CHARACTERS)

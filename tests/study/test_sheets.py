@@ -195,6 +195,12 @@ def test_totals(last_row, expected):
     assert names(f"name,bus,rating_kva\nA,1,500\nB,2,300\n{last_row}\n") == ["A", "B", *expected]
 
 
+def test_totals_of_one_microgrid_and_of_per_unit_values():
+    assert names("name,bus,rating_kva\nA,1,500\nTotal,1,500\n") == ["A"]
+    assert names("name,bus,rating_kva\nA,1,500\nTotal,2,500\n") == ["A", "Total"]
+    assert names("name,bus,p_pu\nA,1,0.5\nB,2,-0.125\nTotal,3,0.375\n") == ["A", "B"]
+
+
 def test_a_row_that_starts_with_a_number_sign_is_never_dropped_in_silence(caplog):
     assert names("name,bus,rating_kva\n# as of May, unchecked\n# 1 Pump,a,500\nB,b,300\n") == ["# 1 Pump", "B"]
     assert names("name,bus,rating_kva\n1,a,500\n# 2,b,300\n# Works,c,200\n") == ["1"]
