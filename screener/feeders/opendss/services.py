@@ -11,6 +11,7 @@ A wire is a set of nodes that lines join, and a voltage zone is a set of buses w
 Nominal voltages are multiples of the zone's line-to-neutral base.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -19,9 +20,9 @@ import numpy as np
 from screener.feeders.opendss.nameplates import Nameplates, RatedPhase
 from screener.grid.network import GROUND, Services
 
-_THREE_PHASE_LINES = np.sqrt(3)  # the voltage between two lines, over the base
+_THREE_PHASE_LINES = math.sqrt(3)  # the voltage between two lines, over the base
 _SPLIT_PHASE_LINES = 2.0  # likewise on a centre-tapped service, such as 120/240 V
-_HIGH_LEG = np.sqrt(3)  # from the third line of a centre-tapped delta to the centre tap, such as 208 V
+_HIGH_LEG = math.sqrt(3)  # from the third line of a centre-tapped delta to the centre tap, such as 208 V
 
 
 class NominalVoltages:

@@ -108,7 +108,8 @@ def bus_base_volts(reader: ElementReader, nameplates: Nameplates) -> VoltageBase
         buses_of_zone[zone].append(bus)
 
     base_volts = np.zeros(len(buses))
-    corrected = defaultdict(list)  # the buses that none of OpenDSS's bases fits, by the base that they get
+    # The buses that none of OpenDSS's bases fits, by the base that they get.
+    corrected: dict[float, list[str]] = defaultdict(list)
     for zone, members in buses_of_zone.items():
         listed = engine_volts[members].tolist()
         volts = _zone_base(listed, supplies.get(zone, ()), devices.get(zone, ()))
