@@ -1,12 +1,13 @@
 """Balanced (positive-sequence) feeders, which have one node for each bus.
 
 The MATPOWER reader, the pandapower reader and a study that types its network in all describe the feeder as lists of
-`Line`, `ZipLoad` and `Generator`, and pass them to `BalancedFeeder.of`. The power flow is in `balanced_power_flow`.
+`Line`, `ZipLoad` and `Generator`, and pass them to `BalancedFeeder.of`. The power flow is in `balanced_power_flow`,
+and `balanced_check` compares it with that of the format's own solver.
 Values named `_pu` are in per unit on the study's base power, and a complex power is P + jQ.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -14,14 +15,18 @@ import numpy as np
 
 from screener.arrays import Complexes
 from screener.errors import InputError
-from screener.feeders.balanced_power_flow import bus_port, paired_with_ground, solve_power_flow
+from screener.feeders.balanced_check import FormatSolver, solver_notes
+from screener.feeders.balanced_power_flow import VoltageControl, bus_port, paired_with_ground, solve_power_flow
 from screener.feeders.coordinates import Coordinates
-from screener.feeders.feeder import Aliases, check_size, generation_note
+from screener.feeders.feeder import Aliases, check_size, generation_note, off_grid_notes
+from screener.grid.dispatch import NotConvergedError
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import STIFFEST_PU, Branch, Element, Loads, Network, Services
 from screener.grid.operating_point import OperatingPoint
 
 _SWITCH_IMPEDANCE_PU = 2e-6  # a line of less impedance counts as a switch, whether or not the file says so
+_MAX_SETTLING_ROUNDS = 50  # of power flows, for a feeder whose parameters depend on its operating point
+_SETTLED_PU = 1e-8  # it has settled once no voltage moves by more than this in a round
 
 
 class Line(NamedTuple):
@@ -99,6 +104,27 @@ class Generator(NamedTuple):
     bus: str
     power_pu: complex  # the power that it injects
     voltage_pu: float | None = None  # the magnitude that it holds, if any, with whatever reactive power that needs
+    q_limits_pu: tuple[float, float] = (-np.inf, np.inf)  # the least and the most reactive power for holding it
+    current_pu: complex = 0j  # the part of `power_pu` that varies with |V|
+    impedance_pu: complex = 0j  # the part of `power_pu` that varies with |V|²
+
+    def as_load(self) -> ZipLoad:
+        """Return the negative load that injects the same power."""
+        return ZipLoad(self.bus, -self.power_pu, -self.current_pu, -self.impedance_pu)
+
+
+def _voltage_controls(generators: Sequence[Generator]) -> dict[str, VoltageControl]:
+    """Return the voltage that the generators hold at each bus where any does, with their reactive limits summed."""
+    controls: dict[str, VoltageControl] = {}
+    for generator in generators:
+        if generator.voltage_pu is None:
+            continue
+        min_q_pu, max_q_pu = generator.q_limits_pu
+        if generator.bus in controls:
+            min_q_pu += controls[generator.bus].min_q_pu
+            max_q_pu += controls[generator.bus].max_q_pu
+        controls[generator.bus] = VoltageControl(generator.voltage_pu, min_q_pu, max_q_pu)
+    return controls
 
 
 def _shunt_element(node: int, admittance_pu: complex) -> Element:
@@ -126,12 +152,16 @@ class BalancedFeeder:
     network: Network  # with each load at the admittance that it has at nominal voltage
     demand_pu: Complexes  # (loads + generators, 3): the coefficients of 1, |V| and |V|² in the power drawn
     load_count: int  # how many rows of `demand_pu` are true loads
-    held_voltages_pu: Mapping[str, float]  # by bus: the magnitudes that the feeder's own generators hold
+    voltage_controls: Mapping[str, VoltageControl]  # by bus: the magnitudes that the feeder's own generators hold
     hashes: Mapping[str, str]  # the SHA-256 of each file that was read
-    notes: tuple[str, ...]  # for the user, on what was left out or simplified
+    notes: list[str]  # for the user, on what was left out or simplified; `solve` adds to them
     aliases: Aliases  # other names that a study may use for buses and branches
     frequency_hz: float | None  # the nominal frequency, if the file gives it
     coordinates: Coordinates = field(default_factory=dict)  # the buses' map positions
+    solver: FormatSolver | None = None  # checks every power flow; a network that is typed into a study has none
+    # For a feeder whose parameters depend on its operating point, as a line's resistance does when its current heats
+    # it: the function that gives the feeder at an operating point and a load scale.
+    settle: Callable[[OperatingPoint, float], "BalancedFeeder"] | None = None
 
     @classmethod
     def of(
@@ -156,7 +186,7 @@ class BalancedFeeder:
         """
         check_size(len(bus_kv))
         node_of_bus = {bus: index for index, bus in enumerate(bus_kv)}
-        negative_loads = [ZipLoad(generator.bus, -generator.power_pu) for generator in generators]
+        negative_loads = [generator.as_load() for generator in generators]
         demands = [*loads, *negative_loads]
         demand_pu = _zip_coefficients(demands)
         load_kw = [load.power_pu.real * base_mva * 1e3 for load in loads]
@@ -180,10 +210,6 @@ class BalancedFeeder:
             port = bus_port(network, bus)
             network = network.with_terminal(bus, bus, port, admittance=None, phasor=phasor_pu, is_grid=True)
 
-        held_voltages_pu = {}
-        for generator in generators:
-            if generator.voltage_pu is not None and generator.bus not in sources:
-                held_voltages_pu[generator.bus] = generator.voltage_pu
         if generators:
             generation_kw = sum(generator.power_pu.real for generator in generators) * base_mva * 1e3
             notes = [*notes, generation_note(len(generators), generation_kw)]
@@ -191,9 +217,9 @@ class BalancedFeeder:
             network=network,
             demand_pu=demand_pu,
             load_count=len(loads),
-            held_voltages_pu=held_voltages_pu,
+            voltage_controls=_voltage_controls([generator for generator in generators if generator.bus not in sources]),
             hashes={} if hashes is None else hashes,
-            notes=tuple(notes),
+            notes=list(notes),
             aliases=Aliases() if aliases is None else aliases,
             frequency_hz=frequency_hz,
         )
@@ -211,9 +237,33 @@ class BalancedFeeder:
         scaled_demand_pu = self.demand_pu * factors[:, np.newaxis]
         return replace(self, network=replace(self.network, loads=scaled_loads), demand_pu=scaled_demand_pu)
 
-    def solve(self, microgrids: Sequence[Microgrid], load_scale: float = 1.0) -> OperatingPoint:
-        """Solve the pre-event power flow with the microgrids connected and every load multiplied by `load_scale`."""
+    def _power_flow(self, microgrids: Sequence[Microgrid], load_scale: float) -> OperatingPoint:
+        """Solve the power flow with the feeder's parameters as they stand."""
         feeder = self if load_scale == 1 else self._with_scaled_loads(load_scale)
         return solve_power_flow(
-            feeder.network, microgrids, demand_pu=feeder.demand_pu, held_voltages_pu=feeder.held_voltages_pu
+            feeder.network, microgrids, demand_pu=feeder.demand_pu, voltage_controls=feeder.voltage_controls
         )
+
+    def _settled_power_flow(self, microgrids: Sequence[Microgrid], load_scale: float) -> OperatingPoint:
+        """Solve the power flow, and repeat that until any parameters that depend on it have settled."""
+        point = self._power_flow(microgrids, load_scale)
+        if self.settle is None:
+            return point
+        for _ in range(_MAX_SETTLING_ROUNDS):
+            previous_voltages_pu = point.voltages_pu
+            point = self.settle(point, load_scale)._power_flow(microgrids, load_scale)
+            if np.abs(point.voltages_pu - previous_voltages_pu).max() < _SETTLED_PU:
+                return point
+        raise NotConvergedError
+
+    def solve(self, microgrids: Sequence[Microgrid], load_scale: float = 1.0) -> OperatingPoint:
+        """Solve the pre-event power flow with the microgrids connected and every load multiplied by `load_scale`.
+
+        The result is checked against the format's own solver.
+        """
+        point = self._settled_power_flow(microgrids, load_scale)
+        notes = off_grid_notes(point)
+        if self.solver is not None:
+            notes += solver_notes(self.solver, point, load_scale)
+        self.notes.extend(note for note in notes if note not in self.notes)
+        return point

@@ -9,12 +9,13 @@ In a balanced network each bus is one node, so a bus's position in `network.buse
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from screener.arrays import Complexes, Floats, Ints
 from screener.errors import InputError
-from screener.grid.dispatch import NotConvergedError
+from screener.grid.dispatch import NotConvergedError, reference_setpoints
 from screener.grid.microgrid import Microgrid, Setpoint
 from screener.grid.network import GROUND, Loads, Network, Port
 from screener.grid.operating_point import OperatingPoint
@@ -24,6 +25,14 @@ _MAX_ITERATIONS = 500  # of the loads' admittances
 _COLLAPSED_VOLTAGE_PU = 0.05  # a load's voltage this low means that the iteration has diverged
 _RELATIVE_TOLERANCE = 1e-11  # on the change of each load's admittance in one iteration
 _ROUNDING_ERROR = 1e-15  # times the largest branch admittance in pu, this estimates the voltages' rounding error
+
+
+class VoltageControl(NamedTuple):
+    """The voltage magnitude that the feeder's own generators hold at a bus, and the reactive power they have for it."""
+
+    voltage_pu: float
+    min_q_pu: float = -np.inf
+    max_q_pu: float = np.inf
 
 
 def bus_port(network: Network, bus: str) -> Port:
@@ -102,26 +111,78 @@ def _loads_with_reactive_sources(point: OperatingPoint, first_source: int) -> Lo
     )
 
 
+def _within_limits(source: Microgrid, q_pu: float, control: VoltageControl) -> Microgrid:
+    """Return the reactive source, fixed at a limit if it needs a reactive power `q_pu` beyond it to hold its voltage."""
+    limited_q_pu = min(max(q_pu, control.min_q_pu), control.max_q_pu)
+    if source.setpoint.voltage_pu is None or limited_q_pu == q_pu:
+        return source
+    return replace(source, setpoint=Setpoint(p_pu=0.0, q_pu=limited_q_pu))
+
+
+def _solve_with_limits(
+    network: Network,
+    microgrids: Sequence[Microgrid],
+    demand_pu: Complexes,
+    voltage_controls: Mapping[str, VoltageControl],
+) -> OperatingPoint:
+    """Solve the power flow with a reactive source for each voltage control, after the microgrids.
+
+    As in pandapower, a source that passes a limit stays at that limit, and the power flow is solved again.
+    """
+    sources = [_reactive_source(bus, control.voltage_pu) for bus, control in voltage_controls.items()]
+    while True:
+        point = _iterate_loads(network, [*microgrids, *sources], demand_pu)
+        limited_sources = []
+        for terminal, source in enumerate(sources, start=len(microgrids)):
+            limited_sources.append(_within_limits(source, point.power_pu[terminal].imag, voltage_controls[source.bus]))
+        if limited_sources == sources:
+            return point
+        sources = limited_sources
+
+
+def _with_frozen_sources(network: Network, microgrids: Sequence[Microgrid], solved: OperatingPoint) -> OperatingPoint:
+    """Return the `solved` state on a network whose loads include the reactive sources, with only the microgrids.
+
+    Each microgrid is held at its solved phasor, since with large frozen sources its powers can have other solutions.
+    """
+    held = []
+    for terminal, microgrid in enumerate(microgrids):
+        phasor = Setpoint(angle_rad=solved.flow.angle_rad[terminal], voltage_pu=solved.flow.voltage_pu[terminal])
+        held.append(replace(microgrid, setpoint=phasor))
+    return OperatingPoint.of(_connect(network, held), held)
+
+
 def solve_power_flow(
-    network: Network, microgrids: Sequence[Microgrid], *, demand_pu: Complexes, held_voltages_pu: Mapping[str, float]
+    network: Network,
+    microgrids: Sequence[Microgrid],
+    *,
+    demand_pu: Complexes,
+    voltage_controls: Mapping[str, VoltageControl],
 ) -> OperatingPoint:
     """Connect the microgrids to the network, and solve its power flow.
 
-    `demand_pu` (loads, 3) has the coefficients a, b and c of each load of the network. `held_voltages_pu` gives, by
+    `demand_pu` (loads, 3) has the coefficients a, b and c of each load of the network. `voltage_controls` gives, by
     bus, the magnitudes that the feeder's own generators hold (PV buses). Their active power is already among the
     loads. Their reactive power is solved for here, and then becomes a constant admittance like a load.
     """
     for microgrid in microgrids:
-        if microgrid.bus in held_voltages_pu and microgrid.coupling_pu == 0:
+        if microgrid.bus in voltage_controls and microgrid.coupling_pu == 0:
             raise InputError(f"{microgrid.name!r} and a generator are two ideal sources on bus {microgrid.bus!r}")
-    is_supplied = Wiring(_connect(network, microgrids)).intact.supplied  # (nodes,): True where a source reaches
-    reactive_sources = []
-    for bus, voltage_pu in held_voltages_pu.items():
-        if is_supplied[network.buses.index(bus)]:  # the feeder's own generation cannot supply an island
-            reactive_sources.append(_reactive_source(bus, voltage_pu))
+    if not voltage_controls:
+        return _iterate_loads(network, microgrids, demand_pu)
 
-    point = _iterate_loads(network, [*microgrids, *reactive_sources], demand_pu)
-    if not reactive_sources:
-        return point
-    loads = _loads_with_reactive_sources(point, first_source=len(microgrids))
-    return OperatingPoint.of(_connect(replace(network, loads=loads), microgrids), microgrids)
+    # The feeder's own generation can neither supply an island nor be its reference. So both are settled without it.
+    connected = _connect(network, microgrids)
+    intact = Wiring(connected).intact
+    supplied_buses = {network.buses[node] for node in np.flatnonzero(intact.supplied[: network.size])}
+    supplied_controls = {bus: control for bus, control in voltage_controls.items() if bus in supplied_buses}
+    references = reference_setpoints(connected, intact.groups, microgrids)
+    dispatched = [
+        replace(microgrid, setpoint=references.get(microgrid.name, microgrid.setpoint)) for microgrid in microgrids
+    ]
+
+    point = _solve_with_limits(network, dispatched, demand_pu, supplied_controls)
+    if supplied_controls:
+        loads = _loads_with_reactive_sources(point, first_source=len(microgrids))
+        point = _with_frozen_sources(replace(network, loads=loads), dispatched, point)
+    return replace(point, microgrids=tuple(microgrids))

@@ -1,19 +1,24 @@
 """The interface that a feeder offers to a study, whatever format it was read from.
 
 `BalancedFeeder` (for MATPOWER, pandapower and networks typed into a study) and `OpenDssFeeder` implement `Feeder`.
-The size limit and the note on generation are here because both of them use these.
+The size limit and the notes on generation and on running without a grid are here because both of them use these.
 """
 
+import logging
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from screener.errors import InputError
 from screener.feeders.coordinates import Coordinates
+from screener.grid.dispatch import reference_setpoints
 from screener.grid.microgrid import Microgrid
 from screener.grid.network import Network
 from screener.grid.operating_point import OperatingPoint
 
 MAX_BUSES = 200_000  # the largest feeder that is accepted, as docs/feeders.md states
+_MOST_NAMED_BUSES = 5  # in a message; any more are only counted
+
+_log = logging.getLogger(__name__)
 
 
 class Aliases(NamedTuple):
@@ -37,6 +42,41 @@ def generation_note(unit_count: int, total_kw: float) -> str:
     )
 
 
+def named_buses(buses: Sequence[str]) -> str:
+    """Return words such as "bus 4" or "buses 1, 2, 3, 4, 5 and 7 more", for a message."""
+    if len(buses) == 1:
+        return f"bus {buses[0]}"
+    names = ", ".join(buses[:_MOST_NAMED_BUSES])
+    if len(buses) > _MOST_NAMED_BUSES:
+        return f"buses {names} and {len(buses) - _MOST_NAMED_BUSES:,} more"
+    return f"buses {names}"
+
+
+def off_grid_notes(point: OperatingPoint) -> list[str]:
+    """Warn of each microgrid that was made the reference of an island with no grid, and return the warnings as notes.
+
+    If there is no source at all, the one warning says so.
+    """
+    notes = []
+    if not point.network.terminals:
+        notes.append("the feeder has no grid connection in service, so nothing is supplied until it has a microgrid")
+    references = reference_setpoints(point.network, point.wiring.intact.groups, point.microgrids)
+    for terminal, microgrid in enumerate(point.microgrids):
+        if microgrid.name not in references:
+            continue
+        power_kva = point.power_pu[terminal] * point.network.base_mva * 1e3
+        note = (
+            f"microgrid {microgrid.name!r} is the reference of an island with no grid: at "
+            f"{point.flow.angle_rad[terminal]:.3g} rad and {point.flow.voltage_pu[terminal]:.3f} pu it supplies "
+            f"{power_kva.real:,.1f} kW and {power_kva.imag:,.1f} kvar, in place of its set-points. "
+            "To choose the reference yourself, give a microgrid angle_rad and voltage_pu"
+        )
+        notes.append(note)
+    for note in notes:
+        _log.warning("%s", note)
+    return notes
+
+
 class Feeder(Protocol):
     """A network with voltage-dependent loads, before any microgrid is connected."""
 
@@ -50,7 +90,10 @@ class Feeder(Protocol):
 
     @property
     def notes(self) -> Sequence[str]:
-        """Sentences for the user on what was left out, and on how parts other than lines and loads are modelled."""
+        """Sentences for the user on what was left out, and on how parts other than lines and loads are modelled.
+
+        `solve` adds those about the power flow.
+        """
 
     @property
     def aliases(self) -> Aliases:

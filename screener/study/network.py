@@ -7,8 +7,9 @@ A study either names a feeder file under `[network] feeder`, or gives a small ba
 from collections.abc import Sequence
 from pathlib import Path
 
+from screener.errors import InputError
 from screener.feeders.balanced import BalancedFeeder, Line, ZipLoad
-from screener.feeders.feeder import Feeder
+from screener.feeders.feeder import Feeder, check_size
 from screener.feeders.files import find_file
 from screener.feeders.formats import PANDAPOWER_PREFIX, read_feeder
 from screener.study.names import Names
@@ -53,9 +54,13 @@ def named_file(table: StudyTable, key: str, directory: Path) -> Path:
 def _read_inline_network(study: StudyTable, base_mva: float, microgrid_buses: Sequence[str]) -> Feeder:
     """Build a balanced feeder from the study's `[[line]]`, `[[source]]` and `[[load]]` tables."""
     line_rows = study.rows("line", ("name", "from", "to", "r_pu", "x_pu", "closed"))
+    buses = _bus_names(line_rows, microgrid_buses)
+    try:
+        check_size(len(buses))
+    except InputError as error:
+        raise study.error("[[line]]", str(error)) from error
     lines = [_read_line(row) for row in line_rows]
     refuse_duplicates(line_rows, "name", [line.name for line in lines])
-    buses = _bus_names(lines, microgrid_buses)
     known_buses = Names("bus", buses)
 
     source_rows = study.rows("source", ("bus", "voltage_pu"))
@@ -75,16 +80,16 @@ def _read_inline_network(study: StudyTable, base_mva: float, microgrid_buses: Se
     return BalancedFeeder.of(base_mva, bus_kv, lines=lines, loads=loads, sources=source_voltages_pu)
 
 
-def _bus_names(lines: Sequence[Line], microgrid_buses: Sequence[str]) -> list[str]:
+def _bus_names(line_rows: Sequence[StudyTable], microgrid_buses: Sequence[str]) -> list[str]:
     """Return the buses of an inline network, in the order in which its lines first mention them.
 
     Only lines create buses, so that a mistyped bus of a load or source is an error. Without lines there is one bus.
     """
-    if not lines:
+    if not line_rows:
         return list(microgrid_buses[:1])
     ends = []
-    for line in lines:
-        ends += [line.start, line.end]
+    for row in line_rows:
+        ends += [row.text("from"), row.text("to")]
     return list(dict.fromkeys(ends))
 
 

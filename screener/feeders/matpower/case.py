@@ -8,15 +8,27 @@ Throughout, `base_mva` is the study's base power, to which all values are conver
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from screener.errors import InputError
 from screener.feeders.balanced import BalancedFeeder, Generator, Line, ZipLoad, number_parallel_lines
+from screener.feeders.base_voltages import inherited_kv
+from screener.feeders.feeder import named_buses
 from screener.feeders.files import FileSet
+from screener.feeders.matpower.solver import MatpowerSolver
 from screener.feeders.matpower.statements import evaluate
-from screener.feeders.matpower.tables import ISOLATED_BUS, PQ_BUS, REFERENCE_BUS, BusRow, CaseTables, read_tables
+from screener.feeders.matpower.tables import (
+    ISOLATED_BUS,
+    PQ_BUS,
+    PV_BUS,
+    REFERENCE_BUS,
+    BusRow,
+    CaseTables,
+    read_tables,
+)
 from screener.feeders.matpower.tokens import MatlabError
 
 _SMALLEST_TAP_RATIO = 1e-6  # the admittance matrix divides by the ratio's square
@@ -58,11 +70,12 @@ def _grid_phasors(
 ) -> dict[str, complex]:
     """Return the voltage phasor of each reference bus, by name. `held_voltages_pu` has the set-points by bus number."""
     controlled_buses = [bus for bus in buses_in_service.values() if bus.number in held_voltages_pu]
-    if not controlled_buses or not all(voltage_pu > 0 for voltage_pu in held_voltages_pu.values()):
-        raise InputError("mpc.gen needs a generator in service at the reference bus, and positive voltages VG")
+    for bus in controlled_buses:
+        if held_voltages_pu[bus.number] <= 0:
+            raise InputError(f"mpc.gen: the voltage VG at bus {_bus_name(bus.number)} must be positive")
     references = [bus for bus in controlled_buses if bus.bus_type == REFERENCE_BUS]
-    if not references:  # as in MATPOWER, the first voltage-controlled bus stands in
-        references = [controlled_buses[0]]
+    if not references:  # as in MATPOWER, the first voltage-controlled bus stands in, if there is one
+        references = controlled_buses[:1]
     phasors = {}
     for bus in references:
         phasors[_bus_name(bus.number)] = held_voltages_pu[bus.number] * np.exp(1j * np.radians(bus.angle_deg))
@@ -85,9 +98,41 @@ def _sources_and_generators(
     return sources, generators
 
 
-def _notes(case: CaseTables) -> list[str]:
-    """Return the sentences that tell the user what was left out of the case."""
+def _bus_kv(case: CaseTables) -> dict[str, float]:
+    """Return the voltage base of each bus in service. A missing one is taken from along the bus's lines, or is zero."""
+    position = {bus.number: index for index, bus in enumerate(case.buses)}
+    ends = [(position[row.from_bus], position[row.to_bus]) for row in case.branches if row.tap_ratio == 0]
+    bases_kv = inherited_kv(np.array([bus.base_kv for bus in case.buses]), np.array(ends, np.int64).reshape(-1, 2))
+    return {
+        _bus_name(bus.number): kv for bus, kv in zip(case.buses, bases_kv, strict=True) if bus.bus_type != ISOLATED_BUS
+    }
+
+
+def _base_notes(buses_in_service: Mapping[float, BusRow], bus_kv: Mapping[str, float]) -> list[str]:
+    """Return the sentences that name the buses for which the case gives no voltage base."""
+    missing = [_bus_name(bus.number) for bus in buses_in_service.values() if bus.base_kv <= 0]
+    inherited = [name for name in missing if bus_kv[name] > 0]
+    unknown = [name for name in missing if bus_kv[name] == 0]
     notes = []
+    if inherited:
+        notes.append(f"BASE_KV is missing at {named_buses(inherited)}, and is taken from the other ends of the lines")
+    if unknown:
+        notes.append(
+            f"BASE_KV is missing at {named_buses(unknown)}: voltages there are judged in per unit as the case gives "
+            "them, and min_kv counts them as 0 kV"
+        )
+    return notes
+
+
+def _notes(case: CaseTables, sources: Mapping[str, complex]) -> list[str]:
+    """Return the sentences that tell the user what was left out of the case, and if a PV bus became the grid."""
+    notes = []
+    for bus in case.buses:
+        if bus.bus_type == PV_BUS and _bus_name(bus.number) in sources:
+            notes.append(
+                f"no reference bus has a generator in service, so as in MATPOWER bus {_bus_name(bus.number)} is the "
+                "grid. To run on the microgrids alone, make it a PQ bus or switch its generator off"
+            )
     isolated_buses = [bus for bus in case.buses if bus.bus_type == ISOLATED_BUS]
     if isolated_buses:
         notes.append(f"{len(isolated_buses)} isolated buses (type 4) are left out")
@@ -101,12 +146,11 @@ def _build_feeder(case: CaseTables, base_mva: float, hashes: Mapping[str, str]) 
     buses_in_service = {bus.number: bus for bus in case.buses if bus.bus_type != ISOLATED_BUS}
     lines = _lines(case, buses_in_service, base_mva)
     sources, generators = _sources_and_generators(case, buses_in_service, base_mva)
-    bus_kv = {}
+    bus_kv = _bus_kv(case)
     loads = []
     shunts = []
     for bus in buses_in_service.values():
         name = _bus_name(bus.number)
-        bus_kv[name] = bus.base_kv
         load_mva = complex(bus.load_mw, bus.load_mvar)
         if load_mva != 0:
             loads.append(ZipLoad(name, load_mva / base_mva))
@@ -122,7 +166,7 @@ def _build_feeder(case: CaseTables, base_mva: float, hashes: Mapping[str, str]) 
         generators=generators,
         shunts=shunts,
         hashes=hashes,
-        notes=_notes(case),
+        notes=_notes(case, sources) + _base_notes(buses_in_service, bus_kv),
     )
 
 
@@ -131,7 +175,8 @@ def read_case(path: Path, base_mva: float) -> BalancedFeeder:
     files = FileSet(path)
     source = files.text(path)
     try:
-        case = read_tables(evaluate(source))
-        return _build_feeder(case, base_mva, files.hashes)
+        fields = evaluate(source)
+        feeder = _build_feeder(read_tables(fields), base_mva, files.hashes)
+        return replace(feeder, solver=MatpowerSolver(fields))
     except (MatlabError, InputError) as error:
         raise InputError(f"{path}: {error}") from error

@@ -11,9 +11,13 @@ from collections.abc import Callable
 import numpy as np
 
 from screener.arrays import Floats, Ints
-from screener.feeders.matpower.tokens import TokenStream
+from screener.feeders.matpower.tokens import MatlabError, TokenStream, split_rows
 
-MAX_ELEMENTS = 20_000_000  # numbers in all the results of a file together, which bounds its time and memory
+# The numbers in all the results of a file together are limited, which bounds its time and memory. A large case needs
+# more than a small one, so the limit grows with the numbers that the file writes out.
+BASIC_ELEMENTS = 20_000_000
+ELEMENTS_PER_WRITTEN_NUMBER = 10
+MAX_ELEMENTS = 100_000_000
 MAX_DEPTH = 40  # levels of brackets, which keeps the parser within Python's recursion limit
 
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
@@ -41,6 +45,7 @@ _OPERATORS = {
     ".^": np.power,
 }
 _ROW_ENDS = (";", "\n", "]")  # the tokens that end a row of a matrix
+_UNEQUAL_ROWS = "the rows of a matrix are not equally long"
 
 
 def scalar(value: float) -> Floats:
@@ -71,11 +76,13 @@ class ExpressionParser:
         self._in_matrix = [False]  # for the top level and each open bracket: whether it is a square one
         self._end_values: list[int] = []  # for each index that is being read: the length that `end` stands for
         self._elements_computed = 0
+        self._numbers_written = 0
 
     def count_elements(self, element_count: float) -> None:
-        """Count a result's size towards `MAX_ELEMENTS`. Call this before the result takes any memory."""
-        if not self._elements_computed + element_count <= MAX_ELEMENTS:
-            raise self.tokens.error(f"the file computes more than the limit of {MAX_ELEMENTS:,} numbers")
+        """Count a result's size towards the limit. Call this before the result takes any memory."""
+        limit = min(BASIC_ELEMENTS + ELEMENTS_PER_WRITTEN_NUMBER * self._numbers_written, MAX_ELEMENTS)
+        if not self._elements_computed + element_count <= limit:
+            raise self.tokens.error(f"the file computes more than the limit of {limit:,} numbers")
         self._elements_computed += int(element_count)
 
     def read_expression(self) -> Floats:
@@ -176,6 +183,7 @@ class ExpressionParser:
         token = self.tokens.next
         if token.kind == "number":
             self.tokens.take()
+            self._numbers_written += 1
             return scalar(float(token.text.lower().replace("d", "e")))  # MATLAB reads 1d2 as 1e2
         if token.text == "(":
             return self._read_parenthesised()
@@ -229,7 +237,7 @@ class ExpressionParser:
             return np.zeros((0, 0))
         other_axis = 1 - axis
         if len({block.shape[other_axis] for block in blocks}) > 1:
-            raise self.tokens.error("the rows of a matrix are not equally long")
+            raise self.tokens.error(_UNEQUAL_ROWS)
         self.count_elements(sum(block.size for block in blocks))
         return np.concatenate(blocks, axis)
 
@@ -244,15 +252,30 @@ class ExpressionParser:
                 raise self.tokens.unexpected()
         return elements
 
+    def _read_plain_rows(self) -> Floats:
+        """Read a token that holds whole rows of plain numbers."""
+        rows: list[list[str]] = []
+        for line, numbers in split_rows(self.tokens.next):
+            if rows and len(numbers) != len(rows[0]):
+                raise MatlabError(line, _UNEQUAL_ROWS)
+            rows.append(numbers)
+        self._numbers_written += len(rows) * len(rows[0])
+        self.count_elements(len(rows) * len(rows[0]))
+        self.tokens.take()
+        return np.array(rows, float)
+
     def _read_matrix(self) -> Floats:
         """Read a matrix from just after its opening bracket to its closing one."""
-        rows: list[Floats] = []
+        blocks: list[Floats] = []  # of one row or more
         while True:
-            elements = self._read_row()
-            if elements:
-                rows.append(self._concatenate(elements, axis=1))
-            if rows:
-                # Joining each row to the first one checks its length now, while the message can name its line.
-                self._concatenate([rows[0], rows[-1]], axis=0)
+            line = self.tokens.next.line
+            if self.tokens.next.kind == "rows":
+                block = self._read_plain_rows()
+            else:
+                block = self._concatenate(self._read_row(), axis=1)
+            if block.size > 0:
+                if blocks and block.shape[1] != blocks[0].shape[1]:
+                    raise MatlabError(line, _UNEQUAL_ROWS)
+                blocks.append(block)
             if self.tokens.take().text == "]":
-                return self._concatenate(rows, axis=0)
+                return self._concatenate(blocks, axis=0)

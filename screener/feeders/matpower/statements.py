@@ -58,7 +58,7 @@ def _skip_cell_array(tokens: TokenStream) -> None:
     """Read past a cell array of text and numbers, such as `{'a'; 'b'}`."""
     tokens.expect("{")
     while not tokens.accept("}"):
-        if tokens.next.kind not in ("text", "number") and tokens.next.text not in _SEPARATORS:
+        if tokens.next.kind not in ("text", "number", "rows") and tokens.next.text not in _SEPARATORS:
             raise tokens.unexpected()
         tokens.take()
 

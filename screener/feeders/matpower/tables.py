@@ -13,6 +13,7 @@ import numpy as np
 
 from screener.arrays import Floats
 from screener.errors import InputError
+from screener.feeders.feeder import check_size
 from screener.feeders.matpower.columns import BRANCH_COLUMNS, BUS_COLUMNS, GENERATOR_COLUMNS
 
 # MATPOWER's bus types.
@@ -83,6 +84,8 @@ def _select_columns(
 ) -> list[list[float]]:
     """Return the rows of the matrix `mpc.<field>` with only the named columns, whose values must be finite."""
     positions = [column_numbers[name] - 1 for name in column_names]
+    if field != "bus" and field in fields and fields[field].size == 0:
+        return []  # a feeder that runs on its microgrids needs no generator
     if field not in fields or fields[field].shape[1] <= max(positions):
         raise InputError(f"mpc.{field} is missing or has fewer than {max(positions) + 1} columns")
     values = fields[field][:, positions]
@@ -127,7 +130,10 @@ def _check_connections(
 
 def read_tables(fields: Mapping[str, Floats]) -> CaseTables:
     """Check the numeric fields of a case, given by their names without `mpc.`, and return their rows."""
+    check_size(len(fields.get("bus", ())))
     buses = [BusRow(*row) for row in _select_columns(fields, "bus", _BUS_ROW_COLUMNS, BUS_COLUMNS)]
+    if all(bus.bus_type == ISOLATED_BUS for bus in buses):
+        raise InputError("mpc.bus has no bus that is in service")
     generators = [
         GeneratorRow(*row) for row in _select_columns(fields, "gen", _GENERATOR_ROW_COLUMNS, GENERATOR_COLUMNS)
     ]

@@ -1,10 +1,11 @@
 """Splitting the MATLAB text of a MATPOWER case file into tokens, and stepping through them.
 
-A token is a number, a name, quoted text or a symbol. `statements.evaluate` calls `tokenise`, and the parsers of
-statements and expressions then read the tokens from one `TokenStream`.
+A token is a number, whole rows of numbers, a name, quoted text or a symbol. `statements.evaluate` calls `tokenise`, and
+the parsers of statements and expressions then read the tokens from one `TokenStream`.
 """
 
 import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 _TOKEN = re.compile(
@@ -22,7 +23,14 @@ _TOKEN = re.compile(
 )
 # Text in single or double quotes, in which a doubled quote stands for one.
 _QUOTED_TEXT = re.compile(r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\"""")
-_SYMBOLS_THAT_END_A_VALUE = (")", "]", "}", "'")
+_SYMBOLS_THAT_END_A_VALUE = (")", "]", "}", "'", ".'")
+
+# Most of a case is rows of plain numbers. Up to a thousand such rows form one token, which is far quicker to read.
+_NUMBER = r"[-+]?+(?:(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+|Inf)"
+_ROW = rf"{_NUMBER}(?:(?:[ \t]*+,[ \t]*+|[ \t]++){_NUMBER})*+(?=[ \t]*+[;\n%\]])"
+_BETWEEN_ROWS = r"(?:[ \t;\n]++|%[^\n]*+)++"
+_PLAIN_ROWS = re.compile(rf"{_ROW}(?:{_BETWEEN_ROWS}{_ROW}){{0,999}}")
+_SYMBOLS_BEFORE_A_ROW = ("[", ";", "\n")
 
 
 class MatlabError(Exception):
@@ -35,7 +43,9 @@ class MatlabError(Exception):
 class Token(NamedTuple):
     """One word or symbol of the text."""
 
-    kind: str  # "number", "name", "text" (quoted), "symbol", or "end" for the end of the file
+    kind: (
+        str  # "number", "rows" (of plain numbers), "name", "text" (quoted), "symbol", or "end" for the end of the file
+    )
     text: str  # as written; empty at the end of the file
     line: int  # counted from 1
     follows_space: bool  # inside square brackets, a space before a token can part two elements
@@ -65,6 +75,15 @@ def _is_transpose(earlier_tokens: list[Token], follows_space: bool) -> bool:
     return previous.kind != "symbol" or previous.text in _SYMBOLS_THAT_END_A_VALUE
 
 
+def split_rows(token: Token) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row of a token of the kind "rows", as its line's number and the text of each of its numbers."""
+    for line, text in enumerate(token.text.split("\n"), start=token.line):
+        without_comment = text.partition("%")[0]
+        for row in without_comment.replace(",", " ").split(";"):
+            if numbers := row.split():
+                yield line, numbers
+
+
 def tokenise(source: str) -> list[Token]:
     """Return the tokens of the text, followed by two of kind `end` so that a parser can always look one ahead."""
     source = _without_block_comments(source)
@@ -81,6 +100,9 @@ def tokenise(source: str) -> list[Token]:
                 raise MatlabError(line, "a quotation is not closed")
             kind = "text"
             text = quoted.group()
+        elif tokens and tokens[-1].text in _SYMBOLS_BEFORE_A_ROW and (rows := _PLAIN_ROWS.match(source, position)):
+            kind = "rows"
+            text = rows.group()
         if kind != "skip":
             tokens.append(Token(kind, text, line, follows_space))
         position += len(text)
