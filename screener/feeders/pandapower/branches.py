@@ -17,8 +17,7 @@ from pandapower.pypower import idx_brch
 from screener.errors import InputError
 from screener.feeders.balanced import Line, number_parallel_lines
 from screener.feeders.pandapower.conversion import ConvertedNet, PiSection
-from screener.feeders.pandapower.loading import Net
-from screener.feeders.pandapower.tables import BRANCH_TABLES, unique_names
+from screener.feeders.pandapower.tables import BRANCH_TABLES, Net, unique_names
 
 # Resistance, reactance, shunt susceptance, shunt conductance, turns ratio and phase shift.
 _PARAMETER_COLUMNS = [idx_brch.BR_R, idx_brch.BR_X, idx_brch.BR_B, idx_brch.BR_G, idx_brch.TAP, idx_brch.SHIFT]
@@ -46,6 +45,17 @@ def _end_rows(section: PiSection) -> tuple[int, int]:
     return int(section.values[idx_brch.F_BUS]), int(section.values[idx_brch.T_BUS])
 
 
+def _stays_charged(converted: ConvertedNet, section: PiSection) -> bool:
+    """Return whether a branch that is connected at one end only draws current there, as pandapower has it.
+
+    It does behind an open switch, unless an option says otherwise. At a dead bus with no such switch, only a line does.
+    """
+    bus_indices = [converted.bus_index_of_row.get(row) for row in _end_rows(section)]
+    if any(converted.switching.is_open_at(section, index) for index in bus_indices):
+        return not converted.options.neglect_open_switch_branches
+    return section.table == "line"
+
+
 def _line(converted: ConvertedNet, section: PiSection, impedance_scale: float) -> Line:
     """Return a branch as a line. `impedance_scale` is the study's base power over the network's own."""
     switching = converted.switching
@@ -71,7 +81,7 @@ def _line(converted: ConvertedNet, section: PiSection, impedance_scale: float) -
         closed=len(live_ends) == 2,
         shunts_pu=(start_shunt_pu, start_shunt_pu + shunt_difference_pu),
         ratio=tap_ratio * np.exp(1j * np.radians(values[idx_brch.SHIFT])),
-        charged_from=live_ends[0] if len(live_ends) == 1 else "",
+        charged_from=live_ends[0] if len(live_ends) == 1 and _stays_charged(converted, section) else "",
         is_switch=switching.has_switch(section),
     )
 

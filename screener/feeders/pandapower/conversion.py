@@ -8,24 +8,25 @@ closed and with a tiny impedance in each bus-bus switch.
 An element's index is its label in its pandapower table. A row is a position in one of the case's matrices.
 """
 
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from pandapower.converter.pypower import to_ppc
+import pandapower
+from pandapower.auxiliary import _add_ppc_options
 from pandapower.pd2ppc import _pd2ppc
 
 from screener.arrays import Floats
-from screener.errors import InputError
-from screener.feeders.pandapower.loading import Net
-from screener.feeders.pandapower.tables import BRANCH_TABLES, REFUSED_TABLES, SINGLE_BUS_TABLES
+from screener.feeders.pandapower.buses import SAVED_INDEX, bus_names
+from screener.feeders.pandapower.options import Options
+from screener.feeders.pandapower.tables import BRANCH_TABLES, BUS_BUS_SWITCH, SINGLE_BUS_TABLES, Net, grid_buses
 
 # The code in a switch's column `et` (element type), by the table of the branch at whose end the switch is.
 # An impedance element can have no switch.
 _SWITCH_ELEMENT_TYPES = {"line": "l", "trafo": "t", "trafo3w": "t3", "impedance": ""}
-_BUS_BUS_SWITCH = "b"  # the code of a switch between two buses
 _SMALLEST_SWITCH_OHMS = 1e-12  # pandapower fuses the buses of a switch that has no impedance
-_SAVED_OPTIONS_USED = ("trafo_model", "switch_rx_ratio")  # of the power-flow options that a network carries
+_REFERENCE_TEMPERATURE_C = 20.0  # at which a line has the resistance that its table gives
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,10 +60,13 @@ class SwitchingState:
             return True
         return bool(self._in_service[section.table][section.index])
 
+    def is_open_at(self, section: PiSection, bus_index: Any) -> bool:
+        """Return whether an open switch lies between the branch and the bus at one of its ends."""
+        return (_SWITCH_ELEMENT_TYPES.get(section.table), section.index, bus_index) in self._open_ends
+
     def is_connected_at(self, section: PiSection, bus_index: Any) -> bool:
         """Return whether the bus at one end of the branch is in service, with no open switch between the two."""
-        end = (_SWITCH_ELEMENT_TYPES.get(section.table), section.index, bus_index)
-        return end not in self._open_ends and bus_index not in self.buses_out_of_service
+        return not self.is_open_at(section, bus_index) and bus_index not in self.buses_out_of_service
 
     def has_switch(self, section: PiSection) -> bool:
         """Return whether the branch is a switch, or has one at an end."""
@@ -74,19 +78,14 @@ class SwitchingState:
 class ConvertedNet:
     """A network's PYPOWER case with every branch closed, and the record of what was open."""
 
+    options: Options
     switching: SwitchingState
     buses: Floats  # the case's bus matrix, with the columns of `pandapower.pypower.idx_bus`
     generators: Floats  # the case's generator matrix, with the columns of `pandapower.pypower.idx_gen`
     sections: list[PiSection]  # in per unit on the network's own base power, `net.sn_mva`
     bus_index_of_row: dict[int, Any]  # it lacks the inner buses, which pandapower adds inside elements
-    bus_names: list[str]  # by row: the bus's index as text, or `inner-<row>`
-
-
-def _refuse_unsupported_elements(net: Net) -> None:
-    """Refuse a network that has FACTS or DC elements in service."""
-    for table in REFUSED_TABLES:
-        if table in net and len(net[table]) > 0 and net[table]["in_service"].any():
-            raise InputError(f"its {table} elements cannot be modelled; take them out of service")
+    bus_names: list[str]  # by row: the bus's index in the file as text, or `inner-<row>`
+    left_out_buses: set[str]  # the names of those that are out of service, and of any stand-in for a grid
 
 
 def _close_everything(net: Net, buses_out_of_service: set[Any]) -> None:
@@ -94,20 +93,33 @@ def _close_everything(net: Net, buses_out_of_service: set[Any]) -> None:
     for table in SINGLE_BUS_TABLES:
         is_at_dead_bus = net[table]["bus"].isin(buses_out_of_service)
         net[table].loc[is_at_dead_bus, "in_service"] = False
+    if "temperature_degree_celsius" in net.line:  # a line that is out of service need not have one
+        is_unset = net.line["temperature_degree_celsius"].isna() & ~net.line["in_service"].astype(bool)
+        net.line.loc[is_unset, "temperature_degree_celsius"] = _REFERENCE_TEMPERATURE_C
     for table in ("bus", *BRANCH_TABLES):
         net[table]["in_service"] = True
     # Removing a switch at a branch's end connects that end, so only the bus-bus switches are kept.
-    net.switch = net.switch[net.switch["et"] == _BUS_BUS_SWITCH].assign(closed=True)
+    net.switch = net.switch[net.switch["et"] == BUS_BUS_SWITCH].assign(closed=True)
     net.switch["z_ohm"] = net.switch["z_ohm"].fillna(0.0).clip(lower=_SMALLEST_SWITCH_OHMS)
 
 
-def _pypower_case(net: Net) -> dict[str, Any]:
+def _add_stand_in_grid(net: Net) -> str:
+    """Add a grid on a bus of its own, since pandapower converts no network without one. Return that bus's name."""
+    name = "stand-in"
+    bus = pandapower.create_bus(net, vn_kv=1.0)
+    net.bus.loc[bus, SAVED_INDEX] = name
+    pandapower.create_ext_grid(net, bus)
+    return name
+
+
+def _pypower_case(net: Net, options: Options) -> dict[str, Any]:
     """Return pandapower's internal case for a power flow of the network."""
-    # Static generators keep the reactive power that the file gives them, whatever their limits.
-    net.sgen = net.sgen.drop(columns=["min_q_mvar", "max_q_mvar"], errors="ignore")
-    options = {key: value for key, value in net.user_pf_options.items() if key in _SAVED_OPTIONS_USED}
-    # This call stores the options in `net`. Its own result lacks the isolated buses and the branches' conductances.
-    to_ppc(net, check_connectivity=False, init="flat", mode="pf", **options)
+    # `injections` gives the loads their dependence on voltage, and the other two take effect as the feeder settles.
+    settings = asdict(options) | {"voltage_depend_loads": False, "distributed_slack": False, "tdpf": False}
+    net._options = {}
+    _add_ppc_options(
+        net, mode="pf", check_connectivity=False, recycle=None, init_vm_pu="flat", init_va_degree="flat", **settings
+    )
     case: dict[str, Any] = _pd2ppc(net)[0]
     return case
 
@@ -124,19 +136,26 @@ def _pi_sections(net: Net, case: dict[str, Any]) -> list[PiSection]:
     return sections
 
 
-def convert(net: Net) -> ConvertedNet:
-    """Convert the network with every branch closed. This changes `net`."""
-    _refuse_unsupported_elements(net)
+def convert(saved_net: Net, options: Options) -> ConvertedNet:
+    """Convert a copy of the network with every branch closed."""
+    net = deepcopy(saved_net)
     switching = SwitchingState(net)
+    left_out_buses = set(net.bus[SAVED_INDEX][list(switching.buses_out_of_service)])
     _close_everything(net, switching.buses_out_of_service)
-    case = _pypower_case(net)
+    if not grid_buses(net):
+        left_out_buses.add(_add_stand_in_grid(net))
+    case = _pypower_case(net, options)
+    name_of_bus = bus_names(net)
     row_of_bus = net._pd2ppc_lookups["bus"]
     bus_index_of_row = {int(row_of_bus[index]): index for index in net.bus.index}
+    name_of_row = {row: name_of_bus[index] for row, index in bus_index_of_row.items()}
     return ConvertedNet(
+        options=options,
         switching=switching,
         buses=case["bus"].real,
         generators=case["gen"].real,
         sections=_pi_sections(net, case),
         bus_index_of_row=bus_index_of_row,
-        bus_names=[str(bus_index_of_row.get(row, f"inner-{row}")) for row in range(len(case["bus"]))],
+        bus_names=[name_of_row.get(row, f"inner-{row}") for row in range(len(case["bus"]))],
+        left_out_buses=left_out_buses,
     )

@@ -1,107 +1,101 @@
 """Getting a pandapower network from the text of a JSON file, or by name from those that pandapower ships.
 
-`network.read_json` and `network.read_shipped` call these functions. pandapower's JSON writes each Python object as
-`{"_module": ..., "_class": ..., "_object": ...}`, and its reader imports and calls whatever such an entry names.
-A feeder file must not run code, so only plain data and tables of plain data are passed on to that reader.
+`network.read_json` and `network.read_shipped` call these functions. A feeder file must not run code, so pandapower's
+reader is given only tables of plain data, and only those that the power flow needs.
 """
 
 import inspect
 import json
 import random
-from collections.abc import Callable, Collection
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from typing import Any
 
 import pandapower
 import pandapower.networks
 
 from screener.errors import InputError, suggestion
+from screener.feeders.feeder import check_size
+from screener.feeders.pandapower import saved_json
+from screener.feeders.pandapower.characteristics import curve_table
+from screener.feeders.pandapower.old_versions import bring_up_to_date, entries_at_top_level, table_from_columns
+from screener.feeders.pandapower.tables import CHARACTERISTIC_TABLES, CURVE_TABLES, MODELLED_TABLES, REFUSED_TABLES, Net
 
-Net: TypeAlias = Any  # a `pandapowerNet`: a dictionary with a pandas table for each kind of element
-
-# How the JSON names the class of a whole network.
-_NET_MODULE = "pandapower.auxiliary"
-_NET_CLASS = "pandapowerNet"
-# The keys that pandapower writes for a table. Any other key of a table is dropped.
-_TABLE_KEYS = (
-    "_module",
-    "_class",
-    "_object",
-    "orient",
-    "dtype",
-    "is_multiindex",
-    "is_multicolumn",
-    "index_name",
-    "index_names",
-    "column_name",
-    "column_names",
-)
+_PLAIN_TABLES = (*MODELLED_TABLES, *REFUSED_TABLES, *CHARACTERISTIC_TABLES)
+_NUMBERS = ("f_hz", "sn_mva", "sn_kva")  # the nominal frequency, and the base power in its new and old form
+_VERSIONS = ("version", "format_version")
+_GEODATA_TABLES = ("bus_geodata", "line_geodata")  # the map positions, before version 3
 
 
-def _holds_objects(value: Any) -> bool:
-    """Return whether a JSON value describes a Python object, at any depth."""
-    if isinstance(value, dict):
-        return "_module" in value or any(map(_holds_objects, value.values()))
-    if isinstance(value, list):
-        return any(map(_holds_objects, value))
-    return False
+def _unused_entries(entries: dict[str, Any]) -> list[str]:
+    """Return the names of the file's Python objects, and of its tables with rows, that play no part in the model."""
+    known = (*_PLAIN_TABLES, *CURVE_TABLES, *_GEODATA_TABLES, "user_pf_options", "std_types")
+    names = []
+    for name, entry in entries.items():
+        if name in known or name.startswith(("_", "res_")):  # pandapower's internal data and its results
+            continue
+        if saved_json.is_data_frame(entry) or saved_json.is_dictionary_of_columns(entry):
+            if saved_json.row_count(entry) > 0:
+                names.append(name)
+        elif saved_json.holds_objects(saved_json.plain_value(entry)):
+            names.append(name)
+    return names
 
 
-def _is_plain_table(entry: dict[str, Any]) -> bool:
-    """Return whether an object's entry is a pandas table with no further objects in its description or its cells."""
-    if entry["_module"] not in ("pandas", "pandas.core.frame") or entry.get("_class") != "DataFrame":
-        return False
-    if _holds_objects([entry.get(key) for key in _TABLE_KEYS]):
-        return False
-    cells = json.loads(entry["_object"])  # a table's content is JSON text inside the JSON
-    return not _holds_objects(cells)
+def _net_with_tables(entries: dict[str, Any]) -> Net:
+    """Return a network with the file's tables of plain data, as the file's version wrote them."""
+    data_frames = {}
+    old_tables = {}
+    for name in _PLAIN_TABLES:
+        if name not in entries:
+            continue
+        entry = entries[name]
+        if saved_json.is_data_frame(entry) and (plain_entry := saved_json.plain_data_frame(entry)):
+            data_frames[name] = plain_entry
+        elif saved_json.holds_objects(entry):
+            raise InputError(f"the table {name} holds Python objects, which a feeder file may not do")
+        elif not saved_json.is_dictionary_of_columns(entry):
+            raise InputError(f"the entry {name} is not a table")
+        elif saved_json.row_count(entry) > 0:
+            old_tables[name] = table_from_columns(entry)
+    safe_text = json.dumps({"_module": saved_json.NET_MODULE, "_class": saved_json.NET_CLASS, "_object": data_frames})
+    net = pandapower.from_json_string(safe_text, convert=False)
+    net.update(old_tables)
+    return net
 
 
-def _as_plain_data(entry: Any) -> Any:
-    """Return an entry of the network in a form that is safe for pandapower to read, or None if it has none."""
-    is_object = isinstance(entry, dict) and "_module" in entry
-    if not is_object:
-        return None if _holds_objects(entry) else entry
-    if entry["_module"] == "numpy" and isinstance(entry.get("_object"), int | float | str):
-        return entry["_object"]  # a numpy scalar, as its bare value
-    if _is_plain_table(entry):
-        return {key: value for key, value in entry.items() if key in _TABLE_KEYS}
-    return None
+def _add_old_positions(net: Net, bus_geodata: Any) -> None:
+    """Give the buses the map positions in a table `bus_geodata`, as the GeoJSON that later versions keep with a bus."""
+    if not (saved_json.is_data_frame(bus_geodata) or saved_json.is_dictionary_of_columns(bus_geodata)):
+        return
+    columns = saved_json.table_columns(bus_geodata)
+    points = {}
+    for index, x in columns.get("x", {}).items():
+        points[int(index)] = json.dumps({"type": "Point", "coordinates": [x, columns["y"][index]]})
+    if points:
+        net.bus["geo"] = net.bus.index.map(points)
 
 
-def _network_entries(text: str, path: Path) -> dict[str, Any]:
-    """Parse the JSON, and return the network's entries by name: "bus", "line", "f_hz" and so on."""
-    content = json.loads(text)
-    if isinstance(content, dict) and content.get("_module") == _NET_MODULE and content.get("_class") == _NET_CLASS:
-        content = content["_object"]
-    if isinstance(content, str):  # the entries may be JSON text inside the JSON
-        content = json.loads(content)
-    if not isinstance(content, dict) or "bus" not in content:
-        raise InputError(f"{path}: is JSON, but not a network that pandapower's to_json wrote")
-    return content
-
-
-def net_from_json(text: str, path: Path, essential_tables: Collection[str]) -> tuple[Net, list[str]]:
-    """Return the network in a file's text, and the names of the entries left out because they hold Python objects.
-
-    The file is refused if one of `essential_tables` would be left out. `path` is used only in messages.
-    """
-    kept = {}
-    left_out = []
+def net_from_json(text: str) -> tuple[Net, list[str]]:
+    """Return the network in a file's text, and the names of the entries that were left out of it."""
     try:
-        for name, entry in _network_entries(text, path).items():
-            plain_entry = _as_plain_data(entry)
-            if plain_entry is None and entry is not None:
-                left_out.append(name)
-            else:
-                kept[name] = plain_entry
+        entries = entries_at_top_level(saved_json.network_entries(text))
+        if saved_json.is_data_frame(entries["bus"]) or saved_json.is_dictionary_of_columns(entries["bus"]):
+            check_size(saved_json.row_count(entries["bus"]))
+        left_out = _unused_entries(entries)
+        net = _net_with_tables(entries)
+        net.update({name: float(saved_json.plain_value(entries[name])) for name in _NUMBERS if name in entries})
+        net.update({name: str(saved_json.plain_value(entries[name])) for name in _VERSIONS if name in entries})
+        curve_tables = {name: curve_table(name, entries[name]) for name in CURVE_TABLES if name in entries}
+        saved_options = dict(saved_json.plain_value(entries.get("user_pf_options") or {}))
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid pandapower JSON: {error}") from error
-    for name in left_out:
-        if name in essential_tables:
-            raise InputError(f"{path}: the table {name} holds Python objects, which a feeder file may not do")
-    safe_text = json.dumps({"_module": _NET_MODULE, "_class": _NET_CLASS, "_object": kept})
-    return pandapower.from_json_string(safe_text, convert=True), left_out
+        raise InputError(f"is not valid pandapower JSON: {error}") from error
+    bring_up_to_date(net, net.version if "version" in entries else None)
+    _add_old_positions(net, entries.get("bus_geodata"))
+    net.update(curve_tables)
+    net.user_pf_options = saved_options
+    return net, left_out
 
 
 def _needs_no_arguments(function: Callable[..., Net]) -> bool:

@@ -7,11 +7,10 @@ power flow. Buses are named by their indices in the bus table. `base_mva` is the
 
 import hashlib
 import json
-import logging
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from pandapower.pypower import idx_bus
@@ -22,23 +21,22 @@ from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Aliases
 from screener.feeders.files import FileSet
 from screener.feeders.pandapower.branches import read_branches
+from screener.feeders.pandapower.buses import SAVED_INDEX, bus_names, prepare_buses
+from screener.feeders.pandapower.characteristics import check_steps
 from screener.feeders.pandapower.conversion import ConvertedNet, convert
 from screener.feeders.pandapower.injections import read_bus_shunts, read_injections
-from screener.feeders.pandapower.loading import Net, net_from_json, net_from_name
-from screener.feeders.pandapower.tables import CHARACTERISTIC_TABLES, MODELLED_TABLES, REFUSED_TABLES, unique_names
-
-
-@contextmanager
-def _pandapower_silenced() -> Iterator[None]:
-    """Hide pandapower's warnings and log messages, whose advice is meant for people who call pandapower themselves."""
-    logger = logging.getLogger("pandapower")
-    level_before = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    finally:
-        logger.setLevel(level_before)
+from screener.feeders.pandapower.loading import net_from_json, net_from_name
+from screener.feeders.pandapower.options import Options, read_options
+from screener.feeders.pandapower.solver import PandapowerSolver, pandapower_silenced
+from screener.feeders.pandapower.tables import (
+    CHARACTERISTIC_TABLES,
+    CURVE_TABLES,
+    MODELLED_TABLES,
+    REFUSED_TABLES,
+    Net,
+    unique_names,
+)
+from screener.grid.operating_point import OperatingPoint
 
 
 @contextmanager
@@ -64,41 +62,49 @@ def _unused_entry_notes(net: Net, left_out: Sequence[str]) -> list[str]:
         is_table_with_rows = hasattr(entry, "columns") and len(entry) > 0
         if is_table_with_rows and not name.startswith(("_", "res_")):  # pandapower's internal data and its results
             names.append(name)
-    used_tables = (*MODELLED_TABLES, *CHARACTERISTIC_TABLES)
+    used_tables = (*MODELLED_TABLES, *CHARACTERISTIC_TABLES, *CURVE_TABLES)
     return [f"the entry {name} is not used" for name in names if name not in used_tables]
 
 
 def _bus_kv(converted: ConvertedNet) -> dict[str, float]:
     """Return the line-to-line voltage base of each bus that is in service, by name."""
-    out_of_service = {str(index) for index in converted.switching.buses_out_of_service}
     base_kv = converted.buses[:, idx_bus.BASE_KV]
-    return {name: kv for name, kv in zip(converted.bus_names, base_kv, strict=True) if name not in out_of_service}
+    bases = zip(converted.bus_names, base_kv, strict=True)
+    return {name: kv for name, kv in bases if name not in converted.left_out_buses}
 
 
 def _bus_coordinates(net: Net) -> Coordinates:
     """Return the map position of each bus that has a GeoJSON point in the column `geo`."""
     positions = {}
-    for index, geojson in net.bus.get("geo", {}).items():
+    for name, geojson in zip(net.bus[SAVED_INDEX], net.bus.get("geo", []), strict=False):
         try:
             x, y = map(float, json.loads(geojson)["coordinates"][:2])
         except (TypeError, ValueError, LookupError):
             continue  # the bus has no point, or one that cannot be read
-        positions[str(index)] = (x, y)
+        positions[name] = (x, y)
     return positions
 
 
-def _build_feeder(net: Net, base_mva: float, *, hashes: Mapping[str, str], left_out: Sequence[str]) -> BalancedFeeder:
-    """Convert a network to a feeder, changing `net` on the way. `left_out` names the entries removed from its file."""
-    notes = _unused_entry_notes(net, left_out)
-    converted = convert(net)
+def _refuse_unsupported_elements(net: Net) -> None:
+    """Refuse a network that has FACTS or DC elements in service."""
+    for table in REFUSED_TABLES:
+        if table in net and len(net[table]) > 0 and net[table]["in_service"].any():
+            raise InputError(f"its {table} elements cannot be modelled; take them out of service")
+
+
+def _converted_feeder(net: Net, options: Options, base_mva: float) -> BalancedFeeder:
+    """Return the feeder that has the network's branches, loads and sources."""
+    converted = convert(net, options)
+    notes = []
     dead_buses = converted.switching.buses_out_of_service
     if dead_buses:
         notes.append(f"{len(dead_buses)} buses are out of service, and are left out with their branches")
     branches = read_branches(net, converted, base_mva)
     injections = read_injections(net, converted, base_mva)
     shunts = read_bus_shunts(converted, base_mva) + branches.charging_shunts
-    bus_aliases = {name: str(index) for index, name in unique_names(net.bus).items()}
-    feeder = BalancedFeeder.of(
+    name_of_bus = bus_names(net)
+    bus_aliases = {alias: name_of_bus[index] for index, alias in unique_names(net.bus).items()}
+    return BalancedFeeder.of(
         base_mva=base_mva,
         bus_kv=_bus_kv(converted),
         lines=branches.lines,
@@ -106,28 +112,51 @@ def _build_feeder(net: Net, base_mva: float, *, hashes: Mapping[str, str], left_
         sources=injections.sources,
         generators=injections.generators,
         shunts=[(bus, admittance_pu) for bus, admittance_pu in shunts if admittance_pu != 0],
-        hashes=hashes,
-        notes=notes,
+        notes=notes + injections.notes,
         aliases=Aliases(buses=bus_aliases, branches=branches.aliases),
         frequency_hz=float(net.f_hz),
     )
-    return replace(feeder, coordinates=_bus_coordinates(net))
+
+
+def _settled_feeder(solver: PandapowerSolver, point: OperatingPoint, load_scale: float) -> BalancedFeeder:
+    """Return the feeder with the line resistances and generation that pandapower finds at an operating point."""
+    options = replace(solver.options, consider_line_temperature=False)  # the settled resistances include it
+    with pandapower_silenced():
+        return _converted_feeder(solver.settled_net(point, load_scale), options, point.network.base_mva)
+
+
+def _build_feeder(net: Net, base_mva: float, *, hashes: Mapping[str, str], left_out: Sequence[str]) -> BalancedFeeder:
+    """Check a network and convert it to a feeder, changing `net`. `left_out` names the entries removed from its file."""
+    notes = _unused_entry_notes(net, left_out)
+    _refuse_unsupported_elements(net)
+    check_steps(net)
+    notes += prepare_buses(net)
+    options, option_notes = read_options(net)
+    feeder = _converted_feeder(net, options, base_mva)
+    solver = PandapowerSolver(net, options)
+    return replace(
+        feeder,
+        hashes=hashes,
+        notes=notes + option_notes + feeder.notes,
+        coordinates=_bus_coordinates(net),
+        solver=solver,
+        settle=partial(_settled_feeder, solver) if options.tdpf or options.distributed_slack else None,
+    )
 
 
 def read_json(path: Path, base_mva: float) -> BalancedFeeder:
     """Read a file that `pandapower.to_json` wrote."""
     files = FileSet(path)
     text = files.text(path)
-    essential_tables = (*MODELLED_TABLES, *REFUSED_TABLES, *CHARACTERISTIC_TABLES)
-    with _pandapower_silenced(), _failures_as_input_errors(str(path)):
-        net, left_out = net_from_json(text, path, essential_tables)
+    with pandapower_silenced(), _failures_as_input_errors(str(path)):
+        net, left_out = net_from_json(text)
         return _build_feeder(net, base_mva, hashes=files.hashes, left_out=left_out)
 
 
 def read_shipped(name: str, base_mva: float) -> BalancedFeeder:
     """Read a network of `pandapower.networks`. Its tables are hashed, since a later pandapower may change them."""
     origin = f"pandapower:{name}"
-    with _pandapower_silenced(), _failures_as_input_errors(origin):
+    with pandapower_silenced(), _failures_as_input_errors(origin):
         net = net_from_name(name)
         tables_as_text = "".join(net[table].to_csv() for table in MODELLED_TABLES)
         digest = hashlib.sha256(tables_as_text.encode()).hexdigest()

@@ -5,7 +5,9 @@ package use these groups to decide what to convert, what to refuse, and what to 
 """
 
 from collections import Counter
-from typing import Any
+from typing import Any, TypeAlias
+
+Net: TypeAlias = Any  # a `pandapowerNet`: a dictionary with a pandas table for each kind of element
 
 # The elements that join buses. Switches between two buses are branches too, but share their table with other switches.
 BRANCH_TABLES = ("line", "trafo", "trafo3w", "impedance")
@@ -40,6 +42,29 @@ REFUSED_TABLES = (
 )
 # Parameters that depend on a tap or step position, which pandapower looks up as it converts the network.
 CHARACTERISTIC_TABLES = ("trafo_characteristic_table", "shunt_characteristic_table")
+# Curves that are saved as Python objects: a transformer's impedance by tap position, and reactive limits by power.
+CURVE_TABLES = ("characteristic", "q_capability_characteristic")
+# The columns that hold a bus's index, by table. A switch between two buses also has one in its column `element`.
+BUS_COLUMNS = {
+    "line": ("from_bus", "to_bus"),
+    "impedance": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+    **dict.fromkeys(("switch", *SINGLE_BUS_TABLES), ("bus",)),
+}
+BUS_BUS_SWITCH = "b"  # in a switch's column `et` (element type), the code of a switch between two buses
+
+
+def in_service(table: Any) -> Any:
+    """Return the rows of a table whose elements are in service."""
+    return table[table["in_service"].astype(bool)]
+
+
+def grid_buses(net: Net) -> list[int]:
+    """Return the indices of the buses in service at which an external grid or a slack generator is in service."""
+    generators = in_service(net.gen)
+    buses = [*in_service(net.ext_grid)["bus"], *generators["bus"][generators["slack"].astype(bool)]]
+    return [bus for bus in buses if net.bus["in_service"][bus]]
 
 
 def unique_names(table: Any) -> dict[Any, str]:
