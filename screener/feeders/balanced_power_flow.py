@@ -112,7 +112,7 @@ def _loads_with_reactive_sources(point: OperatingPoint, first_source: int) -> Lo
 
 
 def _within_limits(source: Microgrid, q_pu: float, control: VoltageControl) -> Microgrid:
-    """Return the reactive source, fixed at a limit if it needs a reactive power `q_pu` beyond it to hold its voltage."""
+    """Return the reactive source, fixed at a limit if the `q_pu` that holds its voltage is beyond that limit."""
     limited_q_pu = min(max(q_pu, control.min_q_pu), control.max_q_pu)
     if source.setpoint.voltage_pu is None or limited_q_pu == q_pu:
         return source

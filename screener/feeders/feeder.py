@@ -67,7 +67,7 @@ def off_grid_notes(point: OperatingPoint) -> list[str]:
         power_kva = point.power_pu[terminal] * point.network.base_mva * 1e3
         note = (
             f"microgrid {microgrid.name!r} is the reference of an island with no grid: at "
-            f"{point.flow.angle_rad[terminal]:.3g} rad and {point.flow.voltage_pu[terminal]:.3f} pu it supplies "
+            f"{references[microgrid.name].angle_rad:g} rad and {point.flow.voltage_pu[terminal]:.3f} pu it supplies "
             f"{power_kva.real:,.1f} kW and {power_kva.imag:,.1f} kvar, in place of its set-points. "
             "To choose the reference yourself, give a microgrid angle_rad and voltage_pu"
         )

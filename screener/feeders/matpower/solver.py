@@ -80,7 +80,7 @@ def _case_in_service(fields: Mapping[str, Floats]) -> _Case:
 
 
 def _grid_rows(case: _Case) -> Ints:
-    """Return the rows of the buses that MATPOWER takes as references. There are none if no generator holds a voltage."""
+    """Return the rows of the buses that MATPOWER takes as references: none, if no generator holds a voltage."""
     if (case.bus[case.generator_rows, idx_bus.BUS_TYPE] == idx_bus.PQ).all():
         return np.zeros(0, np.int64)
     return np.asarray(bustypes(case.bus, case.gen)[0], np.int64)

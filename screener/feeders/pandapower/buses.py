@@ -102,7 +102,7 @@ def _complete_bases(net: Net) -> list[str]:
 
 
 def prepare_buses(net: Net) -> list[str]:
-    """Check and name the buses, and complete their voltage bases. This changes `net`, and returns notes for the user."""
+    """Check and name the buses, and complete their voltage bases. This changes `net`, and returns any notes."""
     _check_references(net)
     net.bus[SAVED_INDEX] = net.bus.index.map(str)
     if net.bus.index.min() < 0 or net.bus.index.max() > _LARGEST_KEPT_INDEX:

@@ -57,7 +57,7 @@ def _curve(saved: Any) -> Curve:
 
 
 def _curve_or_refusal(saved: Any, description: str) -> Curve:
-    """Return the saved curve. One that cannot be read stops the load when it is used, as only controllers may use it."""
+    """Return the saved curve. One that cannot be read is refused only when used: it may be a controller's."""
     try:
         return _curve(saved)
     except (ValueError, LookupError, TypeError, AttributeError, NotImplementedError) as error:
@@ -98,6 +98,4 @@ def check_steps(net: Net) -> None:
         for index, row in net[table][net[table][flag].fillna(False).astype(bool)].iterrows():
             position = row[position_column]
             if (row.get("id_characteristic_table"), position) not in known_steps:
-                raise InputError(
-                    f"{table} {index} has {position_column} {position}, for which {steps_table} has no row"
-                )
+                raise InputError(f"{table} {index} has {position_column} {position}, which {steps_table} lacks")

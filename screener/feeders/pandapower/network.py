@@ -126,7 +126,7 @@ def _settled_feeder(solver: PandapowerSolver, point: OperatingPoint, load_scale:
 
 
 def _build_feeder(net: Net, base_mva: float, *, hashes: Mapping[str, str], left_out: Sequence[str]) -> BalancedFeeder:
-    """Check a network and convert it to a feeder, changing `net`. `left_out` names the entries removed from its file."""
+    """Check a network and convert it to a feeder, changing `net`. `left_out` names the file's unread entries."""
     notes = _unused_entry_notes(net, left_out)
     _refuse_unsupported_elements(net)
     check_steps(net)

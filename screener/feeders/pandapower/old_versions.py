@@ -1,7 +1,7 @@
 """Bringing a network that an older pandapower saved up to date, for `loading`.
 
-pandapower's `convert_format` does most of it: it renames columns, turns kW into MW, and reverses the sign that version 1
-gave to generation. It takes for granted some tables and columns that the earliest versions did not write, and it
+pandapower's `convert_format` does most of it: it renames columns, turns kW into MW, and reverses the sign of version
+1's generation. It takes for granted some tables and columns that the earliest versions did not write, and it
 changes the meaning of some tap changers. Both are seen to here.
 """
 

@@ -58,7 +58,7 @@ class Options:
     distributed_slack: bool = False  # True if generators share the balance of power with the grid, by their weights
     tdpf: bool = False  # temperature-dependent power flow, in which the lines' currents heat them
     tdpf_update_r_theta: bool = True  # True if their thermal resistance follows from the weather
-    tdpf_delay_s: float = 0.0  # the time for which they have been heating; zero means the steady state
+    tdpf_delay_s: float | None = None  # the time for which they have been heating; None means the steady state
 
 
 def _checked_value(name: str, value: Any, default: Any) -> Any:
@@ -71,7 +71,7 @@ def _checked_value(name: str, value: Any, default: Any) -> Any:
     elif name == "calculate_voltage_angles" and value == "auto":
         return True  # pandapower applies the shifts whenever "auto" is saved, and not passed as an argument
     elif not isinstance(value, str | list | dict | None) and math.isfinite(value):
-        return type(default)(value)
+        return bool(value) if isinstance(default, bool) else float(value)
     raise InputError(f"the saved option {name} = {str(value)[:40]} is not understood")
 
 
