@@ -151,7 +151,7 @@ def test_a_shunt_characteristic_and_an_extended_ward(net, tmp_path):
     pp.create_xward(net, 1, 0.2, 0.1, 0.1, 0.05, r_ohm=0, x_ohm=20, vm_pu=1.02)
     check_losses(net, tmp_path)
     net.shunt["step"] = 3
-    with pytest.raises(InputError, match="shunt 0 has step 3.*which shunt_characteristic_table lacks"):
+    with pytest.raises(InputError, match=r"shunt 0 has step 3.*which shunt_characteristic_table lacks"):
         inspect(save(net, tmp_path))
 
 
@@ -236,6 +236,12 @@ def test_a_note_says_if_pandapower_cannot_solve(net, tmp_path):
     [note] = inspect(save(net, tmp_path))["notes"]
     assert "NOT checked against pandapower" in note
     assert "different setpoints" in note
+
+
+def test_the_check_is_quiet_if_only_the_grids_bus_is_supplied(net, tmp_path):
+    net.ext_grid["va_degree"] = 20.0
+    net.line.loc[0, "in_service"] = False
+    assert inspect(save(net, tmp_path))["notes"] == []
 
 
 def test_too_many_buses(tmp_path):

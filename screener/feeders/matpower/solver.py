@@ -89,7 +89,7 @@ def _grid_rows(case: _Case) -> Ints:
 def _held_rows(case: _Case) -> Ints:
     """Return the rows of the buses whose voltage magnitude a generator holds."""
     rows = np.unique(case.generator_rows)
-    return rows[case.bus[rows, idx_bus.BUS_TYPE] != idx_bus.PQ]
+    return np.asarray(rows[case.bus[rows, idx_bus.BUS_TYPE] != idx_bus.PQ])
 
 
 def _start_voltages(case: _Case, guess_pu: Complexes) -> Complexes:
@@ -144,7 +144,7 @@ class MatpowerSolver:
         row_of_bus = {str(int(number)): row for row, number in enumerate(case.numbers)}
         rows_of_our_buses = [row_of_bus[bus] for bus in network.buses]
         grid_rows = _grid_rows(case)
-        guess_pu = case.bus[:, idx_bus.VM] * np.exp(1j * np.radians(case.bus[:, idx_bus.VA]))
+        guess_pu = np.asarray(case.bus[:, idx_bus.VM] * np.exp(1j * np.radians(case.bus[:, idx_bus.VA])), complex)
         if from_our_voltages:
             guess_pu[rows_of_our_buses] = point.voltages_pu[: len(network.buses)]
         guess_pu[grid_rows] = np.exp(1j * np.radians(case.bus[grid_rows, idx_bus.VA]))

@@ -27,8 +27,8 @@ def bus_names(net: Net) -> dict[int, str]:
 
 def _check_references(net: Net) -> None:
     """Refuse a repeated bus index, and an element at a bus that the network does not have."""
-    if len(net.bus) == 0:
-        raise InputError("it has no buses")
+    if not net.bus["in_service"].any():
+        raise InputError("it has no bus that is in service")
     if not net.bus.index.is_unique:
         raise InputError(f"the bus index {net.bus.index[net.bus.index.duplicated()][0]} is used more than once")
     references = [(table, net[table][column]) for table, columns in BUS_COLUMNS.items() for column in columns]

@@ -16,11 +16,10 @@ from screener.feeders.feeder import named_buses
 from screener.feeders.pandapower.buses import SAVED_INDEX, bus_names
 from screener.feeders.pandapower.conversion import ConvertedNet
 from screener.feeders.pandapower.options import Options
-from screener.feeders.pandapower.tables import BUS_BUS_SWITCH, Net, in_service
+from screener.feeders.pandapower.tables import BUS_BUS_SWITCH, LOAD_SHARE_COLUMNS, Net, in_service
 from screener.grid.graph import components
 
 _NEGLIGIBLE_MVA = 1e-9  # a remainder below this is rounding error, and not a load
-_SHARE_COLUMNS = ["const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent"]
 
 
 class Injections(NamedTuple):
@@ -118,9 +117,9 @@ def _shares_by_bus(net: Net, options: Options) -> dict[str, _Shares]:
     without impedance join count as one, and the mean of the last of them in a Python set holds for them all.
     """
     loads = _running(net, "load")
-    if not options.voltage_depend_loads or not loads[_SHARE_COLUMNS].to_numpy().any():
+    if not options.voltage_depend_loads or not loads[LOAD_SHARE_COLUMNS].to_numpy().any():
         return {}
-    means = {row[0]: _Shares(*row[1:]) for row in loads.groupby("bus")[_SHARE_COLUMNS].mean().itertuples()}
+    means = {row[0]: _Shares(*row[1:]) for row in loads.groupby("bus")[LOAD_SHARE_COLUMNS].mean().itertuples()}
 
     live_buses = in_service(net.bus).index
     switches = net.switch[(net.switch["et"] == BUS_BUS_SWITCH) & net.switch["closed"] & (net.switch["z_ohm"] <= 0)]
@@ -174,7 +173,7 @@ def read_injections(net: Net, converted: ConvertedNet, base_mva: float) -> Injec
     own_shares = []
     for row in _running(net, "load").itertuples():
         loads.append(ZipLoad(name_of_bus[row.bus], _power_pu(row, base_mva)))
-        own_shares.append((name_of_bus[row.bus], _Shares(*(getattr(row, column) for column in _SHARE_COLUMNS))))
+        own_shares.append((name_of_bus[row.bus], _Shares(*(getattr(row, column) for column in LOAD_SHARE_COLUMNS))))
     static_generators = _static_generation(net, converted.options, base_mva)
     remaining_loads = _remaining_loads(converted, loads, static_generators, base_mva)
     own_shares += [(load.bus, _Shares()) for load in remaining_loads]

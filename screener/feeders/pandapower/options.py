@@ -70,7 +70,7 @@ def _checked_value(name: str, value: Any, default: Any) -> Any:
             return str(value).lower()
     elif name == "calculate_voltage_angles" and value == "auto":
         return True  # pandapower applies the shifts whenever "auto" is saved, and not passed as an argument
-    elif not isinstance(value, str | list | dict | None) and math.isfinite(value):
+    elif not isinstance(value, str | list | dict | None) and not math.isnan(value):
         return bool(value) if isinstance(default, bool) else float(value)
     raise InputError(f"the saved option {name} = {str(value)[:40]} is not understood")
 

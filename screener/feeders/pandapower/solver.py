@@ -19,7 +19,7 @@ from screener.errors import InputError
 from screener.feeders.balanced_check import MicrogridInjection, SolverFailedError, microgrid_injections
 from screener.feeders.pandapower.buses import SAVED_INDEX, bus_names
 from screener.feeders.pandapower.options import Options
-from screener.feeders.pandapower.tables import BUS_COLUMNS, Net, grid_buses
+from screener.feeders.pandapower.tables import BUS_COLUMNS, LOAD_SHARE_COLUMNS, Net, grid_buses, in_service
 from screener.feeders.solver_check import SolverResult
 from screener.grid.operating_point import OperatingPoint
 
@@ -49,6 +49,14 @@ def _scale_loads(net: Net, load_scale: float) -> None:
         net[table][["ps_mw", "qs_mvar"]] *= load_scale
 
 
+def _add_bus_behind(net: Net, bus: int, impedance_pu: complex, base_mva: float) -> int:
+    """Add a bus that an impedance joins to the given one, whose name it shares. Return its index."""
+    new_bus: int = pandapower.create_bus(net, net.bus["vn_kv"][bus])
+    net.bus.loc[new_bus, SAVED_INDEX] = net.bus[SAVED_INDEX][bus]
+    pandapower.create_impedance(net, new_bus, bus, impedance_pu.real, impedance_pu.imag, sn_mva=base_mva)
+    return new_bus
+
+
 def _add_microgrid(net: Net, bus: int, injection: MicrogridInjection, base_mva: float) -> None:
     """Add a microgrid at the bus with this index."""
     if not injection.is_slack:
@@ -59,12 +67,15 @@ def _add_microgrid(net: Net, bus: int, injection: MicrogridInjection, base_mva: 
         return
     source_bus = bus
     if injection.coupling_pu != 0:
-        source_bus = pandapower.create_bus(net, net.bus["vn_kv"][bus])
-        net.bus.loc[source_bus, SAVED_INDEX] = injection.bus
-        coupling_pu = injection.coupling_pu
-        pandapower.create_impedance(net, source_bus, bus, coupling_pu.real, coupling_pu.imag, sn_mva=base_mva)
+        source_bus = _add_bus_behind(net, bus, injection.coupling_pu, base_mva)
     phasor_pu = injection.source_voltage_pu
     pandapower.create_ext_grid(net, source_bus, vm_pu=abs(phasor_pu), va_degree=np.degrees(np.angle(phasor_pu)))
+
+
+def _add_idle_bus(net: Net) -> None:
+    """Hang a bus with nothing at it on a slack. If every live bus is a slack, pandapower drops their angles."""
+    slack_bus = grid_buses(net)[0]
+    _add_bus_behind(net, slack_bus, impedance_pu=1j, base_mva=net.sn_mva)
 
 
 def _start_at(net: Net, point: OperatingPoint) -> dict[str, list[float]]:
@@ -104,7 +115,7 @@ def _losses_mw(solved: Net, saved_net: Net) -> float:
             is_dead_end = solved[table][list(BUS_COLUMNS[table])].isin(dead_buses).to_numpy()
             # Three-winding transformers have a row for each winding: all the first windings, then the second ones.
             is_counted = ~(is_dead_end.T.ravel() if table == "trafo3w" else is_dead_end.any(axis=1))
-        elif table == "impedance":  # the microgrids' couplings come after the network's own
+        elif table == "impedance":  # those that were added here come after the network's own
             is_counted[len(saved_net.impedance) :] = False
         total_mw += losses_mw[first_row:end_row][is_counted].sum()
     return float(total_mw)
@@ -130,8 +141,12 @@ class PandapowerSolver:
         index_of_bus = {name: index for index, name in bus_names(net).items()}
         for injection in microgrid_injections(point):
             _add_microgrid(net, index_of_bus[injection.bus], injection, point.network.base_mva)
+        _add_idle_bus(net)
 
         net.user_pf_options = asdict(self.options) | {"calculate_voltage_angles": True}
+        if not in_service(net.load)[LOAD_SHARE_COLUMNS].to_numpy().any():
+            # With this option, pandapower's time grows with the square of the number of loads.
+            net.user_pf_options["voltage_depend_loads"] = False
         tolerance_mva = _SECOND_TOLERANCE_MVA if from_our_voltages else _TOLERANCE_MVA
         start = _start_at(net, point) if from_our_voltages else {}
         # numba would take seconds to compile what then runs once. pandapower's `tolerance_mva` is really in per unit.

@@ -52,6 +52,8 @@ BUS_COLUMNS = {
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
     **dict.fromkeys(("switch", *SINGLE_BUS_TABLES), ("bus",)),
 }
+# The percentages of a load's P and Q that are of constant current and of constant impedance.
+LOAD_SHARE_COLUMNS = ["const_i_p_percent", "const_i_q_percent", "const_z_p_percent", "const_z_q_percent"]
 BUS_BUS_SWITCH = "b"  # in a switch's column `et` (element type), the code of a switch between two buses
 
 
