@@ -7,7 +7,7 @@ for an `InputError`.
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-_MOST_NAMED = 5  # in a list within a message; any more are only counted
+_MOST_NAMED_BUSES = 5  # in a message; any more are only counted
 
 
 class ScreenerError(Exception):
@@ -45,12 +45,11 @@ def suggestion(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:
     return f"; did you mean {original_spelling[nearest[0]]!r}?"
 
 
-def some_names(noun: str, names: Sequence[str]) -> str:
-    """Return words such as "bus a", "buses a, b" or "buses a, b, c, d, e and 12 more", for one name or more."""
-    if len(names) == 1:
-        return f"{noun} {names[0]}"
-    plural = f"{noun}es" if noun.endswith(("s", "ch")) else f"{noun}s"
-    words = f"{plural} {', '.join(names[:_MOST_NAMED])}"
-    if len(names) > _MOST_NAMED:
-        words += f" and {len(names) - _MOST_NAMED:,} more"
-    return words
+def named_buses(buses: Sequence[str]) -> str:
+    """Return words such as "bus 4" or "buses 1, 2, 3, 4, 5 and 7 more", for a message about one bus or more."""
+    if len(buses) == 1:
+        return f"bus {buses[0]}"
+    names = ", ".join(buses[:_MOST_NAMED_BUSES])
+    if len(buses) > _MOST_NAMED_BUSES:
+        return f"buses {names} and {len(buses) - _MOST_NAMED_BUSES:,} more"
+    return f"buses {names}"

@@ -16,7 +16,6 @@ from screener.grid.network import Network
 from screener.grid.operating_point import OperatingPoint
 
 MAX_BUSES = 200_000  # the largest feeder that is accepted, as docs/feeders.md states
-_MOST_NAMED_BUSES = 5  # in a message; any more are only counted
 
 _log = logging.getLogger(__name__)
 
@@ -40,16 +39,6 @@ def generation_note(unit_count: int, total_kw: float) -> str:
         f"the feeder's own generation ({unit_count} units, {total_kw:.0f} kW) is frozen as constant admittances, "
         "like negative loads: it has no dynamics, and cannot supply an island"
     )
-
-
-def named_buses(buses: Sequence[str]) -> str:
-    """Return words such as "bus 4" or "buses 1, 2, 3, 4, 5 and 7 more", for a message."""
-    if len(buses) == 1:
-        return f"bus {buses[0]}"
-    names = ", ".join(buses[:_MOST_NAMED_BUSES])
-    if len(buses) > _MOST_NAMED_BUSES:
-        return f"buses {names} and {len(buses) - _MOST_NAMED_BUSES:,} more"
-    return f"buses {names}"
 
 
 def off_grid_notes(point: OperatingPoint) -> list[str]:

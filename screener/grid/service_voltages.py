@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Bools, Complexes, Floats, Ints
-from screener.errors import some_names
+from screener.errors import named_buses
 from screener.grid.network import GROUND, Network, Services
 from screener.grid.operating_point import OperatingPoint
 
@@ -54,7 +54,7 @@ def implausible_voltage_notes(point: OperatingPoint) -> list[str]:
     names = list(dict.fromkeys(point.network.buses[bus] for bus in voltages.buses[worst_first]))
     return [
         f"before any event the voltage is as far off as {magnitudes_pu[worst_first[0]]:.3f} pu, at "
-        f"{some_names('bus', names)}; check the nominal voltages there, and the transformers' ratings and connections"
+        f"{named_buses(names)}; check the nominal voltages there, and the transformers' ratings and connections"
     ]
 
 

@@ -37,7 +37,7 @@ from screener.study.unit_slips import find_overloads, find_unit_slips
 from screener.study.units import Bases
 from screener.text import decode, read_bytes
 
-MAX_STUDY_BYTES = 16 * 2**20  # a larger study file is refused
+MAX_STUDY_BYTES = 64 * 2**20  # a larger study file is refused
 
 _TOP_LEVEL_KEYS = (
     "name",

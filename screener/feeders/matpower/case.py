@@ -13,10 +13,9 @@ from pathlib import Path
 
 import numpy as np
 
-from screener.errors import InputError
+from screener.errors import InputError, named_buses
 from screener.feeders.balanced import BalancedFeeder, Generator, Line, ZipLoad, number_parallel_lines
 from screener.feeders.base_voltages import inherited_kv
-from screener.feeders.feeder import named_buses
 from screener.feeders.files import FileSet
 from screener.feeders.matpower.solver import MatpowerSolver
 from screener.feeders.matpower.statements import evaluate

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Floats
-from screener.errors import InputError, some_names
+from screener.errors import InputError, named_buses
 from screener.feeders.opendss.elements import ElementReader
 from screener.feeders.opendss.nameplates import Nameplates, RatedPhase
 from screener.feeders.opendss.services import NominalVoltages
@@ -89,7 +89,7 @@ def _misrated_load_notes(
             misrated[buses[bus]] = None
     if not misrated:
         return []
-    where = some_names("bus", list(misrated))
+    where = named_buses(list(misrated))
     return [
         f"at {where}, the kV of a load or generator is far from the nominal voltage between its nodes, so OpenDSS does "
         "not give it its stated power"
@@ -120,7 +120,7 @@ def bus_base_volts(reader: ElementReader, nameplates: Nameplates) -> VoltageBase
             corrected[volts] += [buses[bus] for bus in members]
 
     notes = [
-        f"the model gives no fitting voltage base for {some_names('bus', names)}; the ratings of transformers and "
+        f"the model gives no fitting voltage base for {named_buses(names)}; the ratings of transformers and "
         f"loads give {volts / 1e3:.4g} kV to neutral, which is {volts * np.sqrt(3) / 1e3:.4g} in Set VoltageBases"
         for volts, names in corrected.items()
     ]

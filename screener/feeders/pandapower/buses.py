@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from screener.arrays import Floats, Ints
-from screener.errors import InputError
+from screener.errors import InputError, named_buses
 from screener.feeders.base_voltages import inherited_kv
-from screener.feeders.feeder import named_buses
 from screener.feeders.pandapower.tables import BUS_BUS_SWITCH, BUS_COLUMNS, Net
 
 SAVED_INDEX = "screener_name"  # the column of the bus table that has each bus's index in the file, as text

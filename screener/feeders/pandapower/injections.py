@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pandapower.pypower import idx_bus, idx_gen
 
+from screener.errors import named_buses
 from screener.feeders.balanced import Generator, ZipLoad
-from screener.feeders.feeder import named_buses
 from screener.feeders.pandapower.buses import SAVED_INDEX, bus_names
 from screener.feeders.pandapower.conversion import ConvertedNet
 from screener.feeders.pandapower.options import Options
