@@ -1,65 +1,54 @@
 """A contingency's row in the summary, from what was found on each of its islands.
 
-`contingency.screen` collects the findings, and the functions here reduce them to the worst case. The contingency takes
-its worst island's verdict, its least margin, and its shortest critical clearing times.
+The contingency takes its worst island's verdict, its least margin, and its shortest critical clearing times. Screening
+makes the row from the islands that it has just proved, and `screener verify` makes it again from a table's.
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
 from screener.arrays import Floats
-from screener.dynamics.model import ANGLE
-from screener.grid.contingencies import Contingency, Fault
-from screener.results.record import IslandRecord, Row, Verdict
-from screener.screening.island import IslandFindings
-from screener.screening.steady import SteadyState
+from screener.certificate.lyapunov import count_held_from_start
+from screener.dynamics.model import ANGLE, Model
+from screener.grid.contingencies import Fault
+from screener.results.record import IslandRecord, Row, StoredIsland, Verdict
+from screener.screening.aftermath import Aftermath
 
 # In naming the microgrid that is farthest from equilibrium, angles decide. An ω or a magnitude counts with this weight.
 _OTHER_STATE_WEIGHT = 1e-3
 _AT_REST_RAD = 1e-3  # a microgrid that is no farther out than this is not named
+_NOTABLE_SHIFT_RAD = 1.0  # `detail` names a microgrid whose angle settles farther than this from where it was
+
+# The findings on each of an aftermath's `microgrid_islands`, in their order.
+Records: TypeAlias = Sequence[IslandRecord | StoredIsland]
 
 
-@dataclass(frozen=True, eq=False)
-class ContingencyFindings:
-    """What has been found on a contingency's islands. Each list grows in the order of the islands."""
-
-    islands: list[IslandFindings] = field(default_factory=list)  # for each island that holds a microgrid
-    # For each island that has a steady state, even if only a grid feeds it.
-    steady_states: list[SteadyState] = field(default_factory=list)
-    angle_shifts_rad: list[float] = field(default_factory=list)  # the farthest move in each island with a model
-    notes: list[str] = field(default_factory=list)  # sentences for `detail` that no island's record holds
-
-    @property
-    def records(self) -> tuple[IslandRecord, ...]:
-        """The records of the islands that hold a microgrid."""
-        return tuple(island.record for island in self.islands)
-
-
-def _worst_verdict(findings: ContingencyFindings) -> Verdict:
+def worst_verdict(records: Records, *, breaks_a_limit: bool) -> Verdict:
     """The worst of the islands' verdicts. An island without a microgrid has no record, but can break a limit."""
-    verdicts = [record.verdict for record in findings.records]
-    if any(steady.violations for steady in findings.steady_states):
+    verdicts = [record.verdict for record in records]
+    if breaks_a_limit:
         verdicts.append(Verdict.VIOLATION)
     return max(verdicts, key=lambda verdict: verdict.severity, default=Verdict.SECURE)
 
 
-def _microgrid_most_concerned(event: Contingency, findings: ContingencyFindings) -> str:
+def _microgrid_most_concerned(aftermath: Aftermath, records: Records) -> str:
     """The microgrid that islands; else the most overloaded; else the worst island's farthest from equilibrium.
 
     An overload counts only if every island's return is proved. If the worst island has no equilibrium, its first
     microgrid is named. The name is empty if no microgrid is connected, or the worst island is at equilibrium.
     """
-    if event.island:
-        return event.island[0]
-    if not findings.islands:
+    if aftermath.event.island:
+        return aftermath.event.island[0]
+    if not records:
         return ""
-    worst = max(findings.records, key=lambda record: (record.verdict.severity, -record.margin))
+    worst = max(records, key=lambda record: (record.verdict.severity, -record.margin))
     if worst.model is None or worst.initial_state is None:
         return worst.microgrids[0]
-    with_overload = [steady for steady in findings.steady_states if steady.overloaded]  # a name, or empty
+    with_overload = [steady for steady in aftermath.steady_states if steady.overloaded]  # a name, or empty
     if worst.verdict.is_proved and with_overload:
         return max(with_overload, key=lambda steady: steady.loading).overloaded
     # For each state, `layout.quantity` says which quantity it is, and `layout.owner` which microgrid it belongs to.
@@ -70,7 +59,34 @@ def _microgrid_most_concerned(event: Contingency, findings: ContingencyFindings)
     return ""
 
 
-def _island_label(record: IslandRecord) -> str:
+def _angle_shifts_rad(model: Model, pre_event: Floats) -> Floats:
+    """How far each state (n,) settles from the pre-event measurement if it is an angle, and otherwise zero."""
+    return np.abs(model.deviation(pre_event)) * np.where(model.layout.quantity == ANGLE, 1.0, 0.0)
+
+
+def _farthest_shift_rad(aftermath: Aftermath) -> float:
+    """The farthest that a microgrid's angle moves; NaN if no island has a model."""
+    shifts_rad = []
+    for island in aftermath.islands:
+        if island.dynamics is not None and island.pre_event is not None:
+            shifts_rad.append(float(_angle_shifts_rad(island.dynamics.model, island.pre_event).max()))
+    return max(shifts_rad, default=math.nan)
+
+
+def _notable_shift(model: Model, pre_event: Floats) -> list[str]:
+    """A sentence on the island's microgrid whose angle moves farthest, if it moves far."""
+    shifts_rad = _angle_shifts_rad(model, pre_event)
+    if not shifts_rad.max() > _NOTABLE_SHIFT_RAD:
+        return []
+    farthest = int(shifts_rad.argmax())
+    name = model.microgrids[model.layout.owner[farthest]]
+    # `project` picks the states from a measurement, with angles taken from the reference if the island has one.
+    before_rad = model.project(pre_event)[farthest]
+    after_rad = model.project(model.equilibrium_measurement)[farthest]
+    return [f"{name} moves from {before_rad:.2f} to {after_rad:.2f} rad"]
+
+
+def _island_label(record: IslandRecord | StoredIsland) -> str:
     """Words that tell an island from the contingency's others."""
     label = f"island of {record.microgrids[0]}"
     others = len(record.microgrids) - 1
@@ -79,9 +95,8 @@ def _island_label(record: IslandRecord) -> str:
     return label
 
 
-def _detail(findings: ContingencyFindings) -> str:
-    """The reasons for the islands' verdicts, the worst first, followed by the notes."""
-    records = findings.records
+def _detail(aftermath: Aftermath, records: Records) -> str:
+    """The reasons for the islands' verdicts, the worst first, followed by what no island's record holds."""
     sentences = []
     for record in sorted(records, key=lambda record: -record.verdict.severity):
         if not record.detail:
@@ -90,13 +105,27 @@ def _detail(findings: ContingencyFindings) -> str:
             sentences.append(f"{_island_label(record)}: {record.detail}")
         else:
             sentences.append(record.detail)
-    sentences.extend(findings.notes)
+    for island in aftermath.islands:
+        if island.dynamics is not None and island.pre_event is not None:
+            sentences.extend(_notable_shift(island.dynamics.model, island.pre_event))
+        elif island.steady is not None:  # only a grid feeds it
+            sentences.extend(island.steady.violations)
     if not records:
         sentences.append("no microgrid remains connected")
     return "; ".join(sentences)
 
 
-def _hidden_units(records: Sequence[IslandRecord]) -> int:
+def least_margin(records: Records) -> float:
+    """The worst island's margin. It is 1 if there is no island, and NaN if one has no certificate."""
+    return float(np.min([record.margin for record in records], initial=1.0))
+
+
+def state_count(records: Records) -> int:
+    """The states of all the islands that have a model."""
+    return sum(record.model.state_count for record in records if record.model is not None)
+
+
+def hidden_units(records: Records) -> int:
     """The hidden units of all the networks that were kept."""
     units = 0
     for record in records:
@@ -109,45 +138,51 @@ def _known(values: Iterable[float]) -> list[float]:
     return [value for value in values if not math.isnan(value)]
 
 
-def summary_row(event: Contingency, findings: ContingencyFindings, load_lost_kw: float) -> Row:
-    """The row of a contingency, without its clearing times and the time that it took.
-
-    Its margin is 1 if no island has a microgrid, and NaN if one that has a microgrid has no certificate.
-    """
-    records = findings.records
-    steady_states = findings.steady_states
-    return Row(
+def summary_row(aftermath: Aftermath, records: Records) -> Row:
+    """The row of a contingency, without the time that it took."""
+    event = aftermath.event
+    steady_states = aftermath.steady_states
+    row = Row(
         id=event.id,
         kind=event.kind,
         scenario=event.scenario,
-        microgrid=_microgrid_most_concerned(event, findings),
-        verdict=_worst_verdict(findings),
-        margin=float(np.min([record.margin for record in records], initial=1.0)),
-        states=sum(record.model.state_count for record in records if record.model is not None),
-        hidden_units=_hidden_units(records),
+        microgrid=_microgrid_most_concerned(aftermath, records),
+        verdict=worst_verdict(records, breaks_a_limit=any(steady.violations for steady in steady_states)),
+        margin=least_margin(records),
+        states=state_count(records),
+        hidden_units=hidden_units(records),
         islands=len(records),
-        load_lost_kw=load_lost_kw,
+        load_lost_kw=aftermath.load_lost_kw,
         loading=max(_known(steady.loading for steady in steady_states), default=math.nan),
         voltage_min_pu=min(_known(steady.voltage_min_pu for steady in steady_states), default=math.nan),
         voltage_max_pu=max(_known(steady.voltage_max_pu for steady in steady_states), default=math.nan),
         frequency_offset_hz=max((steady.frequency_offset_hz for steady in steady_states), key=abs, default=math.nan),
-        angle_shift_rad=max(findings.angle_shifts_rad, default=math.nan),
-        detail=_detail(findings),
+        angle_shift_rad=_farthest_shift_rad(aftermath),
+        detail=_detail(aftermath, records),
     )
+    if event.fault is None:
+        return row
+    return _with_clearing_times(row, event.fault, aftermath, records)
 
 
-def with_clearing_times(row: Row, fault: Fault, times_s: Floats, islands: Sequence[IslandFindings]) -> Row:
-    """Add a fault's critical clearing times to its row. `times_s` are the clearing times that were examined.
+def _with_clearing_times(row: Row, fault: Fault, aftermath: Aftermath, records: Records) -> Row:
+    """Add a fault's critical clearing times to its row.
 
     The certified one is the last before any island leaves its proved region. The simulated one is the first from which
     an island's simulation does not return. If either search ran to the last time, `detail` says so.
-
-    An island's `certified_rows` and `simulated_rows` count the times, from the first, from which it returns. A count
-    of zero gives a clearing time of zero.
     """
+    times_s = aftermath.times_s
     count = len(times_s)
-    certified_rows = min((island.certified_rows for island in islands), default=count)
-    simulated_rows = min((island.simulated_rows for island in islands), default=count)
+    # These count the times, from the first, from which every island returns. None gives a clearing time of zero.
+    certified_rows = count
+    simulated_rows = count
+    for island, record in zip(aftermath.microgrid_islands, records, strict=True):
+        if island.dynamics is None:
+            certified_rows = 0
+            simulated_rows = 0
+        else:
+            certified_rows = min(certified_rows, count_held_from_start(record.certificates, island.dynamics.path))
+            simulated_rows = min(simulated_rows, island.dynamics.simulated_rows)
     at_horizon = []
     if certified_rows == count:
         at_horizon.append("certified")
