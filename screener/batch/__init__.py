@@ -7,5 +7,6 @@ The *master* is the process that hands out the work and stores its results. The 
 | `run`    | `request`, `describe`, `run`, `confirm`    | `screening_task` | `screening_inputs`         |
 | `verify` | `verify`, `proof_pieces`                   | `verifying_task` | `check`, pieces of a proof |
 
-The modules `merge` and `export` serve the commands of those names, and need no workers.
+`audit` compares a table with its study. `verify` uses it, and so does `older_results`, when a run or a merge meets the
+results of an earlier release. The modules `merge` and `export` serve the commands of those names.
 """

@@ -13,9 +13,12 @@ _NO_INDEX = -1  # the island and the certificate of a finding that concerns a wh
 _SEVERITY = {Result.PROVED: 0, Result.UNDECIDED: 1, Result.REFUTED: 2}
 
 
+WHOLE_TABLE = ""  # in place of a contingency's id, in a finding about the table as a whole
+
+
 @dataclass(frozen=True)
 class CertificateCheck:
-    """What was found about one certificate, or about a contingency as a whole. The fields are the output's columns."""
+    """What was found about one certificate, contingency or table. The fields are the output's columns."""
 
     contingency: str  # its id
     island: int  # the island's position in the contingency, from 0

@@ -13,6 +13,7 @@ from pathlib import Path
 from screener.errors import InputError, ScreenerError
 from screener.results.journal.log import journal_directory
 from screener.results.provenance import Provenance
+from screener.results.rules import RULES
 from screener.results.shards import Shard, outputs_in
 from screener.results.store import open_store
 from screener.results.stored import StoredResults, latest_provenance
@@ -60,6 +61,18 @@ def _describe_incomplete_shards(stored: StoredResults, study_ids: Sequence[str])
     return descriptions
 
 
+def _newest_provenance(outputs: Sequence[Path], first: Provenance) -> Provenance:
+    """Return the provenance with the newest rules, among those of these outputs that have the inputs of `first`."""
+    newest = first
+    for path in outputs:
+        if newest.rules == RULES:
+            break
+        provenance = latest_provenance(path)
+        if provenance is not None and provenance.fingerprint == first.fingerprint and provenance.rules > newest.rules:
+            newest = provenance
+    return newest
+
+
 def merge_outputs(inputs: Sequence[Path], output: Path, *, overwrite: bool) -> None:
     """Write the table `output` with every result that it and the inputs hold. An input may be a directory of outputs.
 
@@ -74,9 +87,17 @@ def merge_outputs(inputs: Sequence[Path], output: Path, *, overwrite: bool) -> N
         raise InputError(f"{names}: there are no results to merge")
 
     # The merged table stands for the whole study, so it names no shard.
-    with open_store(output, replace(provenance, shard=""), overwrite=overwrite) as store:
+    provenance = replace(_newest_provenance(paths, provenance), shard="")
+    with open_store(output, replace(provenance, rules=RULES), overwrite=overwrite) as store:
         store.include([path for path in paths if path.resolve() != output.resolve()])
-        store.publish()
+        if provenance.rules < RULES or store.results.older_ids():
+            # This loads the feeder readers and the engines, which other merges do without.
+            from screener.batch.older_merge import publish_with_older_results
+
+            publish_with_older_results(store, provenance, paths)
+        else:
+            store.publish()
+        provenance = store.results.provenance
         merged_count = len(store.results.rows)
         causes = _describe_incomplete_shards(store.results, provenance.ids)
 

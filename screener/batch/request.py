@@ -17,6 +17,7 @@ from screener.grid.contingencies import Contingency
 from screener.learn.effort import EFFORTS
 from screener.prove.smt.solver import Solver
 from screener.results.provenance import Provenance
+from screener.results.rules import RULES
 from screener.results.shards import Shard
 from screener.study.study import Study, load_study
 
@@ -70,6 +71,9 @@ def read_request(path: Path, output: Path, options: RunOptions) -> RunRequest:
         ids=[contingency.id for contingency in study.contingencies],
         atlas=describe_study(study),
         shard="" if shard is None else str(shard),
+        rules=RULES,
+        # A table holds only UTF-8 text, which the name of a directory need not be.
+        study_directory=str(path.parent.resolve()).encode(errors="replace").decode(),
     )
     wanted = study.select(options.only) if shard is None else shard.share(study.contingencies)
     return RunRequest(study=study, wanted=wanted, options=options, solver=solver, provenance=provenance)

@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import Protocol, TypeAlias
 
 from screener.batch.confirm import screen_confirmed
+from screener.batch.older_results import review_older_results
 from screener.batch.request import RunOptions, RunRequest, read_request
 from screener.batch.screening_inputs import SCREENING_TASK, ContingencyToScreen, ScreeningInputs
 from screener.engines.engine import Engine
@@ -202,8 +203,8 @@ class Master:
         return line
 
 
-def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, progress: Progress | None = None) -> None:
-    """Screen the study file at `path` into the table `output`, carrying on from the results that are there.
+def finish_request(engine: Engine, store: Store, request: RunRequest, progress: Progress | None = None) -> None:
+    """Screen what the store lacks of the request, and any older result that no longer holds. Then publish the table.
 
     If a signal stops the run, what is finished is published as a partial table, provided that this is quick.
     """
@@ -211,12 +212,12 @@ def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, pro
     def give_up_if_grace_is_over() -> None:
         engine.halt.check(_PUBLISH_GRACE_S)
 
-    with engine.halt.at_once():
-        request = read_request(path, output, options)
-    with (
-        open_store(output, request.provenance, overwrite=options.overwrite) as store,
-        open_crash_counts(store.directory, record=engine.dies_with_a_worker) as crash_counts,
-    ):
+    # A stop during this review publishes nothing, because the table would lose the results that it has not reached.
+    rejected_ids = review_older_results(engine, store.results, request.study)
+    wanted_ids = rejected_ids | {contingency.id for contingency in request.wanted}
+    request = replace(request, wanted=[each for each in request.study.contingencies if each.id in wanted_ids])
+
+    with open_crash_counts(store.directory, record=engine.dies_with_a_worker) as crash_counts:
         try:
             Master(engine, store, crash_counts, request, progress).run()
         except (Stopped, KeyboardInterrupt):
@@ -225,3 +226,11 @@ def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, pro
             raise
         store.publish(give_up_if_grace_is_over)
         crash_counts.forget()
+
+
+def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, progress: Progress | None = None) -> None:
+    """Screen the study file at `path` into the table `output`, carrying on from the results that are there."""
+    with engine.halt.at_once():
+        request = read_request(path, output, options)
+    with open_store(output, request.provenance, overwrite=options.overwrite) as store:
+        finish_request(engine, store, request, progress)

@@ -1,6 +1,7 @@
-"""The tasks that workers run to prove certificates again, for `screener verify` and `screener run --prover dreal`.
+"""The tasks that workers run on stored results, for `screener verify` and for `screener run`.
 
-Each island's stored model and post-event state are taken as given, and its certificates only as claims. A proof has two
+They compare a result with its study, by `screener.batch.audit`, and prove its certificates again. A proof is about the
+island's stored model, and takes the certificate only as a claim. It has two
 phases. A `start_` function settles what it can at once, and returns the rest as *pieces*: bounded amounts of work that
 any worker can do. The master (`proof_pieces.finish_proofs`) then hands those out, each to `work_on_piece`.
 
@@ -12,22 +13,25 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
 
-import numpy as np
-
+from screener.batch.audit.entry import entry_disagreements, form_flaw
+from screener.batch.audit.rebuilt import rebuilt_disagreements
+from screener.batch.audit.unrebuilt import unrebuilt_disagreements
+from screener.batch.audit.whole_table import Reference
 from screener.batch.check import CertificateCheck
+from screener.batch.older_results import OlderResult
 from screener.batch.proof_pieces import PieceResult, QueuedPiece, StartedProof, pickle_pieces
 from screener.batch.verify import VerifyingInputs
-from screener.certificate.lyapunov import CertificateWithCore, best_margin
+from screener.certificate.lyapunov import CertificateWithCore
 from screener.prove.outcome import Result
 from screener.prove.plan import plan
 from screener.prove.smt.solver import Solver
+from screener.results.checksums import contingency_checksum
 from screener.results.journal.line import decode_islands, decode_row
-from screener.results.record import Row, StoredIsland
+from screener.results.record import StoredIsland
 from screener.results.table import TableFile
-from screener.results.tree import Tree, islands_from, proof_name, states_tree
+from screener.results.tree import Tree, islands_from, proof_name
 from screener.screening.warmup import warm_up
-
-_MARGIN_TOLERANCE = 1e-6  # by how much a stored margin may exceed the one that is computed again
+from screener.study.study import Study
 
 
 @lru_cache(maxsize=1)
@@ -36,36 +40,33 @@ def _open_table(path: Path) -> TableFile:
     return TableFile(path)
 
 
-def _contradictions(row: Row, islands: Sequence[StoredIsland], stored_islands: Tree) -> Iterator[str]:
-    """Yield, in words, each thing that the table says of a contingency and its models and certificates do not support.
+def _disagreements(
+    table: TableFile, row_index: int, stored_islands: Tree, islands: Sequence[StoredIsland], reference: Reference
+) -> Iterator[str]:
+    """Yield, in words, all that is wrong with a stored contingency apart from its proofs.
 
-    `row` is the contingency's line in the summary. `stored_islands` are the table's raw entries, from which `islands`
-    were decoded. An island's margin is 1 − V(x0)/d* for its best certificate, with x0 its post-event state, V the
-    Lyapunov function and d* its proved level. It is positive only if a proved region holds x0.
+    `stored_islands` are the table's raw entries, from which `islands` were decoded.
     """
-    if row.islands != len(islands):
-        yield f"it should have {row.islands} islands"
-    for index, island in enumerate(islands):
-        if island.initial_state is None:  # the island has no equilibrium
-            margin = np.nan
+    row = table.rows[row_index]
+    if table.attribute("id", row_index) != row.id:
+        yield "the group with its islands has another id"
+    if flaw := form_flaw(islands):
+        yield flaw
+        return
+    yield from entry_disagreements(row, islands, stored_islands)
+
+    if reference.outline is not None:
+        yield from unrebuilt_disagreements(reference.outline, reference.pre_events, row, islands)
+    elif reference.study is not None:
+        if row.id in reference.events:
+            yield from rebuilt_disagreements(reference.study, reference.events[row.id], row, islands)
         else:
-            margin = float(best_margin(island.certificates, island.initial_state))
+            yield "the study has no such contingency"
 
-        # A margin of zero or less claims nothing, so it is never too high.
-        if max(row.margin, island.margin) > max(margin, 0) + _MARGIN_TOLERANCE:
-            yield f"island {index} has less margin than is stored"
-
-        is_called_proved = row.verdict.is_proved or island.verdict.is_proved
-        is_in_region = margin > 0  # false for NaN
-        if is_called_proved and not is_in_region:
-            yield f"island {index} is called proved, but no region holds its post-event state"
-
-        if island.model is not None:
-            # These entries are the states' names, references, units and equilibrium. Other tools turn measurements into
-            # states by them, without looking at the model.
-            for name, expected in states_tree(island.model).items():
-                if not np.array_equal(stored_islands[str(index)][name], expected):
-                    yield f"island {index}'s {name} does not follow from its model"
+    checksum = table.attribute("checksum", row_index)
+    needs_checksum = checksum is not None or table.attribute("checksum") is not None
+    if needs_checksum and checksum != contingency_checksum(row, stored_islands):
+        yield "its texts, clearing times or certificates have changed since the table was written"
 
 
 def start_proofs(name: str, islands: Sequence[StoredIsland], solver: Solver | None) -> list[StartedProof]:
@@ -103,19 +104,26 @@ def start_proofs(name: str, islands: Sequence[StoredIsland], solver: Solver | No
 
 
 def start_stored_contingency(inputs: VerifyingInputs, row_index: int) -> list[StartedProof]:
-    """Start the proofs of one contingency of a table.
-
-    If none of them fails at once, the stored verdicts and margins are checked too. Each contradiction adds a `refuted`.
-    """
+    """Start the proofs of one contingency of a table, and check the rest of it. Each disagreement adds a `refuted`."""
     table = _open_table(inputs.table)
-    row = table.rows[row_index]
+    name = table.rows[row_index].id
+    if flaw := table.layout_flaw(row_index):
+        return [StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, flaw))]
     stored_islands = table.tree(row_index)
     islands = islands_from(stored_islands)
-    proofs = start_proofs(row.id, islands, inputs.solver)
-    if all(proof.check.result is Result.PROVED for proof in proofs):
-        for reason in _contradictions(row, islands, stored_islands):
-            proofs.append(StartedProof(CertificateCheck.of_entry(row.id, Result.REFUTED, reason)))
+    proofs = start_proofs(name, islands, inputs.solver)
+    for reason in _disagreements(table, row_index, stored_islands, islands, inputs.reference):
+        proofs.append(StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, reason)))
     return proofs
+
+
+def agrees_with_study(study: Study, result: OlderResult) -> bool:
+    """Return whether the study gives this stored result. Its certificates are not proved again."""
+    warm_up()
+    islands = islands_from(result.islands)
+    if form_flaw(islands) or any(entry_disagreements(result.row, islands, result.islands)):
+        return False
+    return not rebuilt_disagreements(study, result.event, result.row, islands)
 
 
 def start_journal_line(solver: Solver, line: bytes) -> list[StartedProof]:

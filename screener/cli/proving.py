@@ -25,18 +25,21 @@ def add_verify_command(commands: Commands) -> None:
     parser = add_command(
         commands,
         verify,
-        purpose="prove a table's certificates again; fails unless all are proved",
+        purpose="prove a table's certificates again, and compare it with its study",
         example="table.h5",
         formats=TABLE_FORMATS,
     )
     parser.add_argument("table", metavar="TABLE.h5")
+    parser.add_argument(
+        "--study", metavar="PATH", help="the study file, or a directory that holds its feeder files and its sheet"
+    )
     add_only_option(parser)
     add_prover_options(parser)
     add_workers_option(parser)
 
 
 def verify(arguments: Namespace) -> int:
-    """Prove a table's certificates again, and print a row for each. The exit status is 1 unless all are proved."""
+    """Print a row for each certificate and each disagreement. The exit status is 1 unless every row is `proved`."""
     checks = screener.verify(**api_keywords(arguments))
     if checks is None:  # under MPI only rank 0 gets the results
         return 0
@@ -44,9 +47,12 @@ def verify(arguments: Namespace) -> int:
     proved_count = len(checks[checks["result"] == "proved"])
     # This column names the part of a proof that dReal left to the built-in prover, and is empty if there is none.
     partly_confirmed_count = len(checks[checks["not_checked_by_dreal"] != ""])
-    message = f"{proved_count} of {len(checks)} proved"
+    other_count = len(checks[checks["proof"] == "entry"])  # these rows are not about a certificate
+    message = f"{proved_count} of {len(checks) - other_count} proved"
     if partly_confirmed_count > 0:
         message += f"; dReal left a part of {partly_confirmed_count} to the built-in prover"
+    if other_count > 0:
+        message += f"; the table fails {other_count} of its other checks"
     print(message, file=sys.stderr)
     if proved_count < len(checks):
         return 1

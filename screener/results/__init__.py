@@ -6,10 +6,13 @@ path, together with whatever the table and its journal hold so far.
 
     record        what is found out about one contingency
     provenance    the inputs that the results were made from
+    rules         the number of the rules under which they were made
     description   the feeder's buses, branches and events, as a table keeps them for reports
     tree          records as nested dictionaries, the layout that the journal and the table share
     journal       the logs of unfinished runs
     hdf, table    writing and reading the HDF5 file
+    layout        checking that file's entries against the schema
+    checksums     of the entries that cannot be worked out again from the study
     stored        all the results of an output, whether in its table or in its journal
     store         adding results to an output, and publishing its table
     shards        dividing a study among the jobs of a job array

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 
 from screener.results.description import FeederDescription
+from screener.results.rules import FIRST_RULES
 from screener.version import VERSION
 
 _LIBRARIES = ("h5py", "numba", "numpy", "opendssdirect.py", "scipy", "torch")  # whose versions a table records
@@ -29,13 +30,16 @@ class Provenance:
     ids: Sequence[str]  # the ids of all the study's contingencies, in order, even if only some are screened
     atlas: FeederDescription  # the feeder's buses, branches and events, for reports
     shard: str = ""  # such as 3/8 if the run screens the third of eight parts of the study; otherwise empty
+    # The first release stored neither of the next two, so its results get these defaults.
+    rules: int = FIRST_RULES  # the number of the rules under which the results were made
+    study_directory: str = ""  # the absolute path of the directory that held the study file
 
     @property
     def fingerprint(self) -> str:
         """A hash that is equal for two runs only if their results may share a table.
 
         It covers the effort, the prover and the files' contents. It does not cover the files' names, so they may be
-        moved between runs, nor the shard or the version of screener.
+        moved between runs, nor the shard, the rules or the version of screener.
         """
         parts = [*self.hashes.values(), self.effort, self.prover]
         return hashlib.sha256("\n".join(parts).encode()).hexdigest()

@@ -51,6 +51,11 @@ class Store:
         except InputError as error:
             raise InputError(f"{error}; {OVERWRITE_REMEDY}") from error
 
+    def restate(self, provenance: Provenance) -> None:
+        """Describe the same inputs anew, as other rules read them. Call this before `begin`."""
+        self._provenance = provenance
+        self.results.provenance = provenance
+
     def begin(self, to_do: int) -> None:
         """Start this run's log, noting in it that `to_do` contingencies are to be screened."""
         self._log = Log.create(self.directory, LogHeader(self._provenance, to_do))
@@ -63,7 +68,7 @@ class Store:
             self.begin(self._to_do)
         assert self._log is not None
         entry = self._log.append(line)
-        self.results.add(entry.row, entry)
+        self.results.add(entry.row, entry, self._provenance.rules)
         return entry.row
 
     def _needs_new_log(self) -> bool:

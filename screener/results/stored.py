@@ -15,6 +15,7 @@ from screener.results.journal.line import decode_islands
 from screener.results.journal.log import Log, LogEntry, journal_directory, log_paths
 from screener.results.provenance import Provenance
 from screener.results.record import Row, Verdict
+from screener.results.rules import require_known_rules
 from screener.results.table import TableFile
 from screener.results.table_writer import StoredContingency
 from screener.results.tree import Tree
@@ -68,6 +69,8 @@ class StoredResults(ExitStack):
         self.logged_runs: list[LoggedRun] = []  # one for every log that was read, whatever its inputs
         self.shards: set[str] = set()  # the parts of the study, such as 3/8, whose results were found
         self._locations: dict[str, LogEntry | _TableEntry] = {}  # where the rest of each result is, by its id
+        self._rules: dict[str, int] = {}  # those under which each result was made or last checked, by its id
+        self._rejected: set[str] = set()  # the ids of older results that today's rules do not give
 
     def read(self, path: Path, *, skip_other_inputs: bool = False) -> None:
         """Add the results of the output whose table is `path`.
@@ -101,7 +104,7 @@ class StoredResults(ExitStack):
         table = self.enter_context(TableFile(path))
         if self._accept(table.provenance, path, skip_other_inputs=skip_other_inputs):
             for position, row in enumerate(table.rows):
-                self.add(row, _TableEntry(table, position))
+                self.add(row, _TableEntry(table, position), table.provenance.rules)
 
     def _read_log(self, log: Log, *, skip_other_inputs: bool) -> None:
         """Add a log's results, if they were made from our inputs, and note how far its run has come."""
@@ -113,7 +116,7 @@ class StoredResults(ExitStack):
             # A log without results is never refused, since nothing in it could be lost.
             if entries and self._accept(header.provenance, log.path.parent, skip_other_inputs=skip_other_inputs):
                 for entry in entries:
-                    self.add(entry.row, entry)
+                    self.add(entry.row, entry, header.provenance.rules)
         self.logged_runs.append(LoggedRun(log, to_do=to_do, done=len(entries)))
 
     def _accept(self, found: Provenance, path: Path, *, skip_other_inputs: bool) -> bool:
@@ -122,6 +125,7 @@ class StoredResults(ExitStack):
         Otherwise raise `InputError`, or with `skip_other_inputs` return False.
         """
         if found.fingerprint == self.provenance.fingerprint:
+            require_known_rules(found.rules, path)
             if found.shard:
                 self.shards.add(found.shard)
             return True
@@ -129,11 +133,34 @@ class StoredResults(ExitStack):
             return False
         raise InputError(f"{path}: holds results for {found.describe_difference(self.provenance)}")
 
-    def add(self, row: Row, location: LogEntry | _TableEntry) -> None:
-        """Keep one contingency's result, unless it has one already. Only an `error` is replaced."""
-        if not self.is_finished(row.id):
-            self.rows[row.id] = row
-            self._locations[row.id] = location
+    def add(self, row: Row, location: LogEntry | _TableEntry, rules: int) -> None:
+        """Keep one contingency's result, unless it has one already. Only an `error` or an older result is replaced."""
+        if row.id in self._rejected and rules < self.provenance.rules:
+            return
+        if row.id in self.rows:
+            held_rules = self._rules[row.id]
+            if rules < held_rules or (rules == held_rules and self.is_finished(row.id)):
+                return
+        self.rows[row.id] = row
+        self._locations[row.id] = location
+        self._rules[row.id] = rules
+
+    def older_ids(self) -> list[str]:
+        """Return the ids of the results from older rules than ours. They are not published until they are approved."""
+        return [contingency for contingency, rules in self._rules.items() if rules < self.provenance.rules]
+
+    def rules_held(self) -> set[int]:
+        """Return the numbers of the rules under which the results were made or last checked."""
+        return set(self._rules.values())
+
+    def approve(self, contingency: str) -> None:
+        """Note that our rules give an older result too."""
+        self._rules[contingency] = self.provenance.rules
+
+    def reject(self, contingency: str) -> None:
+        """Forget an older result, even if its file is read again."""
+        del self.rows[contingency], self._locations[contingency], self._rules[contingency]
+        self._rejected.add(contingency)
 
     def is_finished(self, contingency: str) -> bool:
         """Return whether a contingency is finished. One whose verdict is `error` is not: the next run tries again."""
@@ -147,14 +174,16 @@ class StoredResults(ExitStack):
         return location.table.tree(location.position)
 
     def are_all_in_table(self, path: Path) -> bool:
-        """Return whether every result came from the table `path`, and none from a log or from another table."""
+        """Return whether every result came from the table `path`, which states our rules, and none from elsewhere."""
         for location in self._locations.values():
             if isinstance(location, LogEntry) or location.table.path != path:
+                return False
+            if location.table.provenance.rules != self.provenance.rules:
                 return False
         return True
 
     def in_study_order(self) -> Iterator[StoredContingency]:
-        """Yield the results one at a time, in the order of the study's contingencies."""
+        """Yield the results of our rules one at a time, in the order of the study's contingencies."""
         for contingency in self.provenance.ids:
-            if contingency in self.rows:
+            if self._rules.get(contingency) == self.provenance.rules:
                 yield StoredContingency(self.rows[contingency], self.islands(contingency))

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import h5py
 import numpy as np
@@ -20,8 +20,10 @@ from screener.errors import InputError, suggestion
 from screener.results.description import FeederDescription
 from screener.results.hdf import read_tree
 from screener.results.journal.log import journal_directory, log_paths
+from screener.results.layout import contingency_flaw, table_flaw
 from screener.results.provenance import Provenance
 from screener.results.record import Row, StoredIsland
+from screener.results.rules import FIRST_RULES
 from screener.results.tree import Tree, islands_from, row_from
 
 FORMAT = "screener-table"  # the attribute `format`, which marks an HDF5 file as a table
@@ -99,7 +101,22 @@ class TableFile:
                 effort=file.attrs["effort"],
                 prover=file.attrs["prover"],
                 shard=file.attrs["shard"],
+                rules=int(file.attrs.get("rules", FIRST_RULES)),
+                study_directory=file.attrs.get("study_directory", ""),
             )
+
+    def attribute(self, name: str, index: int | None = None) -> Any:
+        """Read an attribute of the table, or of the contingency with this index. Return None if there is none."""
+        with self._reporting_damage():
+            group = self._file if index is None else self._file[contingency_group_name(index)]
+            return group.attrs.get(name)
+
+    def layout_flaw(self, index: int | None = None) -> str | None:
+        """Say how the contingency with this index, or else the rest of the table, departs from the schema, if so."""
+        with self._reporting_damage():
+            if index is None:
+                return table_flaw(self._file)
+            return contingency_flaw(self._file, contingency_group_name(index))
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:

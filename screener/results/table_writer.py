@@ -19,6 +19,7 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
+from screener.results.checksums import contingency_checksum, table_checksum
 from screener.results.durable import sync_directory
 from screener.results.hdf import TreeWriter
 from screener.results.provenance import Provenance, software_versions
@@ -64,11 +65,13 @@ def _write_contents(file: h5py.File, provenance: Provenance, contingencies: Iter
     file.create_group("contingencies")
     for index, contingency in enumerate(contingencies):
         group = file.create_group(contingency_group_name(index))
-        writer.write(group, {"id": contingency.row.id, "islands": contingency.islands})
+        checksum = contingency_checksum(contingency.row, contingency.islands)
+        writer.write(group, {"id": contingency.row.id, "checksum": checksum, "islands": contingency.islands})
         rows.append(row_tree(contingency.row))
     _write_summary(file, rows)
     is_partial = len(rows) < len(provenance.ids)
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=is_partial)
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=is_partial, rules=provenance.rules)
+    file.attrs["checksum"] = table_checksum(provenance, [row["id"] for row in rows])
     file["study"] = provenance.text
     writer.write(file, _provenance_tree(provenance))
 
@@ -90,6 +93,7 @@ def _provenance_tree(provenance: Provenance) -> Tree:
         "prover": provenance.prover,
         "fingerprint": provenance.fingerprint,
         "shard": provenance.shard,
+        "study_directory": provenance.study_directory,
         "atlas": provenance.atlas.to_tree(),
         "study_ids": list(provenance.ids),
         "inputs": {"files": list(provenance.hashes), "sha256": list(provenance.hashes.values())},

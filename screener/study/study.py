@@ -125,15 +125,16 @@ def load_bare_feeder(path: Path) -> Study:
     )
 
 
-def study_from(content: bytes, path: Path) -> Study:
+def study_from(content: bytes, path: Path, *, feeder_file: Path | None = None, sheet: Path | None = None) -> Study:
     """Check the study in `content` and solve its pre-event power flows.
 
     The file `path` need not exist. It is named in messages, and the study's relative paths start from its directory.
+    `feeder_file` and `sheet` say where the files that the study names are now, if they have been moved.
     """
     if len(content) > MAX_STUDY_BYTES:
         raise InputError(f"{path}: is larger than the limit of {MAX_STUDY_BYTES // 2**20} MiB for a study")
     text = decode(content, path)
-    study = _parse_toml(text, path)
+    study = _parse_toml(text, path, feeder_file, sheet)
 
     # What needs no feeder is checked first, because a large feeder takes seconds to read.
     name = study.text("name", default=path.stem)
@@ -169,11 +170,16 @@ def study_from(content: bytes, path: Path) -> Study:
     )
 
 
-def _parse_toml(text: str, path: Path) -> StudyTable:
-    """Return the top level of a study file."""
+def _parse_toml(text: str, path: Path, feeder_file: Path | None = None, sheet: Path | None = None) -> StudyTable:
+    """Return the top level of a study file, with the paths of any moved files in place of its own."""
     _check_microgrid_count(len(_MICROGRID_HEADER.findall(text)), path)  # parsing a great many would take long
     try:
-        return StudyTable(path, location="", values=tomllib.loads(text), allowed_keys=_TOP_LEVEL_KEYS)
+        values = tomllib.loads(text)
+        if feeder_file is not None:
+            values["network"]["feeder"] = str(feeder_file)
+        if sheet is not None:
+            values["microgrid_table"] = str(sheet)
+        return StudyTable(path, location="", values=values, allowed_keys=_TOP_LEVEL_KEYS)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid TOML: {error}{_toml_hint(text)}") from error
 

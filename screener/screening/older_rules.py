@@ -1,0 +1,23 @@
+"""Judging a study as earlier releases did, so that `screener verify` can check a table by its own rules.
+
+`screener.results.rules` lists the rules. Each change of them that a study's rows depend on is undone here, and nowhere
+else. Corrections to the feeder readers are never undone: a table about a misread feeder must fail.
+"""
+
+from dataclasses import replace
+
+from screener.grid.operating_point import OperatingPoint
+from screener.results.rules import FIRST_RULES
+from screener.study.study import Study
+
+
+def _with_limits_to_earth(point: OperatingPoint) -> OperatingPoint:
+    """Return the operating point on which the voltage limits are judged from each phase to earth."""
+    return point
+
+
+def under_rules(study: Study, rules: int) -> Study:
+    """Return the study that gives the results of the rules with this number."""
+    if rules == FIRST_RULES:
+        return replace(study, points={name: _with_limits_to_earth(point) for name, point in study.points.items()})
+    return study
