@@ -18,15 +18,16 @@ from screener.engines.task import Failure
 from screener.errors import InputError
 from screener.prove.outcome import Result
 from screener.prove.smt.solver import Solver, find_solver
+from screener.results.layout import LayoutError
 from screener.results.record import Row, Verdict
 from screener.results.table import TableFile
 
 _START_TASK = "screener.batch.verifying_task:start_stored_contingency"
 
 # Contingencies are verified in groups, to bound the memory that their pieces take on the master. A group has the
-# larger of these two sizes, so that it keeps many workers busy too.
-_MIN_GROUP_SIZE = 256
-_GROUP_SIZE_PER_WORKER = 4
+# larger of these two sizes, so that it keeps many workers busy too. Each worker factorises the feeder anew for a group.
+_MIN_GROUP_SIZE = 1024
+_GROUP_SIZE_PER_WORKER = 256
 
 
 class VerifyingInputs(NamedTuple):
@@ -86,8 +87,10 @@ def verify_table(
     """
     with TableFile(path) as table, engine.halt.at_once():
         solver = solver_for(prover, time_limit_s)
-        if flaw := table.layout_flaw():
-            check = CertificateCheck.of_entry(WHOLE_TABLE, Result.REFUTED, flaw)
+        try:
+            table.check_layout()
+        except LayoutError as error:
+            check = CertificateCheck.of_entry(WHOLE_TABLE, Result.REFUTED, str(error))
             return Verification([check], ["the table does not follow its schema, so nothing else was checked"])
         rows = table.rows
         row_indices = table.indices(only)

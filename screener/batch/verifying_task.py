@@ -27,6 +27,7 @@ from screener.prove.plan import plan
 from screener.prove.smt.solver import Solver
 from screener.results.checksums import contingency_checksum
 from screener.results.journal.line import decode_islands, decode_row
+from screener.results.layout import LayoutError
 from screener.results.record import StoredIsland
 from screener.results.table import TableFile
 from screener.results.tree import Tree, islands_from, proof_name
@@ -41,19 +42,19 @@ def _open_table(path: Path) -> TableFile:
 
 
 def _disagreements(
-    table: TableFile, row_index: int, stored_islands: Tree, islands: Sequence[StoredIsland], reference: Reference
+    table: TableFile, row_index: int, stored: Tree, islands: Sequence[StoredIsland], reference: Reference
 ) -> Iterator[str]:
     """Yield, in words, all that is wrong with a stored contingency apart from its proofs.
 
-    `stored_islands` are the table's raw entries, from which `islands` were decoded.
+    `stored` has the raw entries of its group, from which `islands` were decoded.
     """
     row = table.rows[row_index]
-    if table.attribute("id", row_index) != row.id:
+    if stored["id"] != row.id:
         yield "the group with its islands has another id"
     if flaw := form_flaw(islands):
         yield flaw
         return
-    yield from entry_disagreements(row, islands, stored_islands)
+    yield from entry_disagreements(row, islands, stored["islands"])
 
     if reference.outline is not None:
         yield from unrebuilt_disagreements(reference.outline, reference.pre_events, row, islands)
@@ -63,9 +64,8 @@ def _disagreements(
         else:
             yield "the study has no such contingency"
 
-    checksum = table.attribute("checksum", row_index)
-    needs_checksum = checksum is not None or table.attribute("checksum") is not None
-    if needs_checksum and checksum != contingency_checksum(row, stored_islands):
+    needs_checksum = "checksum" in stored or "checksum" in table.attributes
+    if needs_checksum and stored.get("checksum") != contingency_checksum(row, stored["islands"]):
         yield "its texts, clearing times or certificates have changed since the table was written"
 
 
@@ -107,12 +107,13 @@ def start_stored_contingency(inputs: VerifyingInputs, row_index: int) -> list[St
     """Start the proofs of one contingency of a table, and check the rest of it. Each disagreement adds a `refuted`."""
     table = _open_table(inputs.table)
     name = table.rows[row_index].id
-    if flaw := table.layout_flaw(row_index):
-        return [StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, flaw))]
-    stored_islands = table.tree(row_index)
-    islands = islands_from(stored_islands)
+    try:
+        stored = table.checked_contingency(row_index)
+    except LayoutError as error:
+        return [StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, str(error)))]
+    islands = islands_from(stored["islands"])
     proofs = start_proofs(name, islands, inputs.solver)
-    for reason in _disagreements(table, row_index, stored_islands, islands, inputs.reference):
+    for reason in _disagreements(table, row_index, stored, islands, inputs.reference):
         proofs.append(StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, reason)))
     return proofs
 

@@ -102,6 +102,11 @@ def _read_dataset(dataset_id: h5d.DatasetID) -> Any:
     """Return a dataset's content as a text, a list of texts, a Python number or an array."""
     values = np.empty(dataset_id.shape, dataset_id.dtype)
     dataset_id.read(h5s.ALL, h5s.ALL, values)
+    return plain_value(values)
+
+
+def plain_value(values: Any) -> Any:
+    """Turn an array that HDF5 has filled into a tree's value: a text, a list of texts, a Python number or an array."""
     is_scalar = values.ndim == 0
     if values.dtype.kind == "O":  # h5py gives text as objects of type bytes
         if is_scalar:

@@ -20,7 +20,7 @@ from screener.errors import InputError, suggestion
 from screener.results.description import FeederDescription
 from screener.results.hdf import read_tree
 from screener.results.journal.log import journal_directory, log_paths
-from screener.results.layout import contingency_flaw, table_flaw
+from screener.results.layout import StrictReader
 from screener.results.provenance import Provenance
 from screener.results.record import Row, StoredIsland
 from screener.results.rules import FIRST_RULES
@@ -105,18 +105,25 @@ class TableFile:
                 study_directory=file.attrs.get("study_directory", ""),
             )
 
-    def attribute(self, name: str, index: int | None = None) -> Any:
-        """Read an attribute of the table, or of the contingency with this index. Return None if there is none."""
+    @cached_property
+    def attributes(self) -> dict[str, Any]:
+        """The attributes at the top of the table, by name."""
         with self._reporting_damage():
-            group = self._file if index is None else self._file[contingency_group_name(index)]
-            return group.attrs.get(name)
+            return dict(self._file.attrs)
 
-    def layout_flaw(self, index: int | None = None) -> str | None:
-        """Say how the contingency with this index, or else the rest of the table, departs from the schema, if so."""
+    @cached_property
+    def _strict_reader(self) -> StrictReader:
+        return StrictReader(self._file)
+
+    def check_layout(self) -> None:
+        """Raise `LayoutError` if the table departs from the schema, apart from the insides of its contingencies."""
         with self._reporting_damage():
-            if index is None:
-                return table_flaw(self._file)
-            return contingency_flaw(self._file, contingency_group_name(index))
+            self._strict_reader.check_table()
+
+    def checked_contingency(self, index: int) -> Tree:
+        """Read a contingency's whole group, with its islands. Raise `LayoutError` if it departs from the schema."""
+        with self._reporting_damage():
+            return self._strict_reader.read_contingency(contingency_group_name(index))
 
     @cached_property
     def rows(self) -> tuple[Row, ...]:

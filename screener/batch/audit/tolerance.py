@@ -23,6 +23,8 @@ def is_close(stored: Any, expected: Any, tolerance: float, floor: Any = 1.0) -> 
     expected = np.asarray(expected)
     if stored.shape != expected.shape:
         return False
+    if (stored == expected).all():  # as is usual on the machine that made the table
+        return True
     with np.errstate(all="ignore"):
         is_near = np.isfinite(expected) & (np.abs(stored - expected) <= tolerance * (floor + np.abs(expected)))
     return bool((is_near | (stored == expected) | (np.isnan(stored) & np.isnan(expected))).all())
@@ -30,8 +32,9 @@ def is_close(stored: Any, expected: Any, tolerance: float, floor: Any = 1.0) -> 
 
 def compare(name: str, stored: Any, expected: Any, source: str, tolerance: float = 0.0) -> Iterator[str]:
     """Yield a disagreement unless two single values agree. `source` is like "the study gives"."""
-    agrees = is_close(stored, expected, tolerance) if isinstance(expected, float) else stored == expected
-    if not agrees:
+    if stored == expected:
+        return
+    if not (isinstance(expected, float) and is_close(stored, expected, tolerance)):
         yield f"{name} is {_in_words(stored)}, but {source} {_in_words(expected)}"
 
 

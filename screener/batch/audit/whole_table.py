@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -17,10 +18,12 @@ from screener.errors import InputError
 from screener.grid.contingencies import BASE, Contingency
 from screener.grid.limits import Limits
 from screener.results.checksums import table_checksum
+from screener.results.layout import LayoutError
 from screener.results.provenance import Provenance
 from screener.results.rules import FIRST_RULES, RULES, require_known_rules
 from screener.results.shards import Shard
 from screener.results.table import TableFile
+from screener.results.tree import islands_from
 from screener.screening.older_rules import under_rules
 from screener.study.study import Study
 
@@ -53,9 +56,9 @@ class TableAudit:
 def _checksum_disagreements(table: TableFile) -> Iterator[str]:
     """Check the fingerprint of the inputs' hashes, and the table's checksum."""
     provenance = table.provenance
-    if table.attribute("fingerprint") != provenance.fingerprint:
+    if table.attributes["fingerprint"] != provenance.fingerprint:
         yield "its fingerprint is not that of its inputs' hashes, its effort and its prover"
-    checksum = table.attribute("checksum")
+    checksum = table.attributes.get("checksum")
     if checksum is None:
         if provenance.rules > FIRST_RULES:
             yield "its checksum is missing"
@@ -73,9 +76,9 @@ def _row_disagreements(table: TableFile) -> Iterator[str]:
     if held_ids != [name for name in study_ids if name in held]:
         yield "its rows are not contingencies of study_ids, each once and in that order"
     is_partial = len(held_ids) < len(study_ids)
-    if is_partial and not table.attribute("partial"):
+    if is_partial and not table.attributes["partial"]:
         yield f"it is marked as whole, but has only {len(held_ids)} of {len(study_ids)} contingencies"
-    if table.attribute("partial") and not is_partial:
+    if table.attributes["partial"] and not is_partial:
         yield "it is marked as partial, but lacks no contingency of study_ids"
     if table.provenance.shard:
         try:
@@ -123,8 +126,10 @@ def _pre_events(table: TableFile, outline: Outline) -> dict[str, PreEvent]:
     pre_events = {}
     for scenario in outline.scenarios:
         index = index_of.get(outline.id_in(scenario, BASE))
-        if index is not None and table.layout_flaw(index) is None:
-            islands = table.islands(index)
+        if index is None:
+            continue
+        with suppress(LayoutError, LookupError):  # the check of `base` itself reports that
+            islands = islands_from(table.checked_contingency(index)["islands"])
             if form_flaw(islands) is None:
                 pre_events[scenario] = pre_event_of(islands)
     return pre_events
