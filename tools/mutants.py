@@ -25,6 +25,7 @@ LISTS = Path(__file__).parent / "mutants"
 
 _COPIED = ("screener", "tests", "benchmarks", "jobs", "slurm", "results_schema", "pyproject.toml")
 _TESTS_OF_TRUSTED_CODE = [
+    "tests/batch/audit/test_tolerance.py",
     "tests/batch/test_proof_pieces.py",
     "tests/certificate",
     "tests/results/test_record.py",

@@ -109,9 +109,9 @@ def start_stored_contingency(inputs: VerifyingInputs, row_index: int) -> list[St
     name = table.rows[row_index].id
     try:
         stored = table.checked_contingency(row_index)
-    except LayoutError as error:
+        islands = islands_from(stored["islands"])
+    except (LayoutError, ValueError) as error:
         return [StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, str(error)))]
-    islands = islands_from(stored["islands"])
     proofs = start_proofs(name, islands, inputs.solver)
     for reason in _disagreements(table, row_index, stored, islands, inputs.reference):
         proofs.append(StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, reason)))

@@ -199,8 +199,9 @@ def _certificate_field(tree: Tree, name: str, earlier: list[Certificate]) -> Any
     """
     value = tree[name]
     if name == "core":
-        earlier_by_position = dict(enumerate(earlier))  # a list would accept a negative position
-        return earlier_by_position[value]
+        if value not in range(len(earlier)):
+            raise ValueError(f"a certificate's core is {value}, which is not an earlier certificate")
+        return earlier[int(value)]
     if name in ("offset", "rest_level", "rest_decay"):  # the fields that are single numbers
         return float(value)
     dtype = np.int64 if name == "critical" else float  # `critical` lists the positions of states

@@ -1,7 +1,7 @@
 """By how much a stored number may differ from the same number worked out again.
 
 The last bits depend on the processor and the linear algebra library, and the power flow of an OpenDSS feeder stops
-iterating at 10⁻⁷ pu. docs/proofs.md states these tolerances, with the differences that were measured.
+iterating at 10⁻⁷ pu. docs/verify.md states these tolerances, with the differences that were measured.
 """
 
 from collections.abc import Iterator

@@ -128,7 +128,7 @@ def _pre_events(table: TableFile, outline: Outline) -> dict[str, PreEvent]:
         index = index_of.get(outline.id_in(scenario, BASE))
         if index is None:
             continue
-        with suppress(LayoutError, LookupError):  # the check of `base` itself reports that
+        with suppress(LayoutError, ValueError):  # the check of `base` itself reports that
             islands = islands_from(table.checked_contingency(index)["islands"])
             if form_flaw(islands) is None:
                 pre_events[scenario] = pre_event_of(islands)
