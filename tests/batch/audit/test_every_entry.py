@@ -12,7 +12,7 @@ from support import ROOT
 
 from screener import InputError, summary
 from screener.batch import verifying_task
-from screener.batch.audit import rebuilt
+from screener.batch.audit import rebuilt, whole_table
 from screener.certificate.lyapunov import digest
 from screener.results import checksums
 
@@ -38,6 +38,9 @@ FREE_WITHOUT_CHECKSUMS = {
     "/atlas/branch*",
     "/atlas/event*",
 }
+
+# The islands of `base` and `line:1-5`, which have no kind of entry that those of the violation and the fault lack.
+ORDINARY_ISLANDS = "/contingencies/00000[02]/islands"
 
 
 def entries(file):
@@ -85,7 +88,7 @@ def alter(group, name, row):
 
 @pytest.fixture
 def no_repeated_work(monkeypatch):
-    """Prove a certificate on a model once, and work out an event once, however many altered tables have them."""
+    """Load a study, work out an event and prove a certificate once, however many altered tables have them."""
 
     def remember(module, name, key_of):
         function = getattr(module, name)
@@ -101,13 +104,14 @@ def no_repeated_work(monkeypatch):
 
     remember(verifying_task, "plan", lambda model, certificate, _: (model.digest(), digest(certificate)))
     remember(rebuilt, "aftermath_of", lambda study, event: (study.text, study.limits, event.id))
+    remember(whole_table, "find_inputs", lambda _tables, source, _: (source.text, *source.hashes.items()))
 
 
-def passing_alterations(table, path, *, first_format, skip=None):
-    """Return the path of each entry whose alteration `verify` passes, and of each that it fails."""
+def passing_alterations(table, path, *, first_format, skip):
+    """Return the paths whose alteration `verify` passes, and those that it fails. `skip` matches groups to spare."""
     with h5py.File(copy_of(table, path, first_format=first_format)) as file:
         ids = file["summary/id"].asstr()[()]
-        all_entries = [entry for entry in entries(file) if skip is None or skip not in entry[0]]
+        all_entries = [entry for entry in entries(file) if not re.search(skip, entry[0])]
     assert verified(path)[0] == []
 
     passing = set()
@@ -141,14 +145,15 @@ def test_the_table_has_every_kind_of_row(whole):
 
 
 def test_every_entry_that_matters_is_checked(whole, inputs, no_repeated_work):
-    passing, failing = passing_alterations(whole, inputs / "altered.h5", first_format=False)
+    passing, failing = passing_alterations(whole, inputs / "altered.h5", first_format=False, skip=ORDINARY_ISLANDS)
     assert_only_these_pass(FREE, passing, failing)
-    assert len(failing) > 400
+    assert len(failing) > 350
 
 
 def test_without_checksums_the_study_alone_exposes_them(whole, inputs, no_repeated_work):
     # An altered certificate may still be true, and is then rightly proved. tests/prove has those that are not.
-    passing, failing = passing_alterations(whole, inputs / "altered.h5", first_format=True, skip="/certificates/")
+    skip = f"{ORDINARY_ISLANDS}|/certificates/"
+    passing, failing = passing_alterations(whole, inputs / "altered.h5", first_format=True, skip=skip)
     assert_only_these_pass(FREE | FREE_WITHOUT_CHECKSUMS, passing, failing)
 
 
