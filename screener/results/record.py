@@ -116,7 +116,7 @@ class Row:
     islands: int = 0  # those that hold a microgrid
     load_lost_kw: float = math.nan  # the nominal load that the event leaves without a source
     loading: float = math.nan  # the highest share of its rating that any microgrid carries
-    voltage_min_pu: float = math.nan  # the extremes of the supplied phase voltages in the new steady state
+    voltage_min_pu: float = math.nan  # the extremes of the supplied services' voltages in the new steady state
     voltage_max_pu: float = math.nan
     frequency_offset_hz: float = math.nan  # that steady state's largest offset from nominal, with its sign
     angle_shift_rad: float = math.nan  # the farthest that a microgrid moves from its pre-event angle

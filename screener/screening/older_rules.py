@@ -7,13 +7,14 @@ else. Corrections to the feeder readers are never undone: a table about a misrea
 from dataclasses import replace
 
 from screener.grid.operating_point import OperatingPoint
+from screener.grid.service_voltages import phases_to_earth
 from screener.results.rules import FIRST_RULES
 from screener.study.study import Study
 
 
 def _with_limits_to_earth(point: OperatingPoint) -> OperatingPoint:
     """Return the operating point on which the voltage limits are judged from each phase to earth."""
-    return point
+    return replace(point, network=replace(point.network, services=phases_to_earth(point)))
 
 
 def under_rules(study: Study, rules: int) -> Study:
