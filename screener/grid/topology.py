@@ -164,13 +164,17 @@ def unsupplied_kw(topology: Topology, islanded: Sequence[Microgrid] = ()) -> flo
     for microgrid in islanded:
         served |= _inside_boundary(topology.wiring, microgrid)
 
+    # A negative load generates, so losing it does not offset the load that is lost.
+    return float(network.loads.nominal_kw[loads_without_supply(network, served)].clip(min=0).sum())
+
+
+def loads_without_supply(network: Network, served: Bools) -> Bools:
+    """Mark the entries of `network.loads` that are lost when only the nodes marked in `served` have supply."""
     # Each phase of a load is lost if a phase node at either end of it is dead. Neutrals and earth need no supply.
     load_nodes = network.loads.nodes  # (entries, 2): the two nodes of each phase of each load
     # GROUND is -1, which as an index reads the last node's entry. The first test discards that.
     on_dead_phase = (load_nodes != GROUND) & network.is_phase[load_nodes] & ~served[load_nodes]
-    is_lost = on_dead_phase.any(axis=1)
-    # A negative load generates, so losing it does not offset the load that is lost.
-    return float(network.loads.nominal_kw[is_lost].clip(min=0).sum())
+    return np.asarray(on_dead_phase.any(axis=1))
 
 
 def _inside_boundary(wiring: Wiring, microgrid: Microgrid) -> Bools:

@@ -14,11 +14,11 @@ from collections.abc import Sequence
 from screener.errors import InputError, suggestion
 from screener.feeders.opendss.engine import property_names
 from screener.feeders.opendss.script_files import ScriptFiles
+from screener.feeders.opendss.supported_classes import SWITCHING_CLASSES
 from screener.feeders.opendss.syntax import Parameter, expand_abbreviation, parameters
 
 _PROGRAM_PROPERTIES = ("usermodel", "shaftmodel", "dynadll")  # these name a library for the engine to load
 _OUTPUT_PROPERTIES = ("debugtrace", "memorymapping")  # these can make the engine write or map a file
-_SWITCHING_CLASSES = ("swtcontrol", "relay", "recloser", "fuse")  # their `action` opens or closes a branch
 _FILE_PROPERTIES = ("csvfile", "sngfile", "dblfile", "pqcsvfile")  # their value is the name of a data file
 _ARRAY_FILE_KEYWORDS = ("file", "sngfile", "dblfile")  # any array may come from a file, as in mult=(file=day.csv)
 
@@ -74,7 +74,7 @@ def _may_write_a_file(class_name: str, name: str, value: str) -> bool:
     """Return whether setting this property could make the engine write or map a file."""
     if name == "action":
         is_normalize = value.startswith(("n", "N"))  # a load shape's other actions save it to a file
-        return class_name not in _SWITCHING_CLASSES and not is_normalize
+        return class_name not in SWITCHING_CLASSES and not is_normalize  # a switch's action opens or closes it
     return name in _OUTPUT_PROPERTIES
 
 

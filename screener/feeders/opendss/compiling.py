@@ -4,13 +4,14 @@
 solver. Its interface works on an "active" object: a loop over `engine.Transformers` makes each one active in turn.
 """
 
+from collections.abc import Iterable
 from contextlib import suppress
 
 import numpy as np
 
 from screener.feeders.coordinates import Coordinates
 from screener.feeders.opendss.engine import Engine, EngineError, engine_errors_as_input_errors, new_engine
-from screener.feeders.opendss.script import SOLVE, Script
+from screener.feeders.opendss.script import SOLVE, Command
 
 MAX_CONTROL_ITERATIONS = 100  # rounds in which regulators and capacitors may move before they must have settled
 
@@ -20,15 +21,20 @@ def set_solver_options(engine: Engine) -> None:
     engine.Text.Command(f"set maxiterations=300 maxcontroliter={MAX_CONTROL_ITERATIONS} tolerance=1e-8")
 
 
-def compile_script(script: Script) -> Engine:
-    """Return a new engine that has run the script's commands."""
+def solve_snapshot(engine: Engine) -> None:
+    """Solve one power flow and let the controls act. It may fail: only the last, with the microgrids, must converge."""
+    set_solver_options(engine)
+    with suppress(EngineError):
+        engine.Solution.Solve()
+
+
+def compile_commands(commands: Iterable[Command]) -> Engine:
+    """Return a new engine that has run a script's commands."""
     engine = new_engine()
-    for command in script.commands():
+    for command in commands:
         with engine_errors_as_input_errors(command.origin):
-            if command.text == SOLVE:  # a single power flow (a snapshot), whatever mode the script asks for
-                set_solver_options(engine)
-                with suppress(EngineError):  # only the last solution, with the microgrids, has to converge
-                    engine.Solution.Solve()
+            if command.text == SOLVE:  # a single power flow, whatever mode the script asks for
+                solve_snapshot(engine)
             else:
                 engine.Text.Command(command.text)
     return engine

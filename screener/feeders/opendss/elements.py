@@ -5,21 +5,24 @@ questions about one element at a time, which is called the active element. Names
 
 A terminal here is OpenDSS's word for one end of an element, and not a source as in `screener.grid`.
 An element has one terminal for each connection to a bus, and each terminal has the same number of conductors.
-A conductor ends at a node of the bus: OpenDSS numbers these 1 to 3 for the phases, higher for neutrals, and 0 for
-ground. The network's nodes are numbered here, across all buses, because the engine's own order changes between solves.
+A conductor ends at a node of the bus, which has a number there: 0 is ground, and the model chooses the rest.
+The network's nodes are numbered here, across all buses, because the engine's own order changes between solves.
 """
 
-from collections.abc import Collection, Iterator
-from typing import NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from screener.arrays import Complexes, Ints
+from screener.errors import InputError
 from screener.feeders.opendss.engine import Engine
 from screener.grid.network import GROUND
 
 _WHOLE_MATRIX = 2  # OpenDSS's code for a system matrix with both the series and the shunt elements
 _ANY_CONDUCTOR = 0  # in place of a conductor's number, this asks whether any conductor of the terminal is open
+
+NodeName: TypeAlias = tuple[str, int]  # a bus, and OpenDSS's number for a node on it
 
 
 class Primitive(NamedTuple):
@@ -34,6 +37,24 @@ class Primitive(NamedTuple):
     def is_series(self) -> bool:
         """Whether the element joins different buses, as a line does and a shunt capacitor does not."""
         return len(set(self.buses)) > 1
+
+    @property
+    def conductor_ends(self) -> Ints:
+        """The two nodes (conductors, 2) of each conductor of an element that has two terminals."""
+        return self.nodes.reshape(2, -1).T
+
+    @property
+    def series_siemens(self) -> Complexes:
+        """The admittance (conductors, conductors) between the terminals of an element that has two."""
+        conductor_count = len(self.nodes) // 2
+        return -self.siemens[:conductor_count, conductor_count:]
+
+    def node_names(self, names: Sequence[NodeName]) -> list[list[NodeName]]:
+        """Return the name of the node at each conductor of each terminal. `names` has those of all the nodes."""
+        terminals = []
+        for bus, nodes in zip(self.buses, self.nodes.reshape(len(self.buses), -1).tolist(), strict=True):
+            terminals.append([(bus, 0) if node == GROUND else names[node] for node in nodes])
+        return terminals
 
 
 class OpenConductor(NamedTuple):
@@ -51,6 +72,11 @@ def class_of(full_name: str) -> str:
 def without_class(full_name: str) -> str:
     """Return the name in `class.name`."""
     return full_name.partition(".")[2]
+
+
+def numbers_in(array_text: str) -> list[float]:
+    """Return the numbers of an array that the engine gives as text, such as `[12.47, 0.48, ]`."""
+    return [float(word) for word in array_text.strip("[]").replace(",", " ").split()]
 
 
 def element_names(engine: Engine, classes: Collection[str]) -> list[str]:
@@ -81,7 +107,7 @@ class ElementReader:
         # Each bus's position in the network, by name.
         self.bus_index: dict[str, int] = {bus: index for index, bus in enumerate(engine.Circuit.AllBusNames())}
         # Each node's number in the network, by its bus and by OpenDSS's number for it on that bus.
-        self.node_index: dict[tuple[str, int], int] = {}
+        self.node_index: dict[NodeName, int] = {}
 
     def has_buses(self, buses: tuple[str, ...]) -> bool:
         """Return whether the circuit has all these buses."""
@@ -98,14 +124,24 @@ class ElementReader:
         """Return the bus of each terminal of the active element, without node numbers: `a.1.2` gives `a`."""
         return tuple(name.partition(".")[0].lower() for name in self.engine.CktElement.BusNames())
 
-    def active_nodes(self, buses: tuple[str, ...]) -> Ints:
-        """Return the network's node at each conductor of the active element, with its terminals at these buses."""
-        numbers_by_terminal = np.reshape(self.engine.CktElement.NodeOrder(), (len(buses), -1)).tolist()
-        nodes = []
-        for bus, numbers_on_bus in zip(buses, numbers_by_terminal, strict=True):
-            for number_on_bus in numbers_on_bus:
-                nodes.append(self._node(bus, number_on_bus))
-        return np.array(nodes)
+    def active_node_names(self) -> list[list[NodeName]]:
+        """Return the name of the node at each conductor of each terminal of the active element."""
+        buses = self.active_buses()
+        numbers = self.engine.CktElement.NodeOrder()
+        conductor_count = len(numbers) // len(buses)
+        terminals = []
+        for index, bus in enumerate(buses):
+            first = index * conductor_count
+            terminals.append([(bus, number) for number in numbers[first : first + conductor_count]])
+        return terminals
+
+    def nodes(self, terminals: Sequence[Sequence[NodeName]]) -> Ints:
+        """Return the network's numbers for the nodes of an element, terminal by terminal."""
+        return np.array([self._node(bus, number) for terminal in terminals for bus, number in terminal])
+
+    def active_has_an_open_conductor(self) -> bool:
+        """Return whether any conductor of the active element, which has one terminal, is open."""
+        return bool(self.engine.CktElement.IsOpen(1, _ANY_CONDUCTOR))
 
     def active_open_conductors(self) -> list[OpenConductor]:
         """Return the conductors of the active element that are open."""
@@ -119,14 +155,16 @@ class ElementReader:
                     open_conductors.append(OpenConductor(terminal, conductor))
         return open_conductors
 
-    def read_active(self, buses: tuple[str, ...] | None = None) -> Primitive:
-        """Read the active element. If `buses` are given, its terminals are put at those in place of its own."""
+    def read_active(self) -> Primitive:
+        """Read the active element."""
         element = self.engine.CktElement
-        if buses is None:
-            buses = self.active_buses()
-        nodes = self.active_nodes(buses)
+        terminals = self.active_node_names()
+        buses = tuple(terminal[0][0] for terminal in terminals)
+        nodes = self.nodes(terminals)
         # The engine lists the matrix column by column, with real and imaginary parts in turn.
         siemens = np.array(element.YPrim()).view(complex).reshape(len(nodes), len(nodes)).T
+        if not np.isfinite(siemens).all():
+            raise InputError(f"{element.Name().lower()} has no finite admittance; check its impedance")
         open_from_zero = {opened.conductor - 1 for opened in self.active_open_conductors()}
-        closed = [conductor for conductor in range(element.NumConductors()) if conductor not in open_from_zero]
+        closed = [conductor for conductor in range(len(terminals[0])) if conductor not in open_from_zero]
         return Primitive(buses=buses, nodes=nodes, siemens=siemens, closed_conductors=np.array(closed, np.int64))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.arrays import Complexes, Ints
+from screener.feeders.opendss.elements import numbers_in
 from screener.feeders.opendss.engine import Engine
 
 _DEAD_VOLTS = 1e-3  # a phase with no more than this across it has no supply
@@ -29,6 +30,35 @@ class Device:
     phase_volts: float  # the rated voltage of one phase
     nominal_siemens: complex  # the admittance of one phase at rated voltage; zero unless the device is a load
     nominal_kw: float  # the power of one phase; zero unless the device is a load that draws power
+
+    @property
+    def phase_nodes(self) -> Ints:
+        """The two nodes (phases, 2) that each phase lies between."""
+        return self.nodes[self.phase_conductors]
+
+
+def _growth_by_shape(engine: Engine, shape: str, year: int) -> float:
+    """Return a `GrowthShape`'s factor in a year. Each multiplier applies yearly, from its own year until the next's."""
+    engine.Text.Command(f'? "growthshape.{shape}.year"')
+    years = [round(value) for value in numbers_in(engine.Text.Result())]
+    engine.Text.Command(f'? "growthshape.{shape}.mult"')
+    multipliers = numbers_in(engine.Text.Result())
+    factor = 1.0
+    for start, end, multiplier in zip(years, [*years[1:], year], multipliers, strict=False):
+        factor *= np.float64(multiplier) ** max(min(end, year) - start, 0)
+    return factor
+
+
+def _load_multiplier(engine: Engine) -> float:
+    """Return the factor by which a snapshot multiplies the kW and kvar of the engine's active load."""
+    multiplier: float = engine.Solution.LoadMult() if engine.Loads.Status() == _VARIABLE_STATUS else 1.0
+    year = engine.Solution.Year()
+    if year == 0:
+        return multiplier
+    shape = engine.Loads.Growth()
+    if shape:
+        return multiplier * _growth_by_shape(engine, shape, year)
+    return multiplier * float(np.float64(1 + engine.Solution.PctGrowth() / 100) ** (year - 1))
 
 
 def read_device(engine: Engine, nodes: Ints) -> Device:
@@ -49,8 +79,8 @@ def read_device(engine: Engine, nodes: Ints) -> Device:
     phase_kva = 0j
     if name.lower().startswith("load."):
         engine.Loads.Name(name.partition(".")[2])
-        multiplier = engine.Solution.LoadMult() if engine.Loads.Status() == _VARIABLE_STATUS else 1.0
-        phase_kva = multiplier * complex(engine.Loads.kW(), engine.Loads.kvar()) / phase_count
+        base_kva = complex(engine.Loads.kW(), engine.Loads.kvar())
+        phase_kva = _load_multiplier(engine) * base_kva / phase_count
     return Device(
         name=name,
         nodes=nodes,

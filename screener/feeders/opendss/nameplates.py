@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Bools, Ints
-from screener.feeders.opendss.elements import ElementReader, Primitive, class_of, without_class
+from screener.feeders.opendss.elements import ElementReader, Primitive, class_of, numbers_in, without_class
 from screener.feeders.opendss.engine import Engine
 from screener.feeders.opendss.loads import Device
+from screener.feeders.opendss.sources import GridSource
+from screener.feeders.opendss.supported_classes import TRANSFORMER_CLASSES
 from screener.grid.graph import chain, components
 from screener.grid.network import GROUND
 
-_TRANSFORMER_CLASSES = ("transformer", "autotrans")
 _SOURCE_KVA = np.inf  # a source outweighs any transformer
 
 
@@ -64,11 +65,6 @@ def _rated_phases(
     return phases
 
 
-def _numbers(engine: Engine, property_name: str) -> list[float]:
-    """Return the values of the active element's property that has one for each winding."""
-    return [float(value) for value in engine.Properties.Value(property_name).strip("[] ").replace(",", " ").split()]
-
-
 def _windings(engine: Engine, name: str, primitive: Primitive, is_phase: Bools) -> list[list[RatedPhase]]:
     """Return the phases of each winding of a transformer."""
     engine.Circuit.SetActiveElement(name)
@@ -76,9 +72,9 @@ def _windings(engine: Engine, name: str, primitive: Primitive, is_phase: Bools) 
     connections = engine.Properties.Value("conns").lower().strip("[] ").replace(",", " ").split()
     terminals = primitive.nodes.reshape(len(primitive.buses), -1).tolist()  # each has its phases, and then a neutral
     windings = []
-    for nodes, connection, kv, kva in zip(
-        terminals, connections, _numbers(engine, "kvs"), _numbers(engine, "kvas"), strict=True
-    ):
+    rated_kv = numbers_in(engine.Properties.Value("kvs"))
+    rated_kva = numbers_in(engine.Properties.Value("kvas"))
+    for nodes, connection, kv, kva in zip(terminals, connections, rated_kv, rated_kva, strict=True):
         in_delta = count > 1 and connection == "delta"
         volts = 1e3 * kv
         if in_delta:
@@ -94,14 +90,14 @@ def _windings(engine: Engine, name: str, primitive: Primitive, is_phase: Bools) 
     return windings
 
 
-def _source_phases(engine: Engine, name: str, primitive: Primitive, is_phase: Bools) -> list[RatedPhase]:
+def _source_phases(engine: Engine, source: GridSource, is_phase: Bools) -> list[RatedPhase]:
     """Return the phases of a `Vsource`, each of which lies between its two terminals."""
-    engine.Vsources.Name(without_class(name))
+    engine.Vsources.Name(without_class(source.name))
     count = engine.Vsources.Phases()
     volts = 1e3 * engine.Vsources.BasekV()
     if count > 1:  # from between adjacent lines to line-to-neutral: with three phases, divide by √3
         volts /= 2 * np.sin(np.pi / count)
-    return _rated_phases(primitive.nodes.reshape(2, -1).T.tolist(), volts, _SOURCE_KVA, is_phase)
+    return _rated_phases(source.primitive.conductor_ends.tolist(), volts, _SOURCE_KVA, is_phase)
 
 
 def _centre_taps(
@@ -134,7 +130,7 @@ def _is_regulator(windings: Sequence[list[RatedPhase]], is_phase: Bools) -> bool
 def read_nameplates(
     reader: ElementReader,
     passive: Mapping[str, Primitive],
-    sources: Mapping[str, Primitive],
+    sources: Sequence[GridSource],
     devices: Sequence[Device],
     is_phase: Bools,
 ) -> Nameplates:
@@ -149,22 +145,22 @@ def read_nameplates(
     zone_edges = []
     for name, primitive in passive.items():
         bus_edges = chain([reader.bus_index[bus] for bus in primitive.buses])
-        if class_of(name) in _TRANSFORMER_CLASSES:
+        if class_of(name) in TRANSFORMER_CLASSES:
             windings = _windings(engine, name, primitive, is_phase)
             transformers.append(windings)
             if _is_regulator(windings, is_phase):
                 zone_edges.append(bus_edges)
-        elif primitive.is_series:
-            wire_edges.append(primitive.nodes.reshape(2, -1).T)  # `nodes` lists one end's conductors, then the other's
+        elif primitive.is_series or class_of(name) == "line":  # a line may also join two sets of nodes of one bus
+            wire_edges.append(primitive.conductor_ends)
             zone_edges.append(bus_edges)
     wire_of_node = np.append(components(len(node_bus), wire_edges), GROUND)
 
     source_phases = []
-    for name, primitive in sources.items():
-        source_phases += _source_phases(engine, name, primitive, is_phase)
+    for source in sources:
+        source_phases += _source_phases(engine, source, is_phase)
     device_phases = []
     for device in devices:
-        node_pairs = device.nodes[device.phase_conductors].tolist()
+        node_pairs = device.phase_nodes.tolist()
         in_delta = len({second for _, second in node_pairs}) > 1  # the phases of a wye share their second node
         device_phases += _rated_phases(node_pairs, device.phase_volts, device.nominal_kw, is_phase, in_delta=in_delta)
     return Nameplates(

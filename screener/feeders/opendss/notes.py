@@ -1,4 +1,4 @@
-"""Telling the user what became of the parts of an OpenDSS model that are neither branches nor loads.
+"""Telling the user what became of the parts of an OpenDSS model, and which of its load has no supply.
 
 `OpenDssFeeder` collects these sentences as its notes, which `screener inspect` prints.
 """
@@ -6,11 +6,31 @@
 from collections import Counter
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
 from screener.feeders.feeder import generation_note
 from screener.feeders.opendss.elements import activate_each_enabled, class_of, element_names
 from screener.feeders.opendss.engine import Engine
 from screener.feeders.opendss.loads import Device
 from screener.feeders.opendss.supported_classes import CONTROL_CLASSES, MODELLED_CLASSES
+from screener.grid.operating_point import OperatingPoint
+from screener.grid.topology import loads_without_supply
+
+_MOST_NAMED = 5  # buses or elements in one note; any more are only counted
+
+
+def list_names(names: Sequence[str]) -> str:
+    """Return text such as "a, b, c, d, e and 12 more"."""
+    text = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        text += f" and {len(names) - _MOST_NAMED:,} more"
+    return text
+
+
+def name_buses(buses: Sequence[str]) -> str:
+    """Return text such as "bus a" or "buses a, b". A bus that repeats is named once."""
+    distinct = list(dict.fromkeys(buses))
+    return f"bus {distinct[0]}" if len(distinct) == 1 else f"buses {list_names(distinct)}"
 
 
 def _list_counts(counts: Counter[str]) -> str:
@@ -18,11 +38,14 @@ def _list_counts(counts: Counter[str]) -> str:
     return ", ".join(f"{name} ({count})" for name, count in counts.items() if count > 0)
 
 
-def script_notes(skipped: Counter[str]) -> list[str]:
-    """Return the note, if one is needed, on the commands and options of the script that were passed over."""
-    if skipped.total() == 0:
-        return []
-    return [f"these do not define the circuit, and are passed over: {_list_counts(skipped)}"]
+def script_notes(skipped: Counter[str], mode: str) -> list[str]:
+    """Return the notes on the commands and options that were passed over, and on the mode that the script ends in."""
+    notes = []
+    if skipped.total() > 0:
+        notes.append(f"these do not define the circuit, and are passed over: {_list_counts(skipped)}")
+    if mode:
+        notes.append(f"the model ends in mode={mode}, but is solved as a snapshot, to which no load shape applies")
+    return notes
 
 
 def _generated_kw(engine: Engine, units: Sequence[Device]) -> float:
@@ -54,3 +77,42 @@ def circuit_notes(engine: Engine, devices: Sequence[Device], tie_names: Collecti
     if left_out:
         notes.append(f"{len(left_out)} disabled elements are left out, such as {', '.join(left_out[:3])}")
     return notes
+
+
+def circuit_warnings(engine: Engine, open_devices: Sequence[Device], phases_represented: int) -> list[str]:
+    """Return the notes on the loads and generators whose own terminals are open.
+
+    `open_devices` are left out of the network. Each phase in the model stands for `phases_represented` real ones.
+    """
+    notes = []
+    open_loads = [device for device in open_devices if device.nominal_kw > 0]
+    if open_loads:
+        total_kw = phases_represented * sum(load.nominal_kw * len(load.phase_conductors) for load in open_loads)
+        buses = []
+        for load in open_loads:
+            engine.Circuit.SetActiveElement(load.name)
+            buses.append(engine.CktElement.BusNames()[0].partition(".")[0].lower())
+        notes.append(
+            f"{total_kw:,.0f} kW of load at {name_buses(buses)} is open at its own terminals, and is left out: "
+            f"{list_names([load.name.lower() for load in open_loads])}"
+        )
+    running = [name for name in activate_each_enabled(engine, ("generator",)) if engine.CktElement.IsOpen(1, 0)]
+    if running:
+        notes.append(f"OpenDSS keeps an open generator running; to take it out, disable it: {list_names(running)}")
+    return notes
+
+
+def supply_warnings(point: OperatingPoint, switched_by_controls: Sequence[str]) -> list[str]:
+    """Return the note, if one is needed, on the load that has no supply before any event."""
+    network = point.network
+    loads = network.loads
+    lost = loads_without_supply(network, point.wiring.intact.supplied) & (loads.nominal_kw > 0)
+    if not lost.any():
+        return []
+    lost_kw = np.bincount(network.node_bus[loads.nodes[lost].max(axis=1)], weights=loads.nominal_kw[lost])
+    largest_first = np.argsort(-lost_kw, kind="stable")[: np.count_nonzero(lost_kw)]
+    buses = name_buses([network.buses[bus] for bus in largest_first])
+    note = f"{lost_kw.sum():,.0f} kW of load is unsupplied before any event, at {buses}"
+    if switched_by_controls:
+        note += f"; controls switch {list_names(switched_by_controls)} in the power flow"
+    return [note]

@@ -1,29 +1,29 @@
 """Reading the passive elements of an OpenDSS circuit, and finding the ties among them.
 
-`circuit.Circuit` calls `read_passive_elements` once. A tie is a branch that is open before any event, and that a
-contingency may close. Models write one in three ways: with its phases opened, disabled, or led to a dummy bus
-`X_open` in place of the bus `X`. Each tie is read with the admittance that it has when closed.
+`circuit.Circuit` keeps a `PassiveReader`, which follows the elements as controls change them. A tie is a branch that is
+open before any event, and that a contingency may close. Its phases are opened, by a command or by a control, or it is
+disabled, or it has a loose end (see `loose_ends`). Each tie is read with the admittance that it has when closed.
 
 A stub is a tie as it stands while open: it still draws charging current from the end that is connected.
 The engine (the OpenDSS solver) answers questions about one element at a time, which is called the active element.
 """
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from screener.feeders.opendss.elements import (
     ElementReader,
     OpenConductor,
     Primitive,
-    activate_each_enabled,
+    class_of,
     element_names,
     rebuild_matrices,
 )
 from screener.feeders.opendss.engine import Engine
-from screener.feeders.opendss.supported_classes import DEVICE_CLASSES, PASSIVE_CLASSES
+from screener.feeders.opendss.loose_ends import ties_with_loose_ends
+from screener.feeders.opendss.supported_classes import PASSIVE_CLASSES, TRANSFORMER_CLASSES
 
-_DUMMY_BUS_SUFFIX = "_open"
+_REGULATED_CLASSES = (*TRANSFORMER_CLASSES, "capacitor", "fault")  # their admittances can change during a solution
 
 
 class PassiveElements(NamedTuple):
@@ -34,29 +34,10 @@ class PassiveElements(NamedTuple):
     stubs: dict[str, Primitive]  # the ties as they are while open; a disabled tie has no stub
 
 
-def _ties_to_dummy_buses(reader: ElementReader, closed: Mapping[str, Primitive]) -> dict[str, Primitive]:
-    """Find the elements that lead to a bus `X_open` which nothing else touches, and read each as if it led to `X`."""
-    elements_at_bus: Counter[str] = Counter()
-    for primitive in closed.values():
-        elements_at_bus.update(set(primitive.buses))
-    for _ in activate_each_enabled(reader.engine, DEVICE_CLASSES):
-        elements_at_bus[reader.active_buses()[0]] += 1
-
-    ties = {}
-    for name, primitive in closed.items():
-        intended_buses = tuple(
-            bus.removesuffix(_DUMMY_BUS_SUFFIX) if elements_at_bus[bus] == 1 else bus for bus in primitive.buses
-        )
-        if intended_buses != primitive.buses and reader.has_buses(intended_buses) and len(set(intended_buses)) > 1:
-            reader.engine.Circuit.SetActiveElement(name)
-            ties[name] = reader.read_active(intended_buses)
-    return ties
-
-
 def _switch_ties(
     engine: Engine, disabled: Sequence[str], opened: Mapping[str, Sequence[OpenConductor]], *, closed: bool
 ) -> None:
-    """Close the disabled and the opened ties in the engine, or put them back as the model has them."""
+    """Close the disabled and the opened elements in the engine, or put them back as the model has them."""
     for name in disabled:
         engine.Circuit.SetActiveElement(name)
         engine.CktElement.Enabled(closed)
@@ -67,41 +48,93 @@ def _switch_ties(
                 engine.CktElement.Close(terminal, conductor)
             else:
                 engine.CktElement.Open(terminal, conductor)
-    rebuild_matrices(engine)
+    if disabled or opened:
+        rebuild_matrices(engine)
 
 
-def read_passive_elements(reader: ElementReader) -> PassiveElements:
-    """Read every passive element, and sort the ties from those in service. The engine's switches end as they began."""
-    engine = reader.engine
-    closed = {}
-    stubs = {}
-    disabled = []  # the names of the ties that are disabled
-    opened = {}  # the open conductors of each tie that has all its phases open
-    for name in element_names(engine, PASSIVE_CLASSES):
-        engine.Circuit.SetActiveElement(name)
-        if not engine.CktElement.Enabled():
+class PassiveReader:
+    """Reads every passive element, as it stands and as it is when closed. The engine's switches end as they began.
+
+    `switched` has the names of the elements that a switch control, fuse, relay or recloser may open or close.
+
+    Attributes:
+        when_closed: Each element, in service or not, with all its conductors closed and any loose end connected.
+    """
+
+    def __init__(self, reader: ElementReader, switched: Collection[str]) -> None:
+        self._reader = reader
+        engine = reader.engine
+        self._standing: dict[str, Primitive] = {}  # the enabled elements, with their conductors open or closed
+        self._opened: dict[str, bool] = {}  # for each of those, whether open conductors have taken it out of service
+        self._disabled: list[str] = []  # the disabled elements that could be ties
+        open_conductors = {}
+        for name in element_names(engine, PASSIVE_CLASSES):
+            engine.Circuit.SetActiveElement(name)
+            if engine.CktElement.Enabled():
+                self._read_active(name)
+                if self._has_an_open_conductor(name):
+                    open_conductors[name] = reader.active_open_conductors()
+                continue
             buses = reader.active_buses()
-            if len(set(buses)) > 1 and reader.has_buses(buses):  # any other disabled element is left out
-                disabled.append(name)
-            continue
-        primitive = reader.read_active()
+            could_be_a_tie = len(set(buses)) > 1 or class_of(name) == "line"
+            if could_be_a_tie and reader.has_buses(buses):  # any other disabled element is left out
+                self._disabled.append(name)
+        self._controlled = [name for name in self._standing if name in switched or class_of(name) in _REGULATED_CLASSES]
+
+        # The engine gives an element's closed admittance only while the element is closed.
+        self.when_closed = dict(self._standing)
+        _switch_ties(engine, self._disabled, open_conductors, closed=True)
+        for name in (*open_conductors, *self._disabled):
+            engine.Circuit.SetActiveElement(name)
+            self.when_closed[name] = reader.read_active()
+        _switch_ties(engine, self._disabled, open_conductors, closed=False)
+
+        self._loose_ties = ties_with_loose_ends(reader, {name: self.when_closed[name] for name in self._standing})
+        self.when_closed.update(self._loose_ties)
+
+    def _has_an_open_conductor(self, name: str) -> bool:
+        primitive = self._standing[name]
+        return len(primitive.closed_conductors) * len(primitive.buses) < len(primitive.nodes)
+
+    def _read_active(self, name: str) -> None:
+        """Read the active element as it stands, and whether it is open."""
+        self._standing[name] = self._reader.read_active()
+        self._opened[name] = self._has_an_open_conductor(name) and not self._active_passes_supply(name)
+
+    def _active_passes_supply(self, name: str) -> bool:
+        """Return whether the active element, which has an open conductor, still joins two terminals by a phase."""
+        primitive = self._standing[name]
         # An element's phases are its first conductors, and its neutrals follow.
-        # `closed_conductors` has the positions, from 0, of those that are closed at both ends.
-        has_a_closed_phase = (primitive.closed_conductors < engine.CktElement.NumPhases()).any()
-        if primitive.is_series and not has_a_closed_phase:
-            opened[name] = reader.active_open_conductors()
-            stubs[name] = primitive
-        else:
-            closed[name] = primitive
+        phase_count = self._reader.engine.CktElement.NumPhases()
+        if class_of(name) not in TRANSFORMER_CLASSES:
+            return bool((primitive.closed_conductors < phase_count).any())
+        # A transformer with an open winding still joins its other windings.
+        opened = set(self._reader.active_open_conductors())
+        connected_buses = set()
+        for terminal, bus in enumerate(primitive.buses, start=1):
+            if any((terminal, phase) not in opened for phase in range(1, phase_count + 1)):
+                connected_buses.add(bus)
+        return len(connected_buses) > 1
 
-    ties = _ties_to_dummy_buses(reader, closed)
-    for name in ties:
-        stubs[name] = closed.pop(name)
+    def follow_controls(self) -> None:
+        """Read again the elements that a control can change. One that has not changed keeps its `Primitive`."""
+        for name in self._controlled:
+            before = self._standing[name]
+            self._reader.engine.Circuit.SetActiveElement(name)
+            self._read_active(name)
+            if (self._standing[name].siemens == before.siemens).all():
+                self._standing[name] = before
 
-    # The engine gives a tie's closed admittance only while the tie is closed.
-    _switch_ties(engine, disabled, opened, closed=True)
-    for name in (*opened, *disabled):
-        engine.Circuit.SetActiveElement(name)
-        ties[name] = reader.read_active()
-    _switch_ties(engine, disabled, opened, closed=False)
-    return PassiveElements(closed=closed, ties=ties, stubs=stubs)
+    def open_names(self) -> list[str]:
+        """Return the elements that join nothing: those with a loose end, then the opened, then the disabled."""
+        opened = [name for name, is_open in self._opened.items() if is_open and name not in self._loose_ties]
+        return [*self._loose_ties, *opened, *self._disabled]
+
+    def elements(self, branch_names: Collection[str]) -> PassiveElements:
+        """Sort the ties from the elements in service, as last read. Only the elements in `branch_names` can be ties."""
+        ties = {name: self.when_closed[name] for name in self.open_names() if name in branch_names}
+        return PassiveElements(
+            closed={name: primitive for name, primitive in self._standing.items() if name not in ties},
+            ties=ties,
+            stubs={name: self._standing[name] for name in ties if name in self._standing},
+        )

@@ -2,16 +2,18 @@
 
 Two solvers take turns. The engine (the OpenDSS solver) holds each microgrid as a voltage source, and finds what the
 loads draw at given source voltages. The dispatch (`OperatingPoint.of`) takes those loads as constant admittances, and
-finds the source voltages at which the microgrids meet their set-points. Whenever the two agree, the engine's regulators
-and capacitor controls may make one move. The power flow is solved when none of them moves.
+finds the source voltages at which the microgrids meet their set-points. Whenever the two agree, the engine's controls
+(of regulators, capacitors, switches and protection) may make one move. The power flow is solved when none moves.
 
 A port is where a microgrid connects: the three phase nodes of its bus, with the order of their phases.
+In a positive-sequence model it is the bus's one phase node.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from screener.arrays import Complexes
 from screener.feeders.opendss.circuit import Circuit
 from screener.feeders.opendss.compiling import MAX_CONTROL_ITERATIONS, set_solver_options
 from screener.feeders.opendss.engine import Engine
@@ -27,20 +29,34 @@ _MAX_DISPATCH_ITERATIONS = 60  # turns of the two solvers at one setting of the 
 _TOLERANCE_BEFORE_CONTROLS_PU = 1e-4  # enough for the controls to decide their next move
 _FINAL_TOLERANCE_PU = 1e-7
 _SMALLEST_COUPLING_PU = 1e-6j  # for a microgrid without a coupling impedance, since the engine has no ideal source
+_DEAD_PU = 1e-3  # a bus with less voltage than this has no source
 _POSITIVE_SEQUENCE = np.exp(-2j * np.pi * np.arange(3) / 3)  # unit phasors of phases 1, 2 and 3
 _NEGATIVE_SEQUENCE = _POSITIVE_SEQUENCE.conj()
 
 
+def _voltages(network: Network) -> Complexes:
+    """Return the voltage of each node, with the sources at the voltages that the network gives them."""
+    return Reducer(Wiring(network)).intact.voltages(np.array([terminal.phasor for terminal in network.terminals]))
+
+
 def _microgrid_ports(circuit: Circuit, network: Network, microgrids: Sequence[Microgrid]) -> list[Port]:
-    """Return the port of each microgrid, with the phase order that the grid's voltages have at its bus."""
-    grid_phasors = np.array([terminal.phasor for terminal in network.terminals])
-    node_voltages = Reducer(Wiring(network)).intact.voltages(grid_phasors)
+    """Return the port of each microgrid, with the phase order that the grid's voltages have at its bus.
+
+    Where there is no grid, the first microgrid has its nodes in positive sequence, and sets the order for the others.
+    """
+    if circuit.is_positive_sequence or not microgrids:
+        return [Port(circuit.phase_nodes(microgrid.bus), np.ones(1, complex)) for microgrid in microgrids]
+    node_voltages = _voltages(network)
     ports = []
     for microgrid in microgrids:
         nodes = circuit.phase_nodes(microgrid.bus)
         positive_component = abs(node_voltages[nodes] @ _POSITIVE_SEQUENCE.conj())
         negative_component = abs(node_voltages[nodes] @ _NEGATIVE_SEQUENCE.conj())
-        if negative_component > positive_component:
+        if max(positive_component, negative_component) < _DEAD_PU:
+            ports.append(Port(nodes, _POSITIVE_SEQUENCE))
+            network = microgrid.connect(network, ports[-1])
+            node_voltages = _voltages(network)
+        elif negative_component > positive_component:
             ports.append(Port(nodes, _NEGATIVE_SEQUENCE))
         else:
             ports.append(Port(nodes, _POSITIVE_SEQUENCE))
@@ -60,41 +76,47 @@ class PowerFlow:
     ) -> None:
         self._engine = engine
         self._circuit = circuit  # reads the engine's circuit as a network
-        self._nominal_network = nominal_network  # with nominal loads and no microgrids
+        self._nominal_network = nominal_network  # with nominal loads and no microgrids, before any control has acted
         self._microgrids = microgrids
         self._ports = _microgrid_ports(circuit, nominal_network, microgrids)
 
     def solve(self) -> OperatingPoint | None:
-        """Return the operating point, or None if the regulators and capacitors do not settle."""
+        """Return the operating point, or None if the controls do not settle."""
         self._add_microgrids_to_engine()
-        # A mask of the nodes that the grid reaches. The engine cannot solve the others unless they are grounded.
-        is_supplied = Wiring(self._nominal_network).intact.supplied
-        self._circuit.ground_through_high_resistance(np.flatnonzero(~is_supplied))
+        point = self._dispatch(self._nominal_network)
+        # The engine cannot solve the nodes that no source reaches unless they are grounded.
+        self._circuit.ground_through_high_resistance(np.flatnonzero(~point.wiring.intact.supplied))
         set_solver_options(self._engine)
 
         solution = self._engine.Solution
-        point = self._dispatch(self._nominal_network)
         solution.InitSnap()  # starts a snapshot solution, whose control loop is run here
         for control_iteration in range(1, MAX_CONTROL_ITERATIONS):
             point = self._iterate_until_agreed(point, _TOLERANCE_BEFORE_CONTROLS_PU)
             solution.ControlIterations(control_iteration)
             solution.CheckControls()  # lets the controls move
+            self._circuit.follow_controls()
             if solution.ControlActionsDone():
+                self._circuit.refuse_partly_open_devices()
                 return self._iterate_until_agreed(point, _FINAL_TOLERANCE_PU)
         return None
 
     def _add_microgrids_to_engine(self) -> None:
-        """Define each microgrid in the engine as a three-phase voltage source behind its coupling impedance."""
+        """Define each microgrid in the engine as a voltage source behind its coupling impedance."""
         for index, (microgrid, port) in enumerate(zip(self._microgrids, self._ports, strict=True)):
             line_to_line_kv = float(self._circuit.base_volts[microgrid.bus]) * 3**0.5 / 1e3
             coupling_pu = _SMALLEST_COUPLING_PU if microgrid.coupling_pu == 0 else microgrid.coupling_pu
             coupling_ohms = coupling_pu * line_to_line_kv**2 / self._nominal_network.base_mva
             impedance = f"[{coupling_ohms.real!r}, {coupling_ohms.imag!r}]"
-            second_phase_lags = port.phasors[1].imag < 0
-            sequence = "positive" if second_phase_lags else "negative"
+            numbers = ".".join(str(self._circuit.node_names[node][1]) for node in port.nodes)
+            if self._circuit.is_positive_sequence:  # a single-phase source is rated from line to neutral
+                rating = f"phases=1 basekv={line_to_line_kv / 3**0.5!r}"
+            else:
+                second_phase_lags = port.phasors[1].imag < 0
+                rating = f"basekv={line_to_line_kv!r} sequence={'positive' if second_phase_lags else 'negative'}"
+            frequency_hz = self._engine.Solution.Frequency()
             self._engine.Text.Command(
-                f'new vsource.{_source_name(index)} bus1="{microgrid.bus}.1.2.3" basekv={line_to_line_kv!r} '
-                f"z1={impedance} z2={impedance} z0={impedance} sequence={sequence}"
+                f'new vsource.{_source_name(index)} {rating} bus1="{microgrid.bus}.{numbers}" '
+                f"basefreq={frequency_hz!r} frequency={frequency_hz!r} z1={impedance} z2={impedance} z0={impedance}"
             )
 
     def _dispatch(self, network: Network) -> OperatingPoint:
@@ -104,7 +126,7 @@ class PowerFlow:
         return OperatingPoint.of(network, self._microgrids)
 
     def _iterate_until_agreed(self, point: OperatingPoint, tolerance_pu: float) -> OperatingPoint:
-        """Let the engine and the dispatch take turns from `point`, with taps and capacitors fixed, until they agree."""
+        """Let the engine and the dispatch take turns from `point`, with the controls at rest, until they agree."""
         engine = self._engine
         for _ in range(_MAX_DISPATCH_ITERATIONS):
             # `point.flow` has the voltage of each source, and the microgrids come first.

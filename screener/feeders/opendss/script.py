@@ -7,7 +7,6 @@ and property named in full. The rest is passed over and counted, or refused. `co
 A statement's `verb` is its command's full name, such as "new". Its `origin` is its file and line, for error messages.
 """
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,10 +14,9 @@ from typing import NamedTuple
 
 from screener.errors import InputError, suggestion
 from screener.feeders.coordinates import read_coordinates
-from screener.feeders.files import find_file
 from screener.feeders.opendss.arguments import properties_text, simple_command_text, value_text
 from screener.feeders.opendss.engine import class_names, command_names, option_names
-from screener.feeders.opendss.script_files import ScriptFiles
+from screener.feeders.opendss.script_files import MAX_REDIRECT_DEPTH, ScriptFiles
 from screener.feeders.opendss.script_rules import (
     CIRCUIT_OPTIONS,
     COMMANDS_THAT_NEED_A_NAME,
@@ -26,15 +24,10 @@ from screener.feeders.opendss.script_rules import (
     REFUSED_COMMANDS,
     SIMPLE_COMMANDS,
 )
-from screener.feeders.opendss.syntax import Parameter, expand_abbreviation, statements
-
-MAX_REDIRECT_DEPTH = 32  # files that redirect to one another in a chain
-MAX_STATEMENTS = 2_000_000  # in all files together, counting a file each time that it is read
+from screener.feeders.opendss.script_size import check_model_size
+from screener.feeders.opendss.syntax import Parameter, expand_abbreviation, statements, substitute_variable
 
 SOLVE = "solve"  # the text of the command that asks for a power flow
-
-# A script variable, such as @feeder, and any suffix from a dot or a caret on, as in @bus.1.2.
-_VARIABLE_AND_SUFFIX = re.compile(r"(@[^.^]+)(.*)")
 
 
 class Command(NamedTuple):
@@ -80,14 +73,16 @@ class Script:
         self.files = ScriptFiles(master_file)
         self.skipped: Counter[str] = Counter()  # how often each command, option, property or class was passed over
         self.coordinates: dict[str, tuple[float, float]] = {}  # map positions (x, y), by bus
+        self.mode = ""  # the solution mode that the script ends in, as it is spelt there; empty for a snapshot
         self._master_file = master_file
         self._open_files: list[Path] = []  # the chain of redirects that leads to the file being read
         self._variables: dict[str, Parameter] = {}  # what `Var` has defined, by name in lower case
         self._active_object = _NO_OBJECT  # the one that a continuation line (`~` or `More`) edits
-        self._statement_count = 0
+        self._default_class = ""  # the class of an object that is named without one
 
     def commands(self) -> Iterator[Command]:
         """Yield each command that defines the circuit, in order, through all redirects."""
+        check_model_size(self._master_file)
         return self._read_file(self._master_file)
 
     def _read_file(self, path: Path) -> Iterator[Command]:
@@ -96,26 +91,12 @@ class Script:
         self.files.directory = path.parent
         for line_number, parameters in statements(self.files.text(path)):
             origin = f"{path}, line {line_number}"
-            self._statement_count += 1
-            if self._statement_count > MAX_STATEMENTS:
-                raise InputError(f"{origin}: the model has more than {MAX_STATEMENTS:,} statements")
-            first, *arguments = [self._substitute_variable(parameter) for parameter in parameters]
+            first, *arguments = [substitute_variable(parameter, self._variables) for parameter in parameters]
             if first.name:  # the statement starts with `name=value`, and so has no command
                 yield from self._assign_properties(first, arguments, origin)
             else:
                 yield from self._follow_command(_read_verb(first.value, origin), arguments, origin)
         self._open_files.pop()
-
-    def _substitute_variable(self, parameter: Parameter) -> Parameter:
-        """Replace a known script variable at the start of the parameter's value by the variable's own value."""
-        match = _VARIABLE_AND_SUFFIX.match(parameter.value)
-        if match is None:
-            return parameter
-        variable_name, suffix = match.groups()
-        variable = self._variables.get(variable_name.lower())
-        if variable is None:
-            return parameter
-        return Parameter(parameter.name, variable.value + suffix, variable.quote)
 
     def _assign_properties(self, first: Parameter, others: list[Parameter], origin: str) -> Iterator[Command]:
         """Follow a statement without a command, such as `Line.a.length=2`, or `length=2` for the active object."""
@@ -144,6 +125,8 @@ class Script:
                 yield from self._set_options(arguments, origin)
                 yield Command(SOLVE, origin)
             case "clear" | "clearall":
+                self.coordinates.clear()
+                self.mode = ""
                 yield Command("clear", origin)
             case "cd":
                 self.files.change_directory(arguments[0].value)
@@ -160,10 +143,7 @@ class Script:
 
     def _redirect(self, verb: str, arguments: list[Parameter], origin: str) -> Iterator[Command]:
         """Yield the commands of another file. Afterwards `Compile` stays in its directory, and `Redirect` goes back."""
-        name_with_spaces = " ".join(argument.value for argument in arguments)  # in case it lacks its quotes
-        path = find_file(self.files.directory, name_with_spaces)
-        if path is None:
-            path = self.files.find(arguments[0].value, origin)
+        path = self.files.find_script(arguments, origin)
         if path.resolve() in self._open_files:
             raise InputError(f"{origin}: the redirect to {path.name} forms a cycle")
         if len(self._open_files) > MAX_REDIRECT_DEPTH:
@@ -178,7 +158,7 @@ class Script:
             class_name, _, name = full_name.partition(".")
             class_name = class_name.lower()
         else:
-            class_name = self._active_object.class_name
+            class_name = self._default_class
             name = full_name
         if class_name != "circuit" and class_name not in class_names():
             hint = suggestion(class_name, class_names())
@@ -187,6 +167,7 @@ class Script:
         if not name or '"' in name or ("@" in name and not is_pattern):
             raise InputError(f"{origin}: {full_name[:60]!r} is not a name that can be read")
         self._active_object = _Object(class_name, name)
+        self._default_class = _CIRCUIT_SOURCE.class_name if class_name == "circuit" else class_name
 
     def _edit_active_object(self, verb: str, arguments: list[Parameter], origin: str) -> Iterator[Command]:
         """Yield the `New`, `Edit` or `BatchEdit` that sets the active object's properties, unless it is a meter."""
@@ -216,6 +197,12 @@ class Script:
                     self.skipped[f"set {unknown_word}"[:60]] += 1
             elif option in CIRCUIT_OPTIONS:
                 yield Command(f"set {option}={value_text(option, argument, self.files, origin)}", origin)
+            elif option == "mode":
+                # Whatever the mode, setting it puts every switch, fuse and capacitor control back in its normal state.
+                self.mode = "" if argument.value.lower().startswith("s") else argument.value[:60]
+                yield Command("set mode=snapshot", origin)
+            elif option in ("class", "type") and argument.value.lower() in class_names():
+                self._default_class = argument.value.lower()
             elif option == "datapath":
                 self.files.change_directory(argument.value)
             elif option in ("object", "element"):

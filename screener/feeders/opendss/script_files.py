@@ -6,10 +6,14 @@ OpenDSS looks for files in a current directory, which commands such as `Redirect
 An `origin` is the file and line that a name came from. Error messages start with it.
 """
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from screener.errors import InputError
 from screener.feeders.files import FileSet, find_file
+from screener.feeders.opendss.syntax import Parameter
+
+MAX_REDIRECT_DEPTH = 32  # files that redirect to one another in a chain
 
 _MAX_NAME_LENGTH = 255  # a file system raises an error when it is asked about a longer name
 _CHARACTERS_THAT_END_A_PATH = '"}\n\r'  # the engine is given a data file as {file="path"}, on one line
@@ -39,6 +43,11 @@ class ScriptFiles(FileSet):
             if path is not None:
                 return path
         raise InputError(f"{origin}: there is no file {name[:200]!r} in {self.directory}")
+
+    def find_script(self, arguments: Sequence[Parameter], origin: str) -> Path:
+        """Return the file that the arguments of `Redirect` or `Compile` name."""
+        name_with_spaces = " ".join(argument.value for argument in arguments)  # in case it lacks its quotes
+        return find_file(self.directory, name_with_spaces) or self.find(arguments[0].value, origin)
 
     def find_data_file(self, name: str, origin: str) -> Path:
         """Return the full path of a file that the engine will open itself, such as a load shape, and hash the file."""

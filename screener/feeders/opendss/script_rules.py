@@ -18,6 +18,7 @@ SIMPLE_COMMANDS = frozenset(
         "reprocessbuses",
         "buildy",
         "init",
+        "reset",
         "setloadandgenkv",
         "setbusxy",
     }
@@ -29,6 +30,7 @@ REFUSED_COMMANDS = frozenset(
     {
         "allocateloads",
         "estimate",
+        "capacity",
         "reduce",
         "remove",
         "makeposseq",
@@ -50,6 +52,7 @@ CIRCUIT_OPTIONS = frozenset(
         "loadmodel",
         "loadmult",
         "genmult",
+        "pricesignal",
         "year",
         "%growth",
         "voltagebases",

@@ -8,12 +8,14 @@ The script reader and the reader of bus coordinates use this module. It needs no
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 _CLOSING_QUOTE = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}  # by opening quote; brackets act as quotes
 _UNQUOTED_TOKEN = re.compile(r"(?:(?!//)[^\s,=!])*")  # everything up to a space, a delimiter or a comment
 _SPACES = re.compile(r"\s*")
+# A script variable, such as @feeder, and any suffix from a dot or a caret on, as in @bus.1.2.
+_VARIABLE_AND_SUFFIX = re.compile(r"(@[^.^]+)(.*)")
 
 
 class Parameter(NamedTuple):
@@ -66,16 +68,33 @@ def parameters(line: str) -> list[Parameter]:
     return found
 
 
+def statement_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield the number, from 1, and the unindented text of each line that is neither blank nor a comment."""
+    in_block_comment = False
+    for line_number, indented_line in enumerate(text.split("\n"), start=1):
+        line = indented_line.lstrip()
+        if in_block_comment or line.startswith("/*"):
+            in_block_comment = "*/" not in line
+        elif line and not line.startswith(("!", "//")):
+            yield line_number, line
+
+
 def statements(text: str) -> Iterator[tuple[int, list[Parameter]]]:
     """Yield the number, from 1, and the parameters of each line that is neither blank nor a comment."""
-    in_block_comment = False
-    for line_number, line in enumerate(text.split("\n"), start=1):
-        if in_block_comment or line.lstrip().startswith("/*"):
-            in_block_comment = "*/" not in line
-            continue
-        found = parameters(line)
-        if found:
-            yield line_number, found
+    for line_number, line in statement_lines(text):
+        yield line_number, parameters(line)
+
+
+def substitute_variable(parameter: Parameter, variables: Mapping[str, Parameter]) -> Parameter:
+    """Replace a script variable at the start of the parameter's value. `variables` go by their names in lower case."""
+    match = _VARIABLE_AND_SUFFIX.match(parameter.value)
+    if match is None:
+        return parameter
+    variable_name, suffix = match.groups()
+    variable = variables.get(variable_name.lower())
+    if variable is None:
+        return parameter
+    return Parameter(parameter.name, variable.value + suffix, variable.quote)
 
 
 def expand_abbreviation(word: str, names: Sequence[str]) -> str | None:
