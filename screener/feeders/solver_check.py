@@ -13,6 +13,7 @@ import numpy as np
 
 from screener.arrays import Complexes, Floats
 from screener.errors import InputError
+from screener.grid.network import STIFFEST_PU
 from screener.grid.operating_point import OperatingPoint
 
 _log = logging.getLogger(__name__)
@@ -70,7 +71,10 @@ def _worst_buses(point: OperatingPoint, differences_pu: Floats, beyond_pu: float
 
 def _mismatch(point: OperatingPoint, result: SolverResult, tolerance: _Tolerance) -> str | None:
     """Say how the two power flows differ, or return None if they agree within the tolerance. NaN never agrees."""
-    floor_kw = _POWER_FLOOR_PU * point.network.base_mva * 1e3
+    base_kw = point.network.base_mva * 1e3
+    # Our switches are not quite ideal, so allow for what one of them loses when it carries the whole load.
+    switch_loss_pu = (result.load_kw / base_kw) ** 2 / STIFFEST_PU
+    floor_kw = (_POWER_FLOOR_PU + switch_loss_pu) * base_kw
     clauses = []
     totals = [
         ("load", point.drawn_kw, result.load_kw, tolerance.load_share),

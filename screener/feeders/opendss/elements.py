@@ -160,11 +160,16 @@ class ElementReader:
         element = self.engine.CktElement
         terminals = self.active_node_names()
         buses = tuple(terminal[0][0] for terminal in terminals)
+        name = element.Name().lower()
+        if class_of(name) == "autotrans" and self.engine.Properties.Value("conns").lower().startswith("[s"):
+            # The series winding ends at the next winding's phases, though the engine lists it at its own bus.
+            phase_count = element.NumPhases()
+            terminals[0][phase_count:] = terminals[1][:phase_count]
         nodes = self.nodes(terminals)
         # The engine lists the matrix column by column, with real and imaginary parts in turn.
         siemens = np.array(element.YPrim()).view(complex).reshape(len(nodes), len(nodes)).T
         if not np.isfinite(siemens).all():
-            raise InputError(f"{element.Name().lower()} has no finite admittance; check its impedance")
+            raise InputError(f"{name} has no finite admittance; check its impedance")
         open_from_zero = {opened.conductor - 1 for opened in self.active_open_conductors()}
         closed = [conductor for conductor in range(len(terminals[0])) if conductor not in open_from_zero]
         return Primitive(buses=buses, nodes=nodes, siemens=siemens, closed_conductors=np.array(closed, np.int64))

@@ -114,8 +114,8 @@ class OpenDssFeeder:
         """Solve the pre-event power flow with the microgrids connected and every load multiplied by `load_scale`."""
         if not microgrids and not self.network.terminals:
             raise InputError(
-                f"{self._path}: has no grid, because every Vsource is disabled or open. It can run only on "
-                "microgrids, so give a study that has some"
+                "the feeder has no grid, because every Vsource is disabled or open. It can run only on microgrids, "
+                "so give a study that has some"
             )
         # An engine keeps the microgrids and the taps of its last solution, so each solution needs a new one.
         if load_scale != 1 or self._engine_was_used:
@@ -123,8 +123,7 @@ class OpenDssFeeder:
         self._engine_was_used = True
         with engine_errors_as_input_errors(self._path):
             point = self._power_flow(microgrids)
-            with self._naming_the_file():
-                mismatches = check_against_engine(self._engine, self._circuit, point)
+            mismatches = check_against_engine(self._engine, self._circuit, point)
             warnings = supply_warnings(point, self._circuit.branches_moved_by_controls()) + self._circuit.warnings()
             for warning in warnings:
                 if warning not in self._warnings:

@@ -103,7 +103,9 @@ def _no_load_volts(wire: Ints, matrices: Sequence[tuple[Ints, Complexes]], sourc
 
     is_free = np.arange(size) != wire[GROUND]
     volts = np.zeros(size, complex)
-    volts[is_free] = splu(matrix[is_free][:, is_free].tocsc()).solve(amperes[is_free])
+    # A few wires meet every transformer. Eliminating them last, with pivots on the diagonal, keeps the factors sparse.
+    factors = splu(matrix[is_free][:, is_free].tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    volts[is_free] = factors.solve(amperes[is_free])
     return volts[wire]
 
 
