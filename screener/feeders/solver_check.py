@@ -32,6 +32,7 @@ _STOP_BEYOND = _Tolerance(voltage_pu=2e-3, load_share=1e-2, losses_share=1e-2)
 # Any power may also be off by this share of the base power, so that a total of almost nothing is not judged by its
 # rounding. It is ten times what a switch at the stiffest admittance loses at a current of 1 pu.
 _POWER_FLOOR_PU = 1e-6
+_LARGEST_SWITCH_CURRENT_PU = 100  # for which the losses in a switch are excused
 _MOST_NAMED_BUSES = 5  # any more are only counted
 
 
@@ -73,7 +74,7 @@ def _mismatch(point: OperatingPoint, result: SolverResult, tolerance: _Tolerance
     """Say how the two power flows differ, or return None if they agree within the tolerance. NaN never agrees."""
     base_kw = point.network.base_mva * 1e3
     # Our switches are not quite ideal, so allow for what one of them loses when it carries the whole load.
-    switch_loss_pu = (result.load_kw / base_kw) ** 2 / STIFFEST_PU
+    switch_loss_pu = min(abs(result.load_kw) / base_kw, _LARGEST_SWITCH_CURRENT_PU) ** 2 / STIFFEST_PU
     floor_kw = (_POWER_FLOOR_PU + switch_loss_pu) * base_kw
     clauses = []
     totals = [

@@ -36,6 +36,7 @@ _UPDATE_PASSES = 2  # cutting off the grid cancels digits in the first pass, whi
 # leave. That is a fixed allowance plus the rounding error of the largest admittance in Y.
 _ABSOLUTE_MISMATCH_PU = 1e-9
 _RELATIVE_MISMATCH = 2e-15
+_SHIFT_PU = 1e-6  # the error in any voltage beyond which a factorisation's own solution is corrected
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,7 +189,13 @@ class _FactorisedNetwork:
             self.factors = factorise(self.matrix[is_free][:, is_free])
             # No current is injected at a free node, so Y[free, free] T[free] = −Y[free, ports] T[ports].
             transfer[is_free] = self.factors.solve(-(self.matrix[is_free] @ imposed))
-        admittance = imposed.conj().T @ (self.matrix @ transfer)
+        currents = self.matrix @ transfer
+        # Pivoting on a stiff switch leaves tiny currents at other nodes. They can shift an ungrounded winding, which
+        # only a tiny admittance holds to earth. If they do, one more solution cancels them.
+        if self.factors is not None and np.abs(self.factors.solve(currents[is_free].sum(axis=1))).max() > _SHIFT_PU:
+            transfer[is_free] -= self.factors.solve(currents[is_free])
+            currents = self.matrix @ transfer
+        admittance = imposed.conj().T @ currents
         self.reduction = Reduction(topology=topology, admittance=admittance, transfer=transfer, updated=False)
 
 

@@ -118,9 +118,11 @@ class Circuit:
         nameplates = read_nameplates(self._reader, when_closed, self._sources, self._devices, self._is_phase)
         self._services = find_services(nameplates)
         self.base_volts, self._base_warnings = bus_base_volts(self._reader, nameplates)
+        base_va = base_mva * 1e6 / self._phases_represented
         self.per_unit = PerUnit(
             node_volts=np.array([self.base_volts[bus] for bus, _ in self.node_names] + [1.0]),
-            base_va=base_mva * 1e6 / self._phases_represented,
+            base_va=base_va,
+            load_pu=1e3 * sum(device.nominal_kw * len(device.phase_conductors) for device in self._devices) / base_va,
         )
         self._converted: dict[str, tuple[Primitive, Element]] = {}  # each passive element's latest conversion
         self._open_devices.follow_controls()

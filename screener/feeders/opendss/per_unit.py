@@ -12,6 +12,8 @@ from screener.arrays import Complexes, Floats, Ints
 from screener.feeders.opendss.elements import Primitive
 from screener.grid.network import STIFFEST_PU
 
+_HEAVY_LOAD_PU = 100
+
 
 @dataclass(frozen=True, eq=False)
 class PerUnit:
@@ -19,6 +21,7 @@ class PerUnit:
 
     node_volts: Floats  # (nodes + 1,): each node's base, line to neutral, and a last entry for GROUND (-1)
     base_va: float  # the power in the model that is 1 pu: the study's base, or a third of it in positive sequence
+    load_pu: float  # the circuit's whole nominal load
 
     def admittance(self, nodes: Ints, siemens: Complexes) -> Complexes:
         """Convert an admittance matrix between these nodes to per unit."""
@@ -26,7 +29,10 @@ class PerUnit:
         return np.outer(volts, volts) * siemens / self.base_va
 
     def _stiffest_siemens(self, nodes: Ints) -> float:
-        return float(STIFFEST_PU * self.base_va / self.node_volts[nodes].max() ** 2)
+        """Return the largest series admittance that an element at these nodes may have."""
+        # On a base that is far too small for the load, the usual limit would give switches noticeable losses.
+        stiffest_pu = STIFFEST_PU * self.load_pu if self.load_pu > _HEAVY_LOAD_PU else STIFFEST_PU
+        return float(stiffest_pu * self.base_va / self.node_volts[nodes].max() ** 2)
 
     def limit_stiffness(self, nodes: Ints, series_siemens: Complexes) -> Complexes:
         """Return a series admittance (conductors, conductors) with no mode stiffer than `STIFFEST_PU`.

@@ -6,7 +6,7 @@ lines join, open or closed. A wire is a phase or a neutral all along, and the fi
 
 1. It is a phase if it leaves a phase terminal of a polyphase winding or source, or an end of a single-phase one that is
    live with respect to earth when the circuit has no load.
-2. It is a neutral if it leaves a star point or an end that is not live, or if it is earthed.
+2. It is a neutral if it leaves a star point, a centre tap or an end that is not live, or if it is earthed.
 3. Otherwise no source reaches it. It is a phase if a load takes it for one, or if it has a node numbered 1 to 3.
 """
 
@@ -27,11 +27,12 @@ from screener.grid.network import GROUND
 
 USUAL_PHASE_NUMBERS = (1, 2, 3)
 
-_LIVE_SHARE = 0.25  # of a winding's rated voltage; each end of a winding that floats has half, and a neutral has none
+_LIVE_SHARE = 0.1  # of a winding's rated voltage; a neutral has next to none at no load
 _SAME_PHASE_SHARE = 0.5  # two nodes are of one phase if they differ by less than this share of their voltage
 _STAR_POINT_PHASES = 3  # a node to which this many phases return is a star point
 _TIE_SIEMENS = 0.1  # enough to energise an unloaded section, and too little for two phases to short each other
 _EARTHING_SIEMENS = 1e3  # for a conductor of a line that ends at earth
+_NO_NODES = np.zeros(0, np.int64)
 _RELATIVE_LEAKAGE = 1e-12  # from each wire to earth, so that one that floats has a voltage
 
 
@@ -40,6 +41,7 @@ class _Winding(NamedTuple):
 
     nodes: Ints  # one for each phase, and then the star point or the other end
     rated_volts: float  # across it, if it has one phase
+    centre_taps: Ints  # the nodes that the second and third windings of its transformer share
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +77,12 @@ def _windings(
         engine.Circuit.SetActiveElement(name)
         node_count = engine.CktElement.NumPhases() + 1
         terminals = primitive.nodes.reshape(len(primitive.buses), -1)
+        centre_taps = np.intersect1d(terminals[1], terminals[2]) if len(terminals) > 2 else _NO_NODES
         for nodes, kv in zip(terminals, numbers_in(engine.Properties.Value("kvs")), strict=True):
-            yield _Winding(nodes[:node_count], rated_volts=1e3 * kv)
+            yield _Winding(nodes[:node_count], rated_volts=1e3 * kv, centre_taps=centre_taps)
     for source in sources:
-        yield _Winding(source.primitive.nodes[: len(source.volts) + 1], rated_volts=abs(source.volts[0]))
+        nodes = source.primitive.nodes[: len(source.volts) + 1]
+        yield _Winding(nodes, rated_volts=abs(source.volts[0]), centre_taps=_NO_NODES)
 
 
 def _no_load_volts(wire: Ints, matrices: Sequence[tuple[Ints, Complexes]], sources: Sequence[GridSource]) -> Complexes:
@@ -155,13 +159,15 @@ def find_phases(
     is_live = np.zeros(size, bool)  # these three go by the label in `conductor`
     is_neutral = np.zeros(size, bool)
     looks_like_a_phase = np.zeros(size, bool)
-    for nodes, rated_volts in _windings(reader, transformers, sources):
+    for nodes, rated_volts, centre_taps in _windings(reader, transformers, sources):
         phase_count = len(nodes) - 1
         if phase_count > 1:
             is_live[conductor[nodes[:-1]]] = True
             is_neutral[conductor[nodes[-1]]] |= phase_count >= _STAR_POINT_PHASES
         elif abs(volts[nodes[0]] - volts[nodes[1]]) > _LIVE_SHARE * rated_volts:  # it is energised
-            end_is_live = np.abs(volts[nodes]) > _LIVE_SHARE * rated_volts
+            # The centre tap of a secondary that floats has a stray voltage to earth.
+            is_tap = (nodes[:, None] == centre_taps).any(axis=1)
+            end_is_live = (np.abs(volts[nodes]) > _LIVE_SHARE * rated_volts) & ~is_tap
             is_live[conductor[nodes[end_is_live]]] = True
             is_neutral[conductor[nodes[~end_is_live]]] = True
 

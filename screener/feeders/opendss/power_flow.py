@@ -28,6 +28,7 @@ _MAX_DISPATCH_ITERATIONS = 60  # turns of the two solvers at one setting of the 
 # The two solvers agree once no source's voltage phasor moves by this much in a turn.
 _TOLERANCE_BEFORE_CONTROLS_PU = 1e-4  # enough for the controls to decide their next move
 _FINAL_TOLERANCE_PU = 1e-7
+_NOISY_ENGINE_TOLERANCE_PU = 1e-6  # for a circuit in which rounding keeps moving an ungrounded winding's voltage
 _SMALLEST_COUPLING_PU = 1e-6j  # for a microgrid without a coupling impedance, since the engine has no ideal source
 _DEAD_PU = 1e-3  # a bus with less voltage than this has no source
 _POSITIVE_SEQUENCE = np.exp(-2j * np.pi * np.arange(3) / 3)  # unit phasors of phases 1, 2 and 3
@@ -135,6 +136,9 @@ class PowerFlow:
                 engine.Vsources.PU(point.flow.voltage_pu[index])
                 engine.Vsources.AngleDeg(np.degrees(point.flow.angle_rad[index]))
             engine.Solution.SolveNoControl()
+            if not engine.Solution.Converged() and engine.Solution.Convergence() < _NOISY_ENGINE_TOLERANCE_PU:
+                engine.Solution.Convergence(_NOISY_ENGINE_TOLERANCE_PU)
+                engine.Solution.SolveNoControl()
             if not engine.Solution.Converged():
                 break
             previous_phasors = point.flow.phasors
