@@ -53,7 +53,8 @@ def _voltage_differences_pu(point: OperatingPoint, result: SolverResult) -> Floa
     network = point.network
     compared = np.flatnonzero(~np.isnan(result.voltages_pu))
     distances_pu = np.abs(point.voltages_pu[compared] - result.voltages_pu[compared])
-    by_bus = np.zeros(len(network.buses))
+    # With no voltage to compare, nothing has been shown to agree.
+    by_bus = np.full(len(network.buses), 0.0 if len(compared) > 0 else np.inf)
     np.maximum.at(by_bus, network.node_bus[compared], np.nan_to_num(distances_pu, nan=np.inf))
     return by_bus
 

@@ -10,19 +10,13 @@ from pathlib import Path
 import opendssdirect
 import pytest
 from opendss_models import BODY, HEAD, PARTS, TAIL, model
+from plain_opendss import losses_kw, solved
 from support import microgrid, screened, write_study
 
 from screener import InputError, inspect
+from screener.feeders.opendss.feeder import OpenDssFeeder
 from screener.feeders.opendss.script import SOLVE, Script
 from screener.feeders.opendss.syntax import parameters
-
-
-def opendss_losses_kw(path):
-    """Return the losses that OpenDSS finds when it runs the model by itself."""
-    opendssdirect.Basic.AllowChangeDir(False)
-    dss = opendssdirect.NewContext()
-    dss(f'redirect "{path}"\nset maxiterations=100 tolerance=1e-9\nsolve')
-    return dss.Circuit.Losses()[0] / 1e3
 
 
 def file_contents(directory):
@@ -36,7 +30,7 @@ def test_losses_match_the_engines_own(tmp_path, part):
     ours = inspect(path)["losses_kw"]
     # The engine cannot solve what floats, so its own solution has the usual leaks to earth.
     path.write_text(path.read_text().replace(" ppm=0", "").replace("bus2=y c1=0 c0=0", "bus2=y"))
-    assert ours == pytest.approx(opendss_losses_kw(path), rel=1e-3)
+    assert ours == pytest.approx(losses_kw(solved(path)), rel=1e-3)
 
 
 def test_generation_and_skipped_commands_are_named(tmp_path):
@@ -133,6 +127,13 @@ def test_what_is_not_understood_is_named(tmp_path, extra, message):
         inspect(model(tmp_path, extra))
 
 
+def test_clear_forgets_the_coordinates_of_an_earlier_circuit(tmp_path):
+    (tmp_path / "old.csv").write_text("a, 1, 2\nb, 3, 4\n")
+    (tmp_path / "new.csv").write_text("b, 5, 6\n")
+    path = model(tmp_path, after="buscoords old.csv\n" + HEAD + BODY + TAIL + "buscoords new.csv")
+    assert OpenDssFeeder(path, base_mva=1.0).coordinates == {"b": (5, 6)}
+
+
 def test_redirects_have_a_limited_depth(tmp_path):
     for depth in range(40):
         (tmp_path / f"{depth}.dss").write_text(f"redirect {depth + 1}.dss")
@@ -195,6 +196,7 @@ HARMLESS_COMMANDS = {
     "makebuslist",
     "buildy",
     "init",
+    "reset",
     "setkvbase",
     "reprocessbuses",
     SOLVE,

@@ -3,6 +3,7 @@
 import numpy as np
 import opendssdirect
 import pytest
+from plain_opendss import freeze_loads
 
 from screener.grid.powerflow import power_terms
 from screener.study.study import load_study
@@ -44,25 +45,6 @@ def copy_taps(dss, study):
         dss.Transformers.Tap(1 + TAP_STEP_PU * round((ratio - 1) / TAP_STEP_PU))
 
 
-def freeze_loads(dss):
-    """Solve the circuit, and replace each phase of each load with the impedance that it has in that solution."""
-    dss("solve")
-    reactors = []
-    for _ in dss.Loads:
-        phases = dss.CktElement.NumPhases()
-        assert phases == 1 or not dss.Loads.IsDelta()  # so every phase returns by the load's last node
-        volts = np.array(dss.CktElement.Voltages()).view(complex)
-        amperes = np.array(dss.CktElement.Currents()).view(complex)
-        nodes = dss.CktElement.NodeOrder()
-        bus = dss.CktElement.BusNames()[0].split(".")[0]
-        for phase in range(phases):
-            ohms = (volts[phase] - volts[-1]) / amperes[phase]
-            reactors.append(f"bus1={bus}.{nodes[phase]} bus2={bus}.{nodes[-1]} r={ohms.real} x={ohms.imag}")
-    dss("batchedit load..* enabled=false")
-    for number, properties in enumerate(reactors):
-        dss(f"new reactor.z{number} phases=1 {properties}")
-
-
 def source_power_pu(dss, microgrid, phasor):
     """Return the P + jQ that OpenDSS finds at a microgrid's source, behind its coupling impedance."""
     dss.Circuit.SetActiveElement(f"vsource.{microgrid.name}")
@@ -92,6 +74,7 @@ def test_reduced_powers(shared, contingency, commands):
     point = study.point
     dss = circuit_with_microgrids(shared, study)
     copy_taps(dss, study)
+    dss("solve")
     freeze_loads(dss)
     for command in commands:
         dss(command)

@@ -78,7 +78,6 @@ class Script:
         self._open_files: list[Path] = []  # the chain of redirects that leads to the file being read
         self._variables: dict[str, Parameter] = {}  # what `Var` has defined, by name in lower case
         self._active_object = _NO_OBJECT  # the one that a continuation line (`~` or `More`) edits
-        self._default_class = ""  # the class of an object that is named without one
 
     def commands(self) -> Iterator[Command]:
         """Yield each command that defines the circuit, in order, through all redirects."""
@@ -158,7 +157,7 @@ class Script:
             class_name, _, name = full_name.partition(".")
             class_name = class_name.lower()
         else:
-            class_name = self._default_class
+            class_name = self._active_object.class_name
             name = full_name
         if class_name != "circuit" and class_name not in class_names():
             hint = suggestion(class_name, class_names())
@@ -167,7 +166,6 @@ class Script:
         if not name or '"' in name or ("@" in name and not is_pattern):
             raise InputError(f"{origin}: {full_name[:60]!r} is not a name that can be read")
         self._active_object = _Object(class_name, name)
-        self._default_class = _CIRCUIT_SOURCE.class_name if class_name == "circuit" else class_name
 
     def _edit_active_object(self, verb: str, arguments: list[Parameter], origin: str) -> Iterator[Command]:
         """Yield the `New`, `Edit` or `BatchEdit` that sets the active object's properties, unless it is a meter."""
@@ -201,8 +199,6 @@ class Script:
                 # Whatever the mode, setting it puts every switch, fuse and capacitor control back in its normal state.
                 self.mode = "" if argument.value.lower().startswith("s") else argument.value[:60]
                 yield Command("set mode=snapshot", origin)
-            elif option in ("class", "type") and argument.value.lower() in class_names():
-                self._default_class = argument.value.lower()
             elif option == "datapath":
                 self.files.change_directory(argument.value)
             elif option in ("object", "element"):
