@@ -44,12 +44,13 @@ def test_the_limit_on_buses_is_exact(tmp_path):
     lines = "".join(f"new line.{index} Bus1=b{index}.1 bus2=B{index + 1}\n" for index in range(199_998))
     path.write_text(HEAD + lines + "! new line.x bus1=unused\n")
     check_model_size(path)
-    path.write_text(HEAD + lines + "new transformer.t buses=[b1.1.2, last]")
-    with pytest.raises(InputError, match="200,001 buses, which is more than the limit of 200,000"):
-        Script(path).commands()
+    for one_more in ("new transformer.t buses=[b1.1.2, last]", "new line.x b1.2 last.2 length = 2"):
+        path.write_text(HEAD + lines + one_more)
+        with pytest.raises(InputError, match="200,001 buses, which is more than the limit of 200,000"):
+            Script(path).commands()
 
 
-def test_buses_given_by_position_count_too(tmp_path, monkeypatch):
+def test_the_compiled_circuit_is_counted_too(tmp_path, monkeypatch):
     monkeypatch.setattr(feeder, "MAX_BUSES", 5)
     with pytest.raises(InputError, match="it has 6 buses, which is more than the limit of 5"):
         inspect(model(tmp_path, "new line.e b e"))

@@ -30,6 +30,8 @@ _DATA_PATH_OPTION = re.compile(r"\bda\w*\s*=", re.IGNORECASE)
 # These find `bus1=a.1.2` and the like, and `buses=[a b]`, in text that is in lower case.
 _BUS_PROPERTY = re.compile(r"bus[12]?[ \t]*=[ \t]*[\"']?([^\s,.!\"']+)")
 _BUSES_PROPERTY = re.compile(r"buses[ \t]*=[ \t]*[\"'(\[{]([^\"')\]}\n]*)")
+# This finds a line whose two buses are given by position, as in `new line.x a.1 b.1`.
+_BUSES_BY_POSITION = re.compile(r"^new[ \t]+line\.\S+[ \t]+([^\s=]+)[ \t]+([^\s=]+)(?=\s|$)(?![ \t]*=)", re.MULTILINE)
 
 
 class _CannotFollowError(Exception):
@@ -84,6 +86,8 @@ class _Survey:
         self._buses.update(_BUS_PROPERTY.findall(text))
         for array in _BUSES_PROPERTY.findall(text):
             self._buses.update(bus.partition(".")[0] for bus in array.replace(",", " ").split())
+        for ends in _BUSES_BY_POSITION.findall(text):
+            self._buses.update(bus.strip("\"',").partition(".")[0] for bus in ends)
         if len(self._buses) > MAX_BUSES:
             raise InputError(
                 f"{self._master_file}: it names at least {len(self._buses):,} buses, "
