@@ -10,6 +10,7 @@ In a positive-sequence model it is the bus's one phase node.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,27 +41,39 @@ def _voltages(network: Network) -> Complexes:
     return Reducer(Wiring(network)).intact.voltages(np.array([terminal.phasor for terminal in network.terminals]))
 
 
+def _phase_order(voltages_pu: Complexes) -> Complexes | None:
+    """Return the unit phasors of the sequence that a bus's three voltages are nearer to, or None if it is dead."""
+    positive_component = abs(voltages_pu @ _POSITIVE_SEQUENCE.conj())
+    negative_component = abs(voltages_pu @ _NEGATIVE_SEQUENCE.conj())
+    if max(positive_component, negative_component) < _DEAD_PU:
+        return None
+    return np.asarray(_NEGATIVE_SEQUENCE if negative_component > positive_component else _POSITIVE_SEQUENCE)
+
+
 def _microgrid_ports(circuit: Circuit, network: Network, microgrids: Sequence[Microgrid]) -> list[Port]:
     """Return the port of each microgrid, with the phase order that the grid's voltages have at its bus.
 
-    Where there is no grid, the first microgrid has its nodes in positive sequence, and sets the order for the others.
+    A bus without supply takes the order that it has with every tie closed. Where no grid reaches it even then, the
+    first microgrid has its nodes in positive sequence, and sets the order for the others.
     """
     if circuit.is_positive_sequence or not microgrids:
         return [Port(circuit.phase_nodes(microgrid.bus), np.ones(1, complex)) for microgrid in microgrids]
-    node_voltages = _voltages(network)
+    intact_voltages = _voltages(network)
+    meshed = replace(network, branches=tuple(replace(branch, closed=True, stub=None) for branch in network.branches))
+    meshed_voltages = None  # found only if a microgrid needs them
     ports = []
     for microgrid in microgrids:
         nodes = circuit.phase_nodes(microgrid.bus)
-        positive_component = abs(node_voltages[nodes] @ _POSITIVE_SEQUENCE.conj())
-        negative_component = abs(node_voltages[nodes] @ _NEGATIVE_SEQUENCE.conj())
-        if max(positive_component, negative_component) < _DEAD_PU:
-            ports.append(Port(nodes, _POSITIVE_SEQUENCE))
-            network = microgrid.connect(network, ports[-1])
-            node_voltages = _voltages(network)
-        elif negative_component > positive_component:
-            ports.append(Port(nodes, _NEGATIVE_SEQUENCE))
-        else:
-            ports.append(Port(nodes, _POSITIVE_SEQUENCE))
+        phasors = _phase_order(intact_voltages[nodes])
+        if phasors is None:
+            if meshed_voltages is None:
+                meshed_voltages = _voltages(meshed)
+            phasors = _phase_order(meshed_voltages[nodes])
+        if phasors is None:
+            phasors = _POSITIVE_SEQUENCE
+            meshed = microgrid.connect(meshed, Port(nodes, phasors))
+            meshed_voltages = None
+        ports.append(Port(nodes, phasors))
     return ports
 
 
