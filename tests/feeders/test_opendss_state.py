@@ -95,6 +95,21 @@ def test_microgrids_without_a_grid_share_one_phase_order(tmp_path):
     assert powers[1] == pytest.approx(powers[0], rel=1e-5)
 
 
+def test_a_microgrid_behind_a_tie_takes_the_grids_phase_order(tmp_path):
+    unit = microgrid("M", "b", angle_rad=0.0, coupling_x_pu=0.1)
+    admittances = []
+    for rolled in ("", "edit line.b bus2=b.1.3.2"):
+        study = load_study(study_on(model(tmp_path, rolled, after="open line.b 1"), tmp_path, unit))
+        admittances.append(study.point.reducer.reduce(study.point.wiring.switch(study.select(["tie:b"])[0])).admittance)
+    assert admittances[1] == pytest.approx(admittances[0], rel=1e-6)
+
+
+def test_a_microgrid_on_one_live_phase_is_named(tmp_path):
+    feeder = model(tmp_path, after="open line.b 1 1\nopen line.b 1 2")
+    with pytest.raises(InputError, match="'M' is at bus b, where the feeder supplies only one phase"):
+        inspect(study_on(feeder, tmp_path, microgrid("M", "b", coupling_x_pu=0.1)))
+
+
 def test_a_positive_sequence_model_behaves_as_its_three_phase_twin(tmp_path):
     twin = tmp_path / "twin.dss"
     twin.write_text(

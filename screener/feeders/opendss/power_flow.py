@@ -15,6 +15,7 @@ from dataclasses import replace
 import numpy as np
 
 from screener.arrays import Complexes
+from screener.errors import InputError
 from screener.feeders.opendss.circuit import Circuit
 from screener.feeders.opendss.compiling import MAX_CONTROL_ITERATIONS, set_solver_options
 from screener.feeders.opendss.engine import Engine
@@ -32,6 +33,8 @@ _FINAL_TOLERANCE_PU = 1e-7
 _NOISY_ENGINE_TOLERANCE_PU = 1e-6  # for a circuit in which rounding keeps moving an ungrounded winding's voltage
 _SMALLEST_COUPLING_PU = 1e-6j  # for a microgrid without a coupling impedance, since the engine has no ideal source
 _DEAD_PU = 1e-3  # a bus with less voltage than this has no source
+_LIVE_PU = 0.5  # a node with more voltage than this has supply
+_CLEAR_SEQUENCE_RATIO = 1.3  # the two sequences are equal with one live phase, and one is twice the other with two
 _POSITIVE_SEQUENCE = np.exp(-2j * np.pi * np.arange(3) / 3)  # unit phasors of phases 1, 2 and 3
 _NEGATIVE_SEQUENCE = _POSITIVE_SEQUENCE.conj()
 
@@ -42,10 +45,11 @@ def _voltages(network: Network) -> Complexes:
 
 
 def _phase_order(voltages_pu: Complexes) -> Complexes | None:
-    """Return the unit phasors of the sequence that a bus's three voltages are nearer to, or None if it is dead."""
+    """Return the unit phasors of the sequence that a bus's three voltages show, or None if they show neither."""
     positive_component = abs(voltages_pu @ _POSITIVE_SEQUENCE.conj())
     negative_component = abs(voltages_pu @ _NEGATIVE_SEQUENCE.conj())
-    if max(positive_component, negative_component) < _DEAD_PU:
+    weaker, stronger = sorted([positive_component, negative_component])
+    if stronger < _DEAD_PU or stronger < _CLEAR_SEQUENCE_RATIO * weaker:
         return None
     return np.asarray(_NEGATIVE_SEQUENCE if negative_component > positive_component else _POSITIVE_SEQUENCE)
 
@@ -65,6 +69,11 @@ def _microgrid_ports(circuit: Circuit, network: Network, microgrids: Sequence[Mi
     for microgrid in microgrids:
         nodes = circuit.phase_nodes(microgrid.bus)
         phasors = _phase_order(intact_voltages[nodes])
+        if phasors is None and np.abs(intact_voltages[nodes]).max() > _LIVE_PU:
+            raise InputError(
+                f"microgrid {microgrid.name!r} is at bus {microgrid.bus}, where the feeder supplies only one phase, so "
+                "the order of its phases is unknown; look for open conductors or blown fuses on the way there"
+            )
         if phasors is None:
             if meshed_voltages is None:
                 meshed_voltages = _voltages(meshed)
