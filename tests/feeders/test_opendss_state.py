@@ -164,6 +164,12 @@ def test_the_nominal_load_is_what_opendss_draws(tmp_path, scaling):
         ("new recloser.r monitoredobj=line.b phasetrip=5", ["b"], 900),
         ("edit load.b phases=1 bus1=b.2 kv=7.2\nnew fuse.f monitoredobj=line.b ratedcurrent=10", [], 900),
         ("open line.b 2 3", [], 300),
+        (
+            "new line.e phases=4 bus1=b.1.2.3.0 bus2=e.1.2.3.4\nnew load.e bus1=e.1.2.3.4 kv=12.47 kw=400\n"
+            "open line.e 1 1\nopen line.e 1 2\nopen line.e 1 3",
+            ["e"],
+            400,
+        ),
         ("open load.b 1 2", [], 300),
         ("new capacitor.k bus1=b kv=12.47 kvar=600\nopen capacitor.k 1", [], 0),
         ("new vsource.v bus1=b basekv=12.47 mvasc3=10 mvasc1=10\nopen vsource.v 1\nopen line.b 1", ["b"], 900),

@@ -113,7 +113,7 @@ class Circuit:
 
         # Primitives by name: `closed` has those in service, `ties` the open branches as they are when closed, and
         # `stubs` the open branches as they stand.
-        self._passive = self._passive_reader.elements(self._branch_names)
+        self._passive = self._passive_reader.elements(self._branch_names, self._is_phase)
         self._written_ties = set(self._passive.ties)
         nameplates = read_nameplates(self._reader, when_closed, self._sources, self._devices, self._is_phase)
         self._services = find_services(nameplates)
@@ -130,7 +130,7 @@ class Circuit:
     def follow_controls(self) -> None:
         """Read again whatever a control can change: taps, capacitors, and whatever it opens or closes."""
         self._passive_reader.follow_controls()
-        self._passive = self._passive_reader.elements(self._branch_names)
+        self._passive = self._passive_reader.elements(self._branch_names, self._is_phase)
         self._sources = [read_source(self._reader, source.name) for source in self._sources]
         self._open_devices.follow_controls()
 

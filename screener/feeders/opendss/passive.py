@@ -11,6 +11,7 @@ The engine (the OpenDSS solver) answers questions about one element at a time, w
 from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
+from screener.arrays import Bools
 from screener.feeders.opendss.elements import (
     ElementReader,
     OpenConductor,
@@ -130,9 +131,22 @@ class PassiveReader:
         opened = [name for name, is_open in self._opened.items() if is_open and name not in self._loose_ties]
         return [*self._loose_ties, *opened, *self._disabled]
 
-    def elements(self, branch_names: Collection[str]) -> PassiveElements:
-        """Sort the ties from the elements in service, as last read. Only the elements in `branch_names` can be ties."""
-        ties = {name: self.when_closed[name] for name in self.open_names() if name in branch_names}
+    def _joins_only_neutrals(self, name: str, is_phase: Bools) -> bool:
+        """Return whether a line has all its phases open, though OpenDSS counts its closed neutral as a phase too."""
+        if class_of(name) != "line" or not self._has_an_open_conductor(name):
+            return False
+        primitive = self._standing[name]
+        start, end = primitive.conductor_ends.T
+        carries_a_phase = is_phase[start] & is_phase[end]
+        return bool(carries_a_phase.any() and not carries_a_phase[primitive.closed_conductors].any())
+
+    def elements(self, branch_names: Collection[str], is_phase: Bools) -> PassiveElements:
+        """Sort the ties from the elements in service, as last read. Only the elements in `branch_names` can be ties.
+
+        `is_phase` (nodes + 1,) marks the phase nodes, and ends with an entry for GROUND.
+        """
+        open_names = self.open_names() + [name for name in self._standing if self._joins_only_neutrals(name, is_phase)]
+        ties = {name: self.when_closed[name] for name in open_names if name in branch_names}
         return PassiveElements(
             closed={name: primitive for name, primitive in self._standing.items() if name not in ties},
             ties=ties,
