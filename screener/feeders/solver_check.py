@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Complexes, Floats
-from screener.errors import InputError
+from screener.errors import InputError, named_buses
 from screener.grid.network import STIFFEST_PU
 from screener.grid.operating_point import OperatingPoint
 
@@ -33,7 +33,6 @@ _STOP_BEYOND = _Tolerance(voltage_pu=2e-3, load_share=1e-2, losses_share=1e-2)
 # rounding. It is ten times what a switch at the stiffest admittance loses at a current of 1 pu.
 _POWER_FLOOR_PU = 1e-6
 _LARGEST_SWITCH_CURRENT_PU = 100  # for which the losses in a switch are excused
-_MOST_NAMED_BUSES = 5  # any more are only counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +61,8 @@ def _voltage_differences_pu(point: OperatingPoint, result: SolverResult) -> Floa
 def _worst_buses(point: OperatingPoint, differences_pu: Floats, beyond_pu: float) -> str:
     """Name the buses whose voltages differ by more than `beyond_pu`, the worst first. At least one is named."""
     count = max(int(np.count_nonzero(differences_pu > beyond_pu)), 1)
-    worst_first = np.argsort(-differences_pu, kind="stable")[: min(count, _MOST_NAMED_BUSES)]
-    names = ", ".join(point.network.buses[bus] for bus in worst_first)
-    if count == 1:
-        return f"bus {names}"
-    if count > _MOST_NAMED_BUSES:
-        return f"buses {names} and {count - _MOST_NAMED_BUSES:,} more"
-    return f"buses {names}"
+    worst_first = np.argsort(-differences_pu, kind="stable")[:count]
+    return named_buses([point.network.buses[bus] for bus in worst_first])
 
 
 def _mismatch(point: OperatingPoint, result: SolverResult, tolerance: _Tolerance) -> str | None:

@@ -164,7 +164,7 @@ class Circuit:
         return circuit_notes(self._engine, self._closed_devices(), tie_names=self._passive.ties.keys())
 
     def warnings(self) -> list[str]:
-        """Return the notes on doubtful voltage bases, and on what is unexpectedly open in the engine's last solution."""
+        """Return the notes on doubtful voltage bases, and on what is unexpectedly open in the last solution."""
         open_devices = [device for device in self._devices if device.name.lower() in self._open_devices.names]
         return self._base_warnings + circuit_warnings(self._engine, open_devices, self._phases_represented)
 

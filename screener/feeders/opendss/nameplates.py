@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Bools, Ints
-from screener.feeders.opendss.elements import ElementReader, Primitive, class_of, numbers_in, without_class
+from screener.feeders.opendss.elements import ElementReader, Primitive, class_of, numbers_in
 from screener.feeders.opendss.engine import Engine
 from screener.feeders.opendss.loads import Device
 from screener.feeders.opendss.sources import GridSource
@@ -90,16 +90,6 @@ def _windings(engine: Engine, name: str, primitive: Primitive, is_phase: Bools) 
     return windings
 
 
-def _source_phases(engine: Engine, source: GridSource, is_phase: Bools) -> list[RatedPhase]:
-    """Return the phases of a `Vsource`, each of which lies between its two terminals."""
-    engine.Vsources.Name(without_class(source.name))
-    count = engine.Vsources.Phases()
-    volts = 1e3 * engine.Vsources.BasekV()
-    if count > 1:  # from between adjacent lines to line-to-neutral: with three phases, divide by √3
-        volts /= 2 * np.sin(np.pi / count)
-    return _rated_phases(source.primitive.conductor_ends.tolist(), volts, _SOURCE_KVA, is_phase)
-
-
 def _centre_taps(
     transformers: Sequence[list[list[RatedPhase]]], node_bus: Ints, is_phase: Bools, wire_of_node: Ints
 ) -> list[RatedPhase]:
@@ -157,7 +147,8 @@ def read_nameplates(
 
     source_phases = []
     for source in sources:
-        source_phases += _source_phases(engine, source, is_phase)
+        node_pairs = source.primitive.conductor_ends.tolist()
+        source_phases += _rated_phases(node_pairs, source.rated_volts, _SOURCE_KVA, is_phase)
     device_phases = []
     for device in devices:
         node_pairs = device.phase_nodes.tolist()

@@ -27,6 +27,7 @@ class GridSource:
 
     name: str  # `vsource.name`
     primitive: Primitive  # its impedance, between its two terminals
+    rated_volts: float  # of one phase
     first_phase_volts: complex  # the ideal voltage of its first phase
     unit_phasors: Complexes  # (phases,): the voltage of each phase over that of the first
 
@@ -54,13 +55,14 @@ def read_source(reader: ElementReader, name: str) -> GridSource:
             "source's frequency"
         )
     phase_count = source.Phases()
-    volts = 1e3 * source.BasekV() * source.PU()
-    if phase_count != 1:  # from between adjacent lines to line-to-neutral: with three phases, divide by √3
-        volts /= 2 * np.sin(np.pi / phase_count)
+    # `basekv` is between adjacent lines, and so √3 times a phase's voltage if there are three.
+    between_lines = 2 * np.sin(np.pi / phase_count) if phase_count != 1 else 1.0
+    volts = 1e3 * source.BasekV() * source.PU() / between_lines
     rotation = _PHASE_ROTATION[engine.Properties.Value("sequence")[0].lower()]
     return GridSource(
         name=name,
         primitive=reader.read_active(),
+        rated_volts=1e3 * source.BasekV() / between_lines,
         first_phase_volts=volts * np.exp(1j * np.radians(source.AngleDeg())),
         unit_phasors=np.exp(2j * np.pi * rotation * np.arange(phase_count) / phase_count),
     )
