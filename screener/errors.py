@@ -7,7 +7,7 @@ for an `InputError`.
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
-_MOST_NAMED_BUSES = 5  # in a message; any more are only counted
+_MOST_NAMED = 5  # in a message; any more are only counted
 
 
 class ScreenerError(Exception):
@@ -45,11 +45,17 @@ def suggestion(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:
     return f"; did you mean {original_spelling[nearest[0]]!r}?"
 
 
-def named_buses(buses: Sequence[str]) -> str:
-    """Return words such as "bus 4" or "buses 1, 2, 3, 4, 5 and 7 more", for a message about one bus or more."""
-    if len(buses) == 1:
-        return f"bus {buses[0]}"
-    names = ", ".join(buses[:_MOST_NAMED_BUSES])
-    if len(buses) > _MOST_NAMED_BUSES:
-        return f"buses {names} and {len(buses) - _MOST_NAMED_BUSES:,} more"
-    return f"buses {names}"
+def list_names(names: Sequence[str]) -> str:
+    """Return words such as "a, b" or "a, b, c, d, e and 12 more", for a message."""
+    text = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        text += f" and {len(names) - _MOST_NAMED:,} more"
+    return text
+
+
+def named_buses(buses: Iterable[str]) -> str:
+    """Return words such as "bus 4" or "buses 1, 2", for a message about one bus or more. None is named twice."""
+    distinct = list(dict.fromkeys(buses))
+    if len(distinct) == 1:
+        return f"bus {distinct[0]}"
+    return f"buses {list_names(distinct)}"

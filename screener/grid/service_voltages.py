@@ -51,7 +51,7 @@ def implausible_voltage_notes(point: OperatingPoint) -> list[str]:
     if len(implausible) == 0:
         return []
     worst_first = implausible[np.argsort(-np.abs(magnitudes_pu[implausible] - 1), kind="stable")]
-    names = list(dict.fromkeys(point.network.buses[bus] for bus in voltages.buses[worst_first]))
+    names = [point.network.buses[bus] for bus in voltages.buses[worst_first]]
     return [
         f"before any event the voltage is as far off as {magnitudes_pu[worst_first[0]]:.3f} pu, at "
         f"{named_buses(names)}; check the nominal voltages there, and the transformers' ratings and connections"

@@ -66,6 +66,23 @@ SERVICES = {
         (1, 4),
         400 / np.sqrt(3),
     ),
+    "a neutral that is bonded to the primary's": (
+        "new reactor.pole phases=1 bus1=mv.4 bus2=mv.0 r=.1 x=0\n"
+        "new transformer.x phases=1 buses=[mv.1.4 lv.1.4] kvs=[7.2 .24] kvas=[50 50] xhl=1\n"
+        "new reactor.bond phases=1 bus1=mv.4 bus2=lv.4 r=.01 x=0\n"
+        f"new line.s phases=2 bus1=lv.1.4 bus2=end.1.4 {DROP}\n"
+        "new load.l phases=1 bus1=end.1.4 kv=.24 kw=30 vminpu=0.5",
+        (1, 4),
+        240,
+    ),
+    "two ungrounded circuits on one pole": (
+        "new transformer.one buses=[mv lv] conns=[delta delta] kvs=[12.47 .48] kvas=[500 500] xhl=1\n"
+        "new transformer.two buses=[mv lv.4.5.6] conns=[delta delta] kvs=[12.47 .48] kvas=[500 500] xhl=1\n"
+        f"new line.s bus1=lv.4.5.6 bus2=end {DROP}\n"
+        "new load.l bus1=end conn=delta kv=.48 kw=300 vminpu=0.5",
+        (1, 2),
+        480,
+    ),
     "13.2 kV behind a 12.47 kV base": (
         "new transformer.x buses=[mv lv] kvs=[12.47 13.2] kvas=[5000 5000]\n"
         f"new line.s bus1=lv bus2=end {DROP}\nnew load.l bus1=end kv=13.2 kw=4000 vminpu=0.5",

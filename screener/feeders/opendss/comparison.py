@@ -8,11 +8,10 @@ shows as a difference. A node is one conductor of one bus.
 import numpy as np
 
 from screener.arrays import Complexes
-from screener.errors import InputError
+from screener.errors import InputError, named_buses
 from screener.feeders.opendss.circuit import Circuit
 from screener.feeders.opendss.elements import activate_each_enabled, class_of
 from screener.feeders.opendss.engine import Engine
-from screener.feeders.opendss.notes import name_buses
 from screener.feeders.opendss.supported_classes import DEVICE_CLASSES, TRANSFORMER_CLASSES
 from screener.feeders.solver_check import SolverResult, check_against_solver
 from screener.grid.network import GROUND
@@ -73,7 +72,7 @@ def _refuse_untraced_supply(point: OperatingPoint, voltages_pu: Complexes) -> No
     if untraced.any():
         buses = [network.buses[bus] for bus in network.node_bus[loads.nodes[untraced].max(axis=1)]]
         raise InputError(
-            f"OpenDSS supplies the load at {name_buses(buses)}, but no line or transformer leads there from a source; "
+            f"OpenDSS supplies the load at {named_buses(buses)}, but no line or transformer leads there from a source; "
             "look for an unusual connection, such as a capacitor or a fault between two nodes of one bus"
         )
 

@@ -46,7 +46,9 @@ def ensure_voltage_bases(engine: Engine) -> None:
     engine.Circuit.SetActiveBusi(0)
     if engine.Bus.kVBase() > 0:  # only the first bus is examined
         return
-    line_to_line_kv = {engine.Vsources.BasekV() for _ in engine.Vsources}
+    line_to_line_kv = set()
+    for _ in engine.Vsources:  # a single-phase one is rated from line to neutral
+        line_to_line_kv.add(engine.Vsources.BasekV() * (np.sqrt(3) if engine.Vsources.Phases() == 1 else 1))
     for _ in engine.Transformers:
         for winding in range(1, engine.Transformers.NumWindings() + 1):
             engine.Transformers.Wdg(winding)

@@ -15,14 +15,14 @@ from pathlib import Path
 
 import numpy as np
 
-from screener.errors import InputError
+from screener.errors import InputError, list_names
 from screener.feeders.coordinates import Coordinates
 from screener.feeders.feeder import Aliases, check_size, off_grid_notes
 from screener.feeders.opendss.circuit import Circuit
 from screener.feeders.opendss.comparison import check_against_engine
 from screener.feeders.opendss.compiling import bus_coordinates, compile_commands, ensure_voltage_bases, solve_snapshot
 from screener.feeders.opendss.engine import engine_errors_as_input_errors
-from screener.feeders.opendss.notes import list_names, script_notes, supply_warnings
+from screener.feeders.opendss.notes import script_notes, supply_warnings
 from screener.feeders.opendss.power_flow import PowerFlow
 from screener.feeders.opendss.script import Script
 from screener.grid.microgrid import Microgrid

@@ -45,6 +45,7 @@ class Nameplates:
     node_bus: Ints  # (nodes,)
     is_phase: Bools  # (nodes + 1,): the last entry is for GROUND, whose index is -1
     wire_of_node: Ints  # (nodes + 1,): likewise; the wire of GROUND is GROUND
+    circuit_of_node: Ints  # (nodes,): equal for the phases of one circuit; a bus may carry two circuits side by side
     zone_of_bus: Ints  # (buses,)
 
     def zone_of(self, phase: RatedPhase) -> int:
@@ -111,6 +112,14 @@ def _centre_taps(
     return [half for group in halves.values() if len({half.nodes[0] for half in group}) > 1 for half in group]
 
 
+def _circuits(windings: Sequence[list[RatedPhase]], wire_edges: Sequence[Ints], is_phase: Bools) -> Ints:
+    """Return a label for each node, which is equal for the wires of the phases of one winding or source."""
+    edges = list(wire_edges)
+    for phases in windings:
+        edges.append(chain([node for phase in phases for node in phase.nodes if is_phase[node]]))
+    return components(len(is_phase) - 1, edges)
+
+
 def _is_regulator(windings: Sequence[list[RatedPhase]], is_phase: Bools) -> bool:
     """Return whether a transformer's windings are all rated and connected alike, so that it changes no voltage base."""
     kinds = {(phase.volts, phase.in_delta or is_phase[phase.nodes[1]]) for phases in windings for phase in phases}
@@ -142,25 +151,28 @@ def read_nameplates(
                 zone_edges.append(bus_edges)
         elif primitive.is_series or class_of(name) == "line":  # a line may also join two sets of nodes of one bus
             wire_edges.append(primitive.conductor_ends)
-            zone_edges.append(bus_edges)
+            if is_phase[primitive.conductor_ends].all(axis=1).any():  # a neutral alone may join two voltage levels
+                zone_edges.append(bus_edges)
     wire_of_node = np.append(components(len(node_bus), wire_edges), GROUND)
 
-    source_phases = []
-    for source in sources:
-        node_pairs = source.primitive.conductor_ends.tolist()
-        source_phases += _rated_phases(node_pairs, source.rated_volts, _SOURCE_KVA, is_phase)
+    source_windings = [
+        _rated_phases(source.primitive.conductor_ends.tolist(), source.rated_volts, _SOURCE_KVA, is_phase)
+        for source in sources
+    ]
+    all_windings = [phases for windings in transformers for phases in windings]
     device_phases = []
     for device in devices:
         node_pairs = device.phase_nodes.tolist()
         in_delta = len({second for _, second in node_pairs}) > 1  # the phases of a wye share their second node
         device_phases += _rated_phases(node_pairs, device.phase_volts, device.nominal_kw, is_phase, in_delta=in_delta)
     return Nameplates(
-        windings=[phase for windings in transformers for phases in windings for phase in phases],
-        sources=source_phases,
+        windings=[phase for phases in all_windings for phase in phases],
+        sources=[phase for phases in source_windings for phase in phases],
         devices=device_phases,
         centre_taps=_centre_taps(transformers, node_bus, is_phase, wire_of_node),
         node_bus=node_bus,
         is_phase=is_phase,
         wire_of_node=wire_of_node,
+        circuit_of_node=_circuits([*all_windings, *source_windings], wire_edges, is_phase),
         zone_of_bus=components(len(reader.bus_index), zone_edges),
     )

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from screener.errors import list_names, named_buses
 from screener.feeders.feeder import generation_note
 from screener.feeders.opendss.elements import activate_each_enabled, class_of, element_names
 from screener.feeders.opendss.engine import Engine
@@ -15,22 +16,6 @@ from screener.feeders.opendss.loads import Device
 from screener.feeders.opendss.supported_classes import CONTROL_CLASSES, MODELLED_CLASSES
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.topology import loads_without_supply
-
-_MOST_NAMED = 5  # buses or elements in one note; any more are only counted
-
-
-def list_names(names: Sequence[str]) -> str:
-    """Return text such as "a, b, c, d, e and 12 more"."""
-    text = ", ".join(names[:_MOST_NAMED])
-    if len(names) > _MOST_NAMED:
-        text += f" and {len(names) - _MOST_NAMED:,} more"
-    return text
-
-
-def name_buses(buses: Sequence[str]) -> str:
-    """Return text such as "bus a" or "buses a, b". A bus that repeats is named once."""
-    distinct = list(dict.fromkeys(buses))
-    return f"bus {distinct[0]}" if len(distinct) == 1 else f"buses {list_names(distinct)}"
 
 
 def _list_counts(counts: Counter[str]) -> str:
@@ -93,7 +78,7 @@ def circuit_warnings(engine: Engine, open_devices: Sequence[Device], phases_repr
             engine.Circuit.SetActiveElement(load.name)
             buses.append(engine.CktElement.BusNames()[0].partition(".")[0].lower())
         notes.append(
-            f"{total_kw:,.0f} kW of load at {name_buses(buses)} is open at its own terminals, and is left out: "
+            f"{total_kw:,.0f} kW of load at {named_buses(buses)} is open at its own terminals, and is left out: "
             f"{list_names([load.name.lower() for load in open_loads])}"
         )
     running = [name for name in activate_each_enabled(engine, ("generator",)) if engine.CktElement.IsOpen(1, 0)]
@@ -111,7 +96,7 @@ def supply_warnings(point: OperatingPoint, switched_by_controls: Sequence[str]) 
         return []
     lost_kw = np.bincount(network.node_bus[loads.nodes[lost].max(axis=1)], weights=loads.nominal_kw[lost])
     largest_first = np.argsort(-lost_kw, kind="stable")[: np.count_nonzero(lost_kw)]
-    buses = name_buses([network.buses[bus] for bus in largest_first])
+    buses = named_buses([network.buses[bus] for bus in largest_first])
     note = f"{lost_kw.sum():,.0f} kW of load is unsupplied before any event, at {buses}"
     if switched_by_controls:
         note += f"; controls switch {list_names(switched_by_controls)} in the power flow"

@@ -5,7 +5,7 @@ The limits apply to what loads see:
 - Every phase of every load is judged between the two nodes that it lies between.
 - Every line of every bus is judged too. Where some winding or load joins its wire to a return (earth or a neutral), it
   is judged to that return. Any other line belongs to an ungrounded or delta service, whose voltage to earth says
-  nothing, so it is judged against the bus's other lines.
+  nothing, so it is judged against the other lines of its circuit at the bus.
 
 A wire is a set of nodes that lines join, and a voltage zone is a set of buses with one base; see `nameplates`.
 Nominal voltages are multiples of the zone's line-to-neutral base.
@@ -67,6 +67,7 @@ def _bus_pairs(nameplates: Nameplates, corner_earthed_wires: set[int]) -> set[tu
     """Return the pairs of nodes between which the buses' lines are judged."""
     returns_of_wire = _returns_of_wires(nameplates)
     wire_of_node = nameplates.wire_of_node.tolist()
+    circuit_of_node = nameplates.circuit_of_node.tolist()
     nodes_of_bus = defaultdict(list)
     for node, bus in enumerate(nameplates.node_bus.tolist()):
         nodes_of_bus[bus].append(node)
@@ -81,7 +82,9 @@ def _bus_pairs(nameplates: Nameplates, corner_earthed_wires: set[int]) -> set[tu
             if returns:
                 pairs.add((line, returns[0]))
             if not returns or wire in corner_earthed_wires:
-                pairs.update((min(line, other), max(line, other)) for other in lines if other != line)
+                for other in lines:
+                    if wire_of_node[other] != wire and circuit_of_node[other] == circuit_of_node[line]:
+                        pairs.add((min(line, other), max(line, other)))
     return pairs
 
 

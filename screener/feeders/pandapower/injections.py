@@ -140,7 +140,7 @@ def _pooling_notes(own_shares: Sequence[tuple[str, _Shares]], shares: Mapping[st
     if not buses:
         return []
     return [
-        f"as in pandapower, everything at {named_buses(list(dict.fromkeys(buses)))} varies with voltage by the mean of "
+        f"as in pandapower, everything at {named_buses(buses)} varies with voltage by the mean of "
         "the loads' const_i and const_z percentages there, and not by its own"
     ]
 
