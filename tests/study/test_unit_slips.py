@@ -22,14 +22,16 @@ def warnings_of(path, caplog):
 
 def test_each_slip_is_logged_and_kept_in_the_notes(caplog):
     notes = inspect(CASES / "unit-slips" / "study.toml")["notes"]
-    assert caplog.messages == [
+    *slips, consequence = caplog.messages
+    assert "scenario 'peak': before any event the voltage is as far off as 0.438 pu" in consequence
+    assert slips == [
         "study.toml: [[microgrid]] 'Clinic': droop_percent: 0.05 percent is unusually small; "
         "if it is a fraction (pu), write 5",
         "study.toml: [limits]: loading: 100 is unusually large; if it is in percent, write 1",
         "study.toml: [contingencies]: line_fault_clearing_s: 150 s is unusually large; if it is in ms, write 0.15",
         "study.toml: [[scenario]] 'peak': load_scale: 110 is unusually large; if it is in percent, write 1.1",
     ]
-    assert notes[-4:] == [f"in the study, {message}" for message in caplog.messages]
+    assert notes[-4:] == [f"in the study, {message}" for message in slips]
 
 
 def test_power_beyond_the_rating_is_named_before_the_power_flow_fails(caplog):
