@@ -17,6 +17,7 @@ from screener.certificate.lyapunov import (
     FunnelCertificate,
     SectorCertificate,
 )
+from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import Model
 
 # Levels and rates between these neither overflow nor underflow in the proofs.
@@ -52,6 +53,21 @@ def _has_double_precision(model: Model) -> bool:
     )
 
 
+def _limiters_flaw(limiters: Limiters, microgrids: int) -> str | None:
+    """Check that some microgrid has a current limit, and that just those that have one have a coupling impedance."""
+    limit_pu, coupling_pu = limiters
+    if limit_pu.shape != (microgrids,) or coupling_pu.shape != (microgrids,):
+        return "the model has arrays that do not fit together"
+    if limit_pu.dtype != np.float64 or coupling_pu.dtype != np.complex128:
+        return "the model is not in double precision"
+    is_limited = np.isfinite(limit_pu)
+    if not (is_limited.any() and (limit_pu > _SMALLEST).all()):
+        return "the model's current limits are not positive numbers"
+    if not (np.isfinite(coupling_pu).all() and np.array_equal(coupling_pu != 0, is_limited)):
+        return "the model's coupling impedances do not go with its current limits"
+    return None
+
+
 def model_flaw(model: Model) -> str | None:
     """Why this is not a model with an equilibrium at the origin."""
     microgrids = len(model.microgrids)
@@ -75,6 +91,8 @@ def model_flaw(model: Model) -> str | None:
     has_absolute_angles = model.layout.reference < 0  # the reference microgrid's number, or -1 if there is none
     if not np.isfinite(model.omega_rad_s) or (has_absolute_angles and model.omega_rad_s != 0):
         return "the model is not at rest at its frequency"
+    if model.limiters is not None:
+        return _limiters_flaw(model.limiters, microgrids)
     return None
 
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Bools, Complexes, Floats
+from screener.dynamics.limiter import Limiters, limiters_of
 from screener.grid.microgrid import Microgrid
 from screener.grid.operating_point import OperatingPoint
 
@@ -46,6 +47,7 @@ class Plant(NamedTuple):
     angle_rad: Floats  # (terminals,): a microgrid's δ_set, or a stiff grid's fixed angle
     voltage_pu: Floats  # (terminals,): a microgrid's E_set, or a stiff grid's fixed magnitude
     power_pu: Complexes  # (terminals,): P_set + jQ_set
+    limiters: Limiters | None = None  # None if every microgrid is an ideal source
 
 
 def controls_of(microgrids: Sequence[Microgrid]) -> Controls:
@@ -83,6 +85,7 @@ def held_plant(point: OperatingPoint, terminals: Sequence[int], admittance: Comp
         angle_rad=point.flow.angle_rad[members],
         voltage_pu=point.flow.voltage_pu[members],
         power_pu=point.power_pu[members],
+        limiters=limiters_of(microgrids),
     )
 
 

@@ -7,6 +7,8 @@ Simulation and training evaluate them here. With a prime for the rate of change,
     frequency droop  δ′ = ω,  m_active·ω′ = (P_set − P) − d_active·ω       an inertia and a damping
     voltage droop    m_voltage·E′ = d_voltage·(Q_set − Q) − (E − E_set)    without it, E is constant and m_voltage is 1
 
+P and Q are those of the source after any current limiter, as `limiter` gives them.
+
 A `Plant` holds the set-points, and works on a *measurement* (3m,): all m microgrids' angles, then their ω, then their
 magnitudes. A `Model` holds the equilibrium, and works on a *state* x (n,): the deviations of those that vary.
 `model.layout.index` (3, terminals) gives the position in x of each terminal's δ, ω and E. It is n for one that is not a
@@ -17,12 +19,15 @@ import numpy as np
 
 from screener.arrays import Complexes, Floats, Ints
 from screener.dynamics.controls import Plant
+from screener.dynamics.limiter import apply_limiters
 from screener.dynamics.model import ANGLE, VOLTAGE, Model
 from screener.grid.powerflow import TerminalVoltages, power_derivatives
 from screener.jit import compiled, inlined
 
 # The rows of the arrays that have an entry for each terminal's active and reactive power.
 ACTIVE, REACTIVE = range(2)
+
+_DIFFERENCE_STEP = 1e-5  # in rad, rad/s or pu
 
 
 @inlined
@@ -34,6 +39,7 @@ def write_rates(plant: Plant, measurement: Floats, phasors: Complexes, rates: Fl
         angle = measurement[k] if k < count else plant.angle_rad[k]
         voltage = measurement[2 * count + k] if k < count else plant.voltage_pu[k]
         phasors[k] = complex(voltage * np.cos(angle), voltage * np.sin(angle))
+    apply_limiters(plant.admittance, plant.limiters, phasors)
     for k in range(count):
         at_omega = count + k
         at_voltage = 2 * count + k
@@ -114,8 +120,16 @@ def power_gains(model: Model) -> Floats:
     return gains
 
 
+def _jacobian_by_differences(model: Model) -> Floats:
+    """The derivative (n, n) of f at the equilibrium, from central differences."""
+    steps = _DIFFERENCE_STEP * np.eye(model.state_count)
+    return (state_rates(model, steps) - state_rates(model, -steps)).T / (2 * _DIFFERENCE_STEP)
+
+
 def jacobian(model: Model) -> Floats:
-    """The derivative (n, n) of f at the equilibrium."""
+    """The derivative (n, n) of f at the equilibrium. Limiters change it only if one of them acts there."""
+    if model.at_current_limit.any():
+        return _jacobian_by_differences(model)
     matrix = np.pad(linear_part(model), (0, 1))
     gains = power_gains(model)
     driven = driven_states(model)

@@ -25,6 +25,7 @@ import numpy as np
 from screener.arrays import Floats
 from screener.dynamics.controls import Plant, at_setpoints, drifts
 from screener.dynamics.equations import eigenvalues
+from screener.dynamics.limited_power_flow import solve_limited_flow
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import settle
 from screener.grid.dispatch import setpoint_equation
@@ -77,13 +78,26 @@ def _reactive_laws(plant: Plant, setpoints: Sequence[Setpoint]) -> list[Terminal
     return laws
 
 
-def _solve(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint], start: TerminalVoltages) -> Model | None:
-    """Solve the steady-state conditions by Newton's method from `start`. Return None if that does not converge."""
+def _solve(
+    names: Sequence[str],
+    plant: Plant,
+    setpoints: Sequence[Setpoint],
+    start: TerminalVoltages,
+    *,
+    saturating: bool = False,
+) -> Model | None:
+    """Solve the steady-state conditions by Newton's method from `start`. Return None if that does not converge.
+
+    Unless `saturating`, the sources are taken as ideal, so the result is an equilibrium only if no limiter acts there.
+    """
     active = _active_laws(plant, setpoints)
     reactive = _reactive_laws(plant, setpoints)
     some_angle_is_fixed = any(law.state for law in active)
     frequency_is_unknown = drifts(plant.controls, len(plant.admittance)) and not some_angle_is_fixed
-    flow = solve_flow(plant.admittance, active, reactive, start, drifts=frequency_is_unknown)
+    if saturating:
+        flow = solve_limited_flow(plant, [*active, *reactive], start, drifts=frequency_is_unknown)
+    else:
+        flow = solve_flow(plant.admittance, active, reactive, start, drifts=frequency_is_unknown)
     if flow is None:
         return None
     return Model(
@@ -94,6 +108,7 @@ def _solve(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint], st
         voltage_pu=flow.voltage_pu,
         omega_rad_s=float(flow.omega_rad_s),
         residual=flow.residual,
+        limiters=plant.limiters,
     )
 
 
@@ -144,19 +159,12 @@ def _without_pole_slips(model: Model, pre_event_angle_rad: Floats) -> Model:
     return replace(model, angle_rad=model.angle_rad - 2 * np.pi * slipped_turns)
 
 
-def find_equilibrium(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint]) -> Model | None:
-    """Return the island's model about its post-event equilibrium, or None if no equilibrium is found.
-
-    `plant` has the post-event network and the pre-event set-points. `names` and `setpoints` have an entry for each
-    microgrid. The values that a `Setpoint` gives are imposed, and the rest follows the droop laws.
-
-    The droop laws can have several solutions. If no set-point changes, the one at which the island settles from its
-    pre-event state is preferred.
-    """
+def _equilibrium_of_ideal_sources(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint]) -> Model | None:
+    """Return the model about the steady state that the island would have without current limits, if there is one."""
     model = _solve(names, plant, setpoints, start=TerminalVoltages(plant.angle_rad, plant.voltage_pu))
     if any(setpoint != Setpoint() for setpoint in setpoints):  # the event imposes some value
         return model
-    if model is not None and _is_near_and_stable(model, plant):
+    if model is not None and (model.at_current_limit.any() or _is_near_and_stable(model, plant)):
         return model
 
     simulated = _simulated_steady_state(plant)
@@ -167,3 +175,35 @@ def find_equilibrium(names: Sequence[str], plant: Plant, setpoints: Sequence[Set
     if model is None:
         return None
     return _without_pole_slips(model, plant.angle_rad)
+
+
+def _equilibrium_with_saturation(
+    names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint], ideal: Model | None
+) -> Model | None:
+    """Return the model about a steady state in which limiters may act, preferring one that the island settles at."""
+    starts = []
+    if all(setpoint == Setpoint() for setpoint in setpoints):  # the simulation holds the pre-event set-points
+        starts.append(_simulated_steady_state(plant))
+    if ideal is not None:
+        starts.append(TerminalVoltages(ideal.angle_rad, ideal.voltage_pu, ideal.omega_rad_s))
+    starts.append(TerminalVoltages(plant.angle_rad, plant.voltage_pu))
+    for start in starts:
+        model = None if start is None else _solve(names, plant, setpoints, start, saturating=True)
+        if model is not None:
+            return _without_pole_slips(model, plant.angle_rad)
+    return None
+
+
+def find_equilibrium(names: Sequence[str], plant: Plant, setpoints: Sequence[Setpoint]) -> Model | None:
+    """Return the island's model about its post-event equilibrium, or None if no equilibrium is found.
+
+    `plant` has the post-event network and the pre-event set-points. `names` and `setpoints` have an entry for each
+    microgrid. The values that a `Setpoint` gives are imposed, and the rest follows the droop laws.
+
+    The droop laws can have several solutions. One in which no current limiter acts is preferred. Otherwise, if no
+    set-point changes, it is the one at which the island settles from its pre-event state.
+    """
+    model = _equilibrium_of_ideal_sources(names, plant, setpoints)
+    if plant.limiters is None or (model is not None and not model.at_current_limit.any()):
+        return model
+    return _equilibrium_with_saturation(names, plant, setpoints, ideal=model)

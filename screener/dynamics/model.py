@@ -12,14 +12,17 @@ from functools import cached_property
 
 import numpy as np
 
-from screener.arrays import Complexes, Floats, Ints
+from screener.arrays import Bools, Complexes, Floats, Ints
 from screener.dynamics.controls import Controls, Plant, drifts
+from screener.dynamics.limiter import Limiters, effective_voltages
 from screener.grid.powerflow import power_terms
 
 # The three quantities of a microgrid: their positions, their names in measurements, and their units.
 ANGLE, OMEGA, VOLTAGE = range(3)
 QUANTITIES = ("angle_rad", "omega_rad_s", "voltage_pu")
 UNITS = ("rad", "rad/s", "pu")
+
+_AT_LIMIT_SHARE = 1 - 1e-7  # a limited current is computed to better than this
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +54,14 @@ class Model:
     voltage_pu: Floats  # (terminals,), at the equilibrium
     omega_rad_s: float  # the settled offset from the nominal frequency
     residual: float  # the largest mismatch that the power flow for the equilibrium left, in pu or rad
+    limiters: Limiters | None = None  # None if every microgrid is an ideal source
 
     def digest(self) -> str:
         """A hash of all the numbers that define the dynamics. A change to any array in place would alter it."""
         hashed = hashlib.sha256()
         gains = tuple(self.controls)  # an array for each kind of gain
-        for values in (*gains, self.admittance, self.angle_rad, self.voltage_pu, self.omega_rad_s):
+        limiters = () if self.limiters is None else tuple(self.limiters)
+        for values in (*gains, *limiters, self.admittance, self.angle_rad, self.voltage_pu, self.omega_rad_s):
             hashed.update(np.asarray(values).tobytes())
         return hashed.hexdigest()
 
@@ -98,10 +103,23 @@ class Model:
         return tuple(name if quantity == ANGLE else "" for quantity in self.layout.quantity)
 
     @cached_property
+    def effective_voltage_pu(self) -> Complexes:
+        """The terminals' phasors at the equilibrium. A source at its current limit counts with its effective one."""
+        return effective_voltages(self.admittance, self.limiters, self.voltage_pu * np.exp(1j * self.angle_rad))
+
+    @cached_property
+    def at_current_limit(self) -> Bools:
+        """For each microgrid, whether the equilibrium holds it at its current limit. No such model can be proved."""
+        count = len(self.microgrids)
+        if self.limiters is None:
+            return np.zeros(count, bool)
+        currents_pu = np.abs(self.admittance[:count] @ self.effective_voltage_pu)
+        return currents_pu >= _AT_LIMIT_SHARE * self.limiters.limit_pu
+
+    @cached_property
     def power_pu(self) -> Complexes:
         """The power P + jQ that each terminal k injects at the equilibrium: the sum over j of V_k·conj(Y_kj V_j)."""
-        phasors = self.voltage_pu * np.exp(1j * self.angle_rad)
-        return np.asarray(power_terms(self.admittance, phasors).sum(axis=1))
+        return np.asarray(power_terms(self.admittance, self.effective_voltage_pu).sum(axis=1))
 
     @cached_property
     def plant(self) -> Plant:
@@ -112,7 +130,7 @@ class Model:
         setpoints_pu = self.power_pu.copy()
         # With any angle droop in the island, ω is zero and this adds nothing.
         setpoints_pu[: len(self.microgrids)] += self.controls.d_active * self.omega_rad_s
-        return Plant(self.admittance, self.controls, self.angle_rad, self.voltage_pu, setpoints_pu)
+        return Plant(self.admittance, self.controls, self.angle_rad, self.voltage_pu, setpoints_pu, self.limiters)
 
     @cached_property
     def equilibrium_measurement(self) -> Floats:

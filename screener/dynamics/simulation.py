@@ -16,6 +16,7 @@ from scipy.integrate import ODEintWarning, odeint
 from screener.arrays import Bools, Complexes, Floats
 from screener.dynamics.controls import Controls, Plant
 from screener.dynamics.equations import eigenvalues, many_rates, write_rates
+from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import ANGLE, OMEGA, Model
 from screener.jit import compiled
 
@@ -43,13 +44,14 @@ def _rates(
     angle_rad: Floats,
     voltage_pu: Floats,
     power_pu: Complexes,
+    limiters: Limiters | None,
 ) -> Floats:
     """Return the time derivative of a measurement. The integrator calls this at every step.
 
     The plant comes as its separate arrays, because numba dispatches those ten times faster than a named tuple.
     """
     controls = Controls(frequency_droop, m_active, d_active, voltage_droop, m_voltage, d_voltage)
-    plant = Plant(admittance, controls, angle_rad, voltage_pu, power_pu)
+    plant = Plant(admittance, controls, angle_rad, voltage_pu, power_pu, limiters)
     phasors = np.empty(len(angle_rad), np.complex128)
     rates = np.empty_like(measurement)
     write_rates(plant, measurement, phasors, rates)
@@ -61,7 +63,8 @@ def trajectory(plant: Plant, start: Floats, times_s: Floats, tolerance: float = 
 
     `tolerance` is both relative and absolute. If the integration breaks down, every entry of the result is NaN.
     """
-    plant_arrays = (plant.admittance, *plant.controls, plant.angle_rad, plant.voltage_pu, plant.power_pu)
+    setpoints = (plant.angle_rad, plant.voltage_pu, plant.power_pu)
+    plant_arrays = (plant.admittance, *plant.controls, *setpoints, plant.limiters)
     with warnings.catch_warnings():
         warnings.simplefilter("error", ODEintWarning)  # odeint reports a failure only as a warning
         try:

@@ -44,6 +44,7 @@ class Microgrid:
     coupling_pu: complex = 0j  # the impedance r + jx between the source and the bus; zero puts it directly on the bus
     rating_pu: float | None = None  # its rated apparent power; without one, its loading is not checked
     boundary: tuple[str, ...] = ()  # the names of the branches that open when it islands
+    current_limit_pu: float | None = None  # the most current that it can feed; None for an ideal source
 
     def connect(self, network: Network, port: Port) -> Network:
         """Return a copy of the network with this microgrid added at `port`, the phase nodes of its bus.

@@ -24,6 +24,7 @@ from screener.prove.ellipsoid.proof import prove_ellipsoid
 from screener.prove.field import VectorField, field_of
 from screener.prove.funnel.proof import prove_funnel
 from screener.prove.headroom import headroom_objection
+from screener.prove.limited.below_limits import prove_below_limits
 from screener.prove.outcome import Outcome, Result
 
 _BUDGET_BOXES = 400_000_000  # several times what any effort spends on finding a level
@@ -45,8 +46,18 @@ def preliminary_objection(field: VectorField, certificate: Certificate) -> Outco
     return None
 
 
+def current_limit_objection(field: VectorField, certificate: SectorCertificate) -> Outcome | None:
+    """Check that the ideal model, which an ellipsoid's proof is about, holds on all of it. None if it does."""
+    if field.limited is None:
+        return None
+    outcome = prove_below_limits(field.limited, certificate)
+    return None if outcome.proved else outcome
+
+
 def box_problem(field: VectorField, certificate: Certificate) -> BoxProblem | Outcome:
     """What branch and bound has to show for a well-formed certificate, or why it cannot be proved that way."""
+    if field.limited is not None:
+        return Outcome(Result.REFUTED, "its kind of proof is about ideal sources, and the model has current limits")
     if isinstance(certificate, CriticalCertificate):
         return critical_problem(field, certificate)
     if isinstance(certificate, BoxCertificate):
@@ -60,6 +71,8 @@ def check_on_field(field: VectorField, certificate: Certificate) -> Outcome:
     if objection := preliminary_objection(field, certificate):
         return objection
     if isinstance(certificate, SectorCertificate):
+        if objection := current_limit_objection(field, certificate):
+            return objection
         return prove_ellipsoid(field, certificate)
     if isinstance(certificate, FunnelCertificate):
         return prove_funnel(field, certificate)

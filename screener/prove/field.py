@@ -27,6 +27,7 @@ from screener.dynamics.model import ANGLE, OMEGA, VOLTAGE, Model
 from screener.errors import ScreenerError
 from screener.prove.arithmetic.elementary import enclose_functions
 from screener.prove.arithmetic.interval import Interval
+from screener.prove.limited.network import LimitedNetwork, limited_network_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,9 @@ class VectorField:
     terminals: int  # how many there are
     # (n,): for an angle that is measured from a reference microgrid, the size of its equilibrium value; else zero
     relative_angle_rad: Floats
+    # The network of a model with current limiters. The coefficients above are then those of the ideal model, which
+    # holds only where no current reaches its limit.
+    limited: LimitedNetwork | None = None
 
     @property
     def state_count(self) -> int:
@@ -130,4 +134,5 @@ def field_of(model: Model) -> VectorField:
         is_omega=layout.quantity == OMEGA,
         terminals=len(model.admittance),
         relative_angle_rad=np.where(has_reference, np.abs(model.project(model.equilibrium_measurement)), 0.0),
+        limited=limited_network_of(model),
     )

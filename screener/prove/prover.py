@@ -17,6 +17,7 @@ from screener.dynamics.model import Model
 from screener.prove.boxes.proof import highest_level
 from screener.prove.builtin import box_problem, check_on_field, preliminary_objection
 from screener.prove.field import VectorField, field_of
+from screener.prove.limited.below_limits import highest_level_below_limits
 from screener.prove.outcome import Outcome
 from screener.prove.proved import Kind, Proved, _mark_as_proved
 
@@ -50,6 +51,15 @@ class Prover:
     def field(self) -> VectorField:
         """The model's dynamics, as the proofs enclose them. It is a copy, so that no caller can change the proofs."""
         return deepcopy(self._field)
+
+    def level_below_limits(self, quadratic: Floats) -> float:
+        """About the highest level of xᵀPx at which no current reaches its limit. It proves nothing.
+
+        It is infinite for a model without limits, and zero if no ellipsoid can be proved to stay below them.
+        """
+        if self._field.limited is None:
+            return np.inf
+        return highest_level_below_limits(self._field.limited, quadratic)
 
     def prove(self, candidate: Kind) -> Proved[Kind] | None:
         """Prove a candidate just as it is, with its core if it has one. None if it is refuted or undecided."""

@@ -25,7 +25,13 @@ from screener.learn.network.training import NetworkProblem
 from screener.prove.proved import Proved
 from screener.screening.base_certifier import BaseCertifier
 from screener.screening.critical import prove_critical_network
-from screener.screening.ellipsoids import enlarged_candidate, falls_short, first_proved, prove_best_ellipsoid
+from screener.screening.ellipsoids import (
+    enlarged_candidate,
+    falls_short,
+    first_proved,
+    prove_best_ellipsoid,
+    within_current_limits,
+)
 from screener.screening.funnels import prove_funnel_at, prove_funnels_along
 from screener.screening.networks import prove_network
 
@@ -80,7 +86,7 @@ class Certifier(BaseCertifier):
         self.proofs.append(self._core)
         core = self._core.certificate
         is_nonlinear = len(core.multipliers) > 0  # there is a multiplier for each nonlinear term
-        if self._model.state_count <= self._effort.box_states and is_nonlinear:
+        if self._model.state_count <= self._effort.box_states and is_nonlinear and self._model.limiters is None:
             self._raise_core_level(core)
         if self._quadratic_to_grow is not None:
             problem = NetworkProblem(self._model, self._quadratic_to_grow, no_targets(self._model))
@@ -115,6 +121,7 @@ class Certifier(BaseCertifier):
     def _prove_core(self, borrowed: SectorCertificate | None) -> Proved[SectorCertificate] | None:
         """Prove the borrowed ellipsoid at nearly its old level. If that fails, learn the largest one."""
         if borrowed is not None:
+            borrowed = within_current_limits(self._prover, borrowed)
             candidates = [replace(borrowed, d_star=share * borrowed.d_star) for share in _BORROWED_ELLIPSOID_SHARES]
             proved = first_proved(self._prover, candidates)
             if proved is not None:
@@ -161,7 +168,7 @@ class Certifier(BaseCertifier):
         """Aim an ellipsoid and then a network at their targets (k, n), and keep each if it holds more of the path."""
         ellipsoid = prove_best_ellipsoid(self._prover, ellipsoid_targets, self._effort.ellipsoid_steps)
         self._keep_if_farther(ellipsoid, path)
-        if self._holds(network_targets):
+        if self._holds(network_targets) or self._model.limiters is not None:
             return
         network: Proved[Certificate] | None
         if self._quadratic_to_grow is None:

@@ -6,6 +6,9 @@ same V up to a higher level.
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
 
 from screener.arrays import Floats
 from screener.certificate.lyapunov import BoxCertificate, SectorCertificate
@@ -29,13 +32,22 @@ def first_proved(prover: Prover, candidates: Iterable[Kind]) -> Proved[Kind] | N
     return None
 
 
+def within_current_limits(prover: Prover, candidate: SectorCertificate) -> SectorCertificate:
+    """The candidate, shrunk if need be until no current reaches its limit in it. An ellipsoid's proof needs that."""
+    level = prover.level_below_limits(candidate.function.quadratic)
+    if not 0 < level < candidate.d_star:
+        return candidate
+    shrinking = np.sqrt(level / candidate.d_star)
+    return replace(candidate, d_star=level, lower=shrinking * candidate.lower, upper=shrinking * candidate.upper)
+
+
 def prove_best_ellipsoid(prover: Prover, targets: Floats, steps: int) -> Proved[SectorCertificate] | None:
     """Learn and prove an ellipsoid that is aimed at the states `targets` (k, n) or, if k is 0, has the most volume.
 
     `steps` is the optimiser's budget. None is returned if no candidate is proved.
     """
     candidates = learn_ellipsoids(prover.model, channel_coefficients(prover.field), targets, steps)
-    return first_proved(prover, candidates)
+    return first_proved(prover, (within_current_limits(prover, candidate) for candidate in candidates))
 
 
 def enlarged_candidate(model: Model, core: SectorCertificate, stretch: float) -> BoxCertificate:

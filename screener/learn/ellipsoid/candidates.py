@@ -9,7 +9,8 @@ import numpy as np
 from screener.arrays import Floats
 from screener.certificate.lyapunov import Lyapunov, SectorCertificate
 from screener.dynamics.equations import jacobian
-from screener.dynamics.model import ANGLE, VOLTAGE, Model
+from screener.dynamics.limiter import Limiters
+from screener.dynamics.model import ANGLE, OMEGA, VOLTAGE, Model
 from screener.learn.coefficients import ChannelCoefficients
 from screener.learn.ellipsoid.barrier import Barrier, Ellipsoid
 from screener.learn.ellipsoid.descent import BARRIER_WEIGHTS, descend
@@ -23,6 +24,7 @@ _ANGLE_CAP_RAD = 2 * np.pi
 _OMEGA_CAP_RAD_S = 100.0
 _VOLTAGE_CAP_SHARE = 0.95  # of the magnitude at the equilibrium
 _CAP_OVER_TARGET = 3  # the cap of an angle or ω is at least this many times any target's deviation
+_CAP_OVER_SWING_TO_LIMIT = 1.5  # the prover then cuts the ellipsoid down to where no current reaches its limit
 
 _DOMAIN_OVER_REACH = 1.001  # so that the certificate's box of states cuts nothing off the ellipsoid
 
@@ -32,13 +34,25 @@ def no_targets(model: Model) -> Floats:
     return np.empty((0, model.state_count))
 
 
+def _swing_to_limit(model: Model, limiters: Limiters) -> Floats:
+    """For each state, somewhat more than the change of its own source's phasor that takes its current to the limit."""
+    count = len(model.microgrids)
+    room_pu = limiters.limit_pu - np.abs(model.power_pu[:count]) / model.voltage_pu[:count]
+    with np.errstate(divide="ignore"):
+        swing = _CAP_OVER_SWING_TO_LIMIT * room_pu / np.abs(model.admittance.diagonal()[:count])
+    return np.asarray(swing[model.layout.owner])
+
+
 def reach_caps(model: Model, targets: Floats) -> Floats:
     """How far an ellipsoid that is aimed at `targets` (k, n) may reach in each state."""
     # For each state, `layout.quantity` is its kind (angle, ω or magnitude), and `layout.owner` is its microgrid.
     layout = model.layout
     usual_caps = np.where(layout.quantity == ANGLE, _ANGLE_CAP_RAD, _OMEGA_CAP_RAD_S)
     caps = np.vstack([usual_caps, _CAP_OVER_TARGET * np.abs(targets)]).max(axis=0)
-    return np.where(layout.quantity == VOLTAGE, _VOLTAGE_CAP_SHARE * model.voltage_pu[layout.owner], caps)
+    caps = np.where(layout.quantity == VOLTAGE, _VOLTAGE_CAP_SHARE * model.voltage_pu[layout.owner], caps)
+    if model.limiters is None:
+        return caps
+    return np.where(layout.quantity == OMEGA, caps, np.minimum(caps, _swing_to_limit(model, model.limiters)))
 
 
 def _barrier_for(model: Model, coefficients: ChannelCoefficients, targets: Floats) -> Barrier:

@@ -46,7 +46,7 @@ from screener.prove.funnel.rounding import EPSILON, ROUND_UP, UNDERFLOW
 from screener.prove.midpoints import FieldMidpoints
 
 _LONGEST_STEP = 0.1  # h times the fastest rate of the dynamics
-_GUESSES = 6  # at W, for one step
+GUESSES = 6  # at W, for one step
 _GUESS_MARGIN = 1.5  # each guess is so many times what the last one showed to be needed
 
 
@@ -70,6 +70,14 @@ class StateSet(NamedTuple):
     centre: Floats  # (n + 1,): c
     shape: Floats  # (n + 1, n + 1): X
     velocity: Floats  # (n + 1,): about the centre's; it only steers the next step
+
+
+class StepStart(NamedTuple):
+    """One step before its linearisation."""
+
+    length_s: float  # h
+    half_width: Floats  # σ
+    point: Floats  # m
 
 
 class Step(NamedTuple):
@@ -102,40 +110,80 @@ def _step_length(problem: FlowProblem, half_width: Floats, velocity: Floats) -> 
 
 
 @inlined
-def plan_step(problem: FlowProblem, states: StateSet) -> Step:
-    """Part 1: choose the step's length, and linearise half-way along it."""
+def begin_step(problem: FlowProblem, states: StateSet) -> StepStart:
+    """Choose a step's length, and the point half-way along it."""
     half_width = np.sqrt(np.diag(states.shape)) * ROUND_UP
     length_s = _step_length(problem, half_width, states.velocity)
-    linearisation = linearise(problem.field, states.centre + 0.5 * length_s * states.velocity)
+    return StepStart(length_s, half_width, states.centre + 0.5 * length_s * states.velocity)
+
+
+@inlined
+def step_around(
+    problem: FlowProblem, states: StateSet, start: StepStart, linearisation: Linearisation, value_majorant: Floats
+) -> Step:
+    """The step that has this linearisation at its point. `value_majorant` bounds the size of its value f(m)."""
     jacobian_size = np.abs(linearisation.jacobian)
     velocity = linearisation.value + linearisation.jacobian @ (states.centre - linearisation.point)
     # Each of c − m and x − c is at most twice the extent.
-    majorant = problem.rate_majorant + 4 * (jacobian_size @ problem.extent)
+    majorant = value_majorant + 4 * (jacobian_size @ problem.extent)
     rounding_error = problem.field_error + EPSILON * majorant
-    return Step(length_s, linearisation, jacobian_size, velocity, half_width, majorant, rounding_error)
+    return Step(start.length_s, linearisation, jacobian_size, velocity, start.half_width, majorant, rounding_error)
+
+
+@inlined
+def plan_step(problem: FlowProblem, states: StateSet) -> Step:
+    """Part 1: choose the step's length, and linearise half-way along it."""
+    start = begin_step(problem, states)
+    return step_around(problem, states, start, linearise(problem.field, start.point), problem.rate_majorant)
+
+
+@inlined
+def _fixed_terms(step: Step) -> Floats:
+    """The terms of part 2's inequality that do not depend on W."""
+    return step.jacobian_size @ (step.half_width + step.length_s * np.abs(step.velocity)) + step.rounding_error
+
+
+@inlined
+def first_guess(step: Step) -> Floats:
+    """A first guess of W."""
+    return _GUESS_MARGIN * _fixed_terms(step)
+
+
+@inlined
+def tube_of(problem: FlowProblem, states: StateSet, step: Step, speed: Floats) -> Tube:
+    """The offsets x − m that can occur during the step, if no state strays faster than the guess W, `speed`."""
+    h = step.length_s
+    line_start = states.centre - step.linearisation.point
+    line_end = line_start + h * step.velocity
+    stray = h * speed + EPSILON * problem.extent  # the second term covers rounding in the line's ends
+    return Tube(line_start, line_end, states.shape, step.half_width, stray)
+
+
+@inlined
+def judge_guess(problem: FlowProblem, step: Step, tube: Tube, speed: Floats, remainder: Remainder) -> StrayBound:
+    """Confirm a guess W, given the remainder in its tube. If it is not confirmed, the result holds a larger guess."""
+    n = len(problem.scale)
+    h = step.length_s
+    fixed_terms = _fixed_terms(step)
+    from_straying = h * (step.jacobian_size @ speed)
+    needed = (fixed_terms + from_straying + np.abs(remainder.middle) + remainder.radius) * ROUND_UP
+    farthest = (np.abs(step.linearisation.point) + farthest_offsets(tube)) * ROUND_UP
+    if (needed[:n] < speed[:n]).all() and (farthest[:n] < problem.extent[:n]).all():
+        return StrayBound(True, speed, remainder)
+    return StrayBound(False, np.maximum(speed, _GUESS_MARGIN * needed), remainder)
 
 
 @inlined
 def bound_stray(problem: FlowProblem, states: StateSet, step: Step) -> StrayBound:
     """Part 2: guess W, and enlarge the guess until the inequality confirms it and no state leaves the extent."""
-    n = len(problem.scale)
-    h = step.length_s
-    line_start = states.centre - step.linearisation.point
-    line_end = line_start + h * step.velocity
-    # The terms of the inequality that do not depend on W.
-    fixed_terms = step.jacobian_size @ (step.half_width + h * np.abs(step.velocity)) + step.rounding_error
-    speed = _GUESS_MARGIN * fixed_terms
-    for _ in range(_GUESSES):
-        stray = h * speed + EPSILON * problem.extent  # the second term covers rounding in the line's ends
-        tube = Tube(line_start, line_end, states.shape, step.half_width, stray)
-        remainder = enclose_remainder(problem.field, step.linearisation, tube)
-        from_straying = h * (step.jacobian_size @ speed)
-        needed = (fixed_terms + from_straying + np.abs(remainder.middle) + remainder.radius) * ROUND_UP
-        farthest = (np.abs(step.linearisation.point) + farthest_offsets(tube)) * ROUND_UP
-        if (needed[:n] < speed[:n]).all() and (farthest[:n] < problem.extent[:n]).all():
-            return StrayBound(True, speed, remainder)
-        speed = np.maximum(speed, _GUESS_MARGIN * needed)
-    return StrayBound(False, speed, remainder)
+    speed = first_guess(step)
+    for _ in range(GUESSES):
+        tube = tube_of(problem, states, step, speed)
+        stray = judge_guess(problem, step, tube, speed, enclose_remainder(problem.field, step.linearisation, tube))
+        if stray.confirmed:
+            break
+        speed = stray.speed
+    return stray
 
 
 @inlined

@@ -23,7 +23,7 @@ from screener.prove.arithmetic.simd import WIDTH, read_row, write_row
 from screener.prove.funnel.rounding import EPSILON, ROUND_UP
 from screener.prove.midpoints import FieldMidpoints
 
-_ONE_SIXTH = 0.1667  # rounded up
+ONE_SIXTH = 0.1667  # rounded up
 # The allowance for rounding assumes that no angle difference is more than 1 rad from its value at m.
 _LARGEST_REACH_RAD = 0.99
 
@@ -146,7 +146,7 @@ def enclose_remainder(field: FieldMidpoints, linearisation: Linearisation, tube:
         beta = offsets[second_voltage] * field.per_unit[second_voltage]
         from_both_magnitudes = alpha * beta
         from_magnitude_and_angle = (alpha * abs(b) + beta * abs(a)) * reach
-        from_angle = _ONE_SIXTH * abs(a * b) * reach * reach * reach
+        from_angle = ONE_SIXTH * abs(a * b) * reach * reach * reach
         either_sign = from_both_magnitudes + from_magnitude_and_angle + from_angle
 
         for entry in range(field.rate_rows.shape[1]):

@@ -5,6 +5,8 @@ under the dynamics, step by step, in sets c + e where e lies in the ellipsoid of
 set lies inside the core. It takes any number of states, and bounds every truncation and rounding.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +18,9 @@ from screener.prove.arithmetic.definite import prove_definite, why_not_definite
 from screener.prove.arithmetic.interval import Interval
 from screener.prove.field import VectorField
 from screener.prove.funnel.flow import FlowProblem, StateSet, follow
+from screener.prove.funnel.limited_flow import follow_limited, fresh_memory, limited_field
 from screener.prove.funnel.rounding import EPSILON, FARTHEST_ANGLE_RAD, MAX_STATES, UNDERFLOW
+from screener.prove.limited.network import NO_UNIQUE_SOLUTION
 from screener.prove.outcome import Outcome, Result
 
 MAX_STEPS = 40_000
@@ -30,6 +34,9 @@ _MOST_STRIDE_GROWTH = 3.0
 
 _START_ENLARGEMENT = 1.001  # leaves room for the proof that the first set holds the funnel
 _LEAST_RATE = 1e-9  # per second; keeps a state with no coupling and no damping from dividing by zero
+
+# Takes a set of states and a number of steps, and gives the set after them with the time that has passed.
+FlowKernel = Callable[[FlowProblem, StateSet, int], tuple[StateSet, float]]
 
 
 class NaturalScale(NamedTuple):
@@ -106,6 +113,18 @@ def lies_in_core(core: SectorCertificate, states: StateSet) -> bool:
     return bool(farthest**2 * midpoints.ROUND_UP < core.d_star)
 
 
+def _flow_kernel(field: VectorField) -> FlowKernel | Outcome:
+    """The kernel that follows one set of states under this field, or why there is none."""
+    if field.limited is None:
+        return follow
+    if not np.isfinite(field.limited.sensitivity):
+        return Outcome(Result.UNDECIDED, NO_UNIQUE_SOLUTION)
+    limited = limited_field(field, field.limited)
+    if limited is None:
+        return Outcome(Result.UNDECIDED, "the model is too large for its flow to be enclosed")
+    return partial(follow_limited, limited, fresh_memory(limited))
+
+
 def prove_funnel(field: VectorField, certificate: FunnelCertificate) -> Outcome:
     """Prove that every state with V ≤ d*·HEADROOM reaches the certificate's core."""
     problem = flow_problem(field)
@@ -116,12 +135,15 @@ def prove_funnel(field: VectorField, certificate: FunnelCertificate) -> Outcome:
     start = starting_set(certificate)
     if isinstance(start, Outcome):
         return start
+    advance = _flow_kernel(field)
+    if isinstance(advance, Outcome):
+        return advance
     states = start
     for steps_done in range(0, MAX_STEPS, _STEPS_BETWEEN_CHECKS):
         if lies_in_core(certificate.core, states):
             return Outcome(Result.PROVED, boxes=steps_done)
         stride = _FIRST_STRIDE * min(1 + steps_done / _STEPS_TO_DOUBLE_STRIDE, _MOST_STRIDE_GROWTH)
-        states, elapsed_s = follow(problem._replace(stride=stride), states, _STEPS_BETWEEN_CHECKS)
+        states, elapsed_s = advance(problem._replace(stride=stride), states, _STEPS_BETWEEN_CHECKS)
         if not elapsed_s > 0:  # it is NaN if the bounds of a step could not be confirmed
             return Outcome(Result.UNDECIDED, "the enclosure of its flow grows without bound", steps_done)
     return Outcome(Result.UNDECIDED, "its flow does not reach the core within the budget of steps", MAX_STEPS)

@@ -11,7 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from screener.certificate.lyapunov import BoxCertificate, Certificate, CriticalCertificate, SectorCertificate
+from screener.certificate.lyapunov import (
+    BoxCertificate,
+    Certificate,
+    CriticalCertificate,
+    FunnelCertificate,
+    SectorCertificate,
+)
 from screener.dynamics.model import Model
 from screener.prove.boxes.elimination import critical_problem
 from screener.prove.field import field_of
@@ -89,6 +95,18 @@ def _critical_queries(model: Model, certificate: CriticalCertificate) -> list[Qu
 
 def obligations_of(model: Model, certificate: Certificate) -> Obligations:
     """The obligations of a well-formed certificate. Its core, if it has one, has obligations of its own."""
+    ideal = _obligations_without_limits(model, certificate)
+    if model.limiters is None or isinstance(certificate, FunnelCertificate):
+        return ideal
+    # The built-in prover checks whatever is named here, so it also refuses the kinds that are for ideal sources alone.
+    unchecked = "that no current reaches its limit in the region, and that the limited network has one solution there"
+    if ideal.unchecked:
+        unchecked = f"{ideal.unchecked}; and {unchecked}"
+    return Obligations(ideal.queries, unchecked)
+
+
+def _obligations_without_limits(model: Model, certificate: Certificate) -> Obligations:
+    """The obligations of a certificate if the model's microgrids are taken as ideal sources."""
     if isinstance(certificate, BoxCertificate):
         return Obligations(_level_set_queries(model, certificate))
     if isinstance(certificate, SectorCertificate):
