@@ -107,10 +107,10 @@ def inlined(function: Function) -> Function:
 
 
 @contextmanager
-def compiling() -> Iterator[None]:
-    """Enclose a block that calls every kernel, so that only one of the processes that share an empty cache compiles.
+def compiling(group: str = "kernels") -> Iterator[None]:
+    """Enclose a block that calls a group of kernels, so that only one of the processes that share a cache compiles it.
 
-    The first process holds a lock while it compiles, and then leaves a file named `ready`. The others wait for the
+    The first process holds a lock while it compiles, and then leaves a file that says so. The others wait for the
     lock and load its work. Without locks or a writable directory, each process compiles for itself.
     """
     name = _cache_directory()
@@ -118,7 +118,7 @@ def compiling() -> Iterator[None]:
         yield
         return
     directory = Path(name)
-    ready = directory / "ready"
+    ready = directory / f"{group}.ready"
     with ExitStack() as held_lock:
         with suppress(OSError):
             if not ready.exists():

@@ -10,6 +10,7 @@ Lengths are in radians. Each ω is converted into the swing of angle that it is 
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.interpolate import CubicSpline
 
 from screener.arrays import Floats
 from screener.certificate.lyapunov import FunnelCertificate, Lyapunov, SectorCertificate
@@ -21,12 +22,12 @@ _CENTRE_LEVEL = 0.99
 _HIGHEST_STATE_LEVEL = 0.93  # on a scale from 0 at the centre to 1 on the rim, of the states that a funnel is to hold
 _THICKNESS_SHARE = 0.6  # a funnel's radius across a path is at least this share of its half-length, divided by √n
 _DOMAIN_OVER_REACH = 1.001  # so that the certificate's box of states cuts nothing off the ellipsoid
-_BALL_RADII_RAD = (0.1, 0.03, 0.01, 0.003, 0.001)  # are tried in turn around a single state
+_BALL_RADII_RAD = (0.1, 0.03, 0.01, 0.003, 0.001, 0.0003, 0.0001)  # are tried in turn around a single state
 
 # The length of the piece of a path that one funnel covers.
 _FIRST_LENGTH_RAD = 0.3
 _SHORTEST_LENGTH_RAD = 0.004
-_LEAST_RADIUS_RAD = _SHORTEST_LENGTH_RAD / 4
+_SHORTEST_LENGTH_OVER_RADIUS = 4
 _LENGTHENING = 1.1  # after a funnel was proved
 _SHORTENING = 0.6  # after one was refused
 
@@ -63,14 +64,25 @@ def balls_around(state: Floats, scale: StateScale, core: SectorCertificate) -> I
         yield _funnel_around(state[None], radius_rad, scale, core)
 
 
+def _subdivided(path: Floats, subdivisions: int) -> Floats:
+    """The path (k, n) with each interval divided into so many, along a smooth curve through its states."""
+    if subdivisions == 1 or len(path) < 2 or not np.isfinite(path).all():
+        return path
+    positions = np.arange((len(path) - 1) * subdivisions + 1) / subdivisions
+    return np.asarray(CubicSpline(np.arange(len(path)), path)(positions))
+
+
 class FunnelChain:
     """Proposes overlapping funnels along a path (k, n), from its start. Each covers one piece of the path.
 
-    After each candidate, the caller says whether it was proved, by `advance`, or refused, by `shorten`.
+    After each candidate, the caller says whether it was proved, by `advance`, or refused, by `shorten`. A piece spans
+    at least one interval of the path. For shorter pieces, each interval is first divided into `subdivisions`.
     """
 
-    def __init__(self, path: Floats, scale: StateScale, core: SectorCertificate) -> None:
+    def __init__(self, path: Floats, scale: StateScale, core: SectorCertificate, subdivisions: int = 1) -> None:
+        path = _subdivided(path, subdivisions)
         self._path = path
+        self._shortest_length_rad = _SHORTEST_LENGTH_RAD / subdivisions
         self._scale = scale
         self._core = core
         step_lengths_rad = np.linalg.norm(np.diff(path, axis=0) * scale.factors, axis=1)
@@ -90,7 +102,8 @@ class FunnelChain:
         end = self._end()
         if self._has_given_up or end >= len(self._path):
             return None
-        return _funnel_around(self._path[self._start : end + 1], _LEAST_RADIUS_RAD, self._scale, self._core)
+        least_radius_rad = self._shortest_length_rad / _SHORTEST_LENGTH_OVER_RADIUS
+        return _funnel_around(self._path[self._start : end + 1], least_radius_rad, self._scale, self._core)
 
     def advance(self) -> None:
         """Go on to a slightly longer piece, which starts at the last state of the one that was proved."""
@@ -100,7 +113,7 @@ class FunnelChain:
     def shorten(self) -> None:
         """Try a shorter piece from the same start, unless the one that was refused is as short as a piece can be."""
         end = self._end()
-        if end == self._start + 1 or self._length_rad < _SHORTEST_LENGTH_RAD:
+        if end == self._start + 1 or self._length_rad < self._shortest_length_rad:
             self._has_given_up = True
         else:
             self._length_rad = _SHORTENING * (self._distance_rad[end] - self._distance_rad[self._start])

@@ -20,7 +20,7 @@ from screener.prove.smt.solver import Solver
 from screener.screening.base_certifier import BaseCertifier
 from screener.screening.certifier import Certifier
 from screener.screening.coefficients import channel_coefficients
-from screener.screening.ellipsoids import enlarged_candidate, falls_short
+from screener.screening.ellipsoids import enlarged_candidate, falls_short, within_current_limits
 from screener.screening.paper import PaperCertifier
 from screener.study.method import Method
 
@@ -55,7 +55,7 @@ class QuadraticCertifier(BaseCertifier):
         # `shrunk_to_fit` takes P⁻¹, and scales that ellipsoid to satisfy the inequality. It gives None if no size does.
         shape = np.linalg.inv((matrix + matrix.T) / 2)
         candidate = shrunk_to_fit(model, channel_coefficients(self._prover.field), shape)
-        return None if candidate is None else self._prover.prove(candidate)
+        return None if candidate is None else self._prover.prove(within_current_limits(self._prover, candidate))
 
 
 def prove_textbook_quadratic(model: Model) -> list[Certificate]:

@@ -3,7 +3,8 @@
 Around the equilibrium it proves an ellipsoid, the *core*. With few states, it then raises that quadratic's level by
 branch and bound, and grows a network beyond it. For states that the event leads to and that are still outside, it aims
 another ellipsoid at them, then a network, and last *funnels*: small ellipsoids that flow into the core. A certificate
-is kept only if the prover has accepted it and it holds more than those before it.
+is kept only if the prover has accepted it and it holds more than those before it. With current limits, the ellipsoids
+stay where no current reaches its limit, and only funnels go beyond.
 
 A region *holds* the states that lie in it. *Targets* are states that the learner is asked to bring into a region.
 The effort's `box_states` and `network_states` are the most states for branch and bound, and for a network on all of
@@ -22,6 +23,7 @@ from screener.dynamics.model import Model
 from screener.learn.effort import Effort
 from screener.learn.ellipsoid.candidates import no_targets
 from screener.learn.network.training import NetworkProblem
+from screener.prove.limited.network import NO_UNIQUE_SOLUTION
 from screener.prove.proved import Proved
 from screener.screening.base_certifier import BaseCertifier
 from screener.screening.critical import prove_critical_network
@@ -82,6 +84,7 @@ class Certifier(BaseCertifier):
         """Find large regions. Those `borrowed` from a model with the same states are tried first, and proved anew."""
         self._core = self._prove_core(_first_ellipsoid(borrowed))
         if self._core is None:
+            self._note_why_no_core()
             return
         self.proofs.append(self._core)
         core = self._core.certificate
@@ -127,6 +130,12 @@ class Certifier(BaseCertifier):
             if proved is not None:
                 return proved
         return prove_best_ellipsoid(self._prover, no_targets(self._model), self._effort.ellipsoid_steps)
+
+    def _note_why_no_core(self) -> None:
+        """Say so if it is the current limits that leave nothing to prove."""
+        limited = self._prover.field.limited
+        if limited is not None and not limited.is_unique_at_rest:
+            self.notes.append(NO_UNIQUE_SOLUTION)
 
     def _raise_core_level(self, core: SectorCertificate) -> None:
         """Add the core's quadratic at the highest level that boxes prove, and note whether a network could beat it."""

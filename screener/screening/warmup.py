@@ -1,5 +1,6 @@
 """Compiling the numerical kernels, or loading them from the cache, before any contingency's clock starts."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,6 +9,7 @@ from screener.certificate.lyapunov import BoxCertificate, FunnelCertificate, Lya
 from screener.dynamics.basin import Basin
 from screener.dynamics.controls import Controls
 from screener.dynamics.equations import state_rates
+from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
 from screener.jit import compiling
@@ -46,3 +48,19 @@ def warm_up() -> None:
         state_rates(model, state[None])
         reaches_equilibrium(model, state)
         Basin(model, np.eye(1), lower, upper).returns(state[None])
+
+
+@cache
+def warm_up_limiters() -> None:
+    """Likewise call the kernels for current limits, which only some studies need."""
+    limiters = Limiters(limit_pu=np.array([0.3]), coupling_pu=np.array([0.5j]))
+    model = replace(_smallest_model(), limiters=limiters)
+    lower = -np.ones(1)
+    upper = np.ones(1)
+    state = np.array([0.5])
+    core = SectorCertificate(Lyapunov.of_quadratic(np.eye(1)), 0.01, lower, upper, multipliers=np.ones(2))
+    funnel = FunnelCertificate(Lyapunov.of_quadratic(np.eye(1), centre=state), 1e-3, lower, upper, core)
+    with compiling("limiters"):
+        prove_funnel(Prover(model).field, funnel)
+        state_rates(model, state[None])
+        reaches_equilibrium(model, state)

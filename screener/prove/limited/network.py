@@ -62,6 +62,12 @@ class LimitedNetwork:
     # Bounds ‖Δw‖/‖ΔI⁰‖, and is finite only if there is proved to be exactly one solution for every state.
     sensitivity: float
 
+    @property
+    def is_unique_at_rest(self) -> bool:
+        """Whether the currents at the equilibrium are below the safe ones, by a rough calculation for messages."""
+        currents_pu = np.hypot(self.term_real.midpoint.sum(axis=1), self.term_imaginary.midpoint.sum(axis=1))
+        return bool((currents_pu < self.safe_current_pu).all())
+
 
 def _hermitian_part(block: Complexes, coupling_pu: Complexes, weights: Floats, turn: complex) -> Interval:
     """Enclose the real symmetric matrix (2l, 2l) that has the eigenvalues of the Hermitian part of tWA.
