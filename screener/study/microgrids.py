@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from screener.feeders.feeder import Feeder
 from screener.grid.microgrid import Microgrid
+from screener.study.current_limits import CURRENT_LIMIT_KEY, with_current_limit
 from screener.study.names import FeederNames
 from screener.study.setpoints import SETPOINT_KEYS, read_setpoint
 from screener.study.table import StudyTable, refuse_duplicates
@@ -23,7 +24,10 @@ MAX_MICROGRIDS = 500  # a study with more is refused
 
 TEXT_KEYS = ("name", "bus", "control", "boundary")  # every other key holds a number
 # All the keys that a microgrid may have, each once, in the order in which messages list them.
-MICROGRID_KEYS = tuple(dict.fromkeys((*TEXT_KEYS, *SETPOINT_KEYS, *PLANNER_KEY.keys(), *PLANNER_KEY.values())))
+MICROGRID_KEYS = tuple(
+    dict.fromkeys((*TEXT_KEYS, *SETPOINT_KEYS, *PLANNER_KEY.keys(), *PLANNER_KEY.values(), CURRENT_LIMIT_KEY))
+)
+MODEL_KEYS = ("voltage_dynamics", CURRENT_LIMIT_KEY)  # those of the table `[model]`
 
 
 class _GainKeys(NamedTuple):
@@ -40,15 +44,19 @@ _log = logging.getLogger(__name__)
 
 
 def read_microgrids(
-    rows: list[StudyTable], feeder: Feeder, bases: Bases, *, voltage_dynamics: bool
+    rows: list[StudyTable], feeder: Feeder, bases: Bases, model_table: StudyTable
 ) -> tuple[Microgrid, ...]:
     """Return a microgrid for each row, checked against the feeder and against the others.
 
-    Without `voltage_dynamics`, no microgrid has a voltage droop, whatever its row says. With it, they all get the
-    default droop if none has one of its own.
+    `model_table` is the study's `[model]`. Without its `voltage_dynamics`, no microgrid has a voltage droop, whatever its
+    row says. With it, they all get the default droop if none has one of its own.
     """
     names = FeederNames.of(feeder)
-    microgrids = [_read_microgrid(row, names, bases, voltage_dynamics=voltage_dynamics) for row in rows]
+    voltage_dynamics = model_table.flag("voltage_dynamics", default=False)
+    microgrids = []
+    for row in rows:
+        microgrid = _read_microgrid(row, names, bases, voltage_dynamics=voltage_dynamics)
+        microgrids.append(with_current_limit(microgrid, row, model_table))
     refuse_duplicates(rows, "name", [microgrid.name for microgrid in microgrids])
     _check_buses(rows, microgrids, feeder)
     if voltage_dynamics and all(microgrid.voltage_droop is None for microgrid in microgrids):

@@ -26,10 +26,11 @@ from screener.grid.divergence import explain_divergence
 from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.service_voltages import implausible_voltage_notes
+from screener.study.current_limits import check_pre_event_currents
 from screener.study.events import read_contingencies
 from screener.study.method import Method, read_method
 from screener.study.microgrid_sheet import read_microgrid_sheet
-from screener.study.microgrids import MAX_MICROGRIDS, MICROGRID_KEYS, read_microgrids
+from screener.study.microgrids import MAX_MICROGRIDS, MICROGRID_KEYS, MODEL_KEYS, read_microgrids
 from screener.study.network import INLINE_TABLES, NETWORK_KEYS, named_file, read_network
 from screener.study.scenarios import SEPARATOR, Scenario, read_scenarios
 from screener.study.table import StudyTable
@@ -140,13 +141,13 @@ def study_from(content: bytes, path: Path, *, feeder_file: Path | None = None, s
     name = study.text("name", default=path.stem)
     limits = _read_limits(study)
     network_table = study.table("network", NETWORK_KEYS)
-    voltage_dynamics = study.table("model", ("voltage_dynamics",)).flag("voltage_dynamics", default=False)
+    model_table = study.table("model", MODEL_KEYS)
     method = read_method(study)
     microgrid_rows, sheet_hashes = _read_microgrid_rows(study, path.parent)
 
     feeder = read_network(study, path.parent, microgrid_buses=[row.text("bus") for row in microgrid_rows])
     bases = _read_bases(network_table, feeder)
-    microgrids = read_microgrids(microgrid_rows, feeder, bases, voltage_dynamics=voltage_dynamics)
+    microgrids = read_microgrids(microgrid_rows, feeder, bases, model_table)
     events = read_contingencies(study, feeder, microgrids, bases)
     scenarios = read_scenarios(study, microgrids, bases)
 
@@ -244,6 +245,7 @@ def _solve_scenario(feeder: Feeder, scenario: Scenario, path: Path) -> Operating
     where = f"{path}: scenario {scenario.name!r}" if scenario.name else str(path)
     try:
         point = feeder.solve(scenario.microgrids, scenario.load_scale)
+        check_pre_event_currents(point)
     except NotConvergedError as error:
         cause = explain_divergence(feeder.network, scenario.microgrids, scenario.load_scale)
         raise InputError(f"{where}: {error}: {cause}") from error

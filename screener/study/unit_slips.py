@@ -56,6 +56,7 @@ _USUAL = {
     "voltage_droop_percent": _DROOP,
     "coupling_r_percent": _Usual(0.04, 30, PERCENT),
     "coupling_x_percent": _Usual(0.9, 100, PERCENT),
+    "current_limit_percent": _Usual(50, 2000, PERCENT),
     "inertia_s": _Usual(0, 60, SECOND),
     "angle_time_s": _TIME_CONSTANT,
     "voltage_time_s": _TIME_CONSTANT,
@@ -101,7 +102,7 @@ def find_unit_slips(
         warnings += _slips(row, usual_of_microgrid[microgrid.name])
 
     levels = _Usual(0, max(_HIGHEST_DISTRIBUTION_KV, 2 * float(network.bus_kv.max())), KILOVOLT)
-    for key in ("network", "limits", "contingencies"):
+    for key in ("network", "model", "limits", "contingencies"):
         warnings += _slips(study.table(key, None), _USUAL | {"min_kv": levels, "max_kv": levels})
     for row in study.rows("source", None):
         warnings += _slips(row, _USUAL)
