@@ -48,8 +48,8 @@ def read_microgrids(
 ) -> tuple[Microgrid, ...]:
     """Return a microgrid for each row, checked against the feeder and against the others.
 
-    `model_table` is the study's `[model]`. Without its `voltage_dynamics`, no microgrid has a voltage droop, whatever its
-    row says. With it, they all get the default droop if none has one of its own.
+    `model_table` is the study's `[model]`. Without its `voltage_dynamics`, no microgrid has a voltage droop, whatever
+    its row says. With it, they all get the default droop if none has one of its own.
     """
     names = FeederNames.of(feeder)
     voltage_dynamics = model_table.flag("voltage_dynamics", default=False)

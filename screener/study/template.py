@@ -21,6 +21,7 @@ from screener.study.units import DEFAULTS
 # The share of its zone's load that each microgrid generates. These are tried in turn until the power flow converges.
 _DISPATCH_SHARES = (0.6, 0.3, 0.0)
 _DEFAULTS_SHOWN = ("droop_percent", "inertia_s", "coupling_x_percent")  # written out so that they are easy to change
+_CURRENT_LIMIT_PERCENT = 150  # the low end of what is typical of grid-forming inverters
 
 
 def draft_study(feeder_path: Path, study_path: Path) -> str:
@@ -112,6 +113,7 @@ def _microgrid_text(name: str, microgrid: ProposedMicrogrid, dispatch_share: flo
     ]
     for key in _DEFAULTS_SHOWN:
         lines.append(_assumed(f"{key} = {DEFAULTS[key]:g}", "the default"))
+    lines.append(_assumed(f"current_limit_percent = {_CURRENT_LIMIT_PERCENT}", "see the inverter's data sheet"))
     if microgrid.boundary:
         lines.append(f"boundary = {_toml_value(microgrid.boundary)}  # ASSUMED: these open when it islands")
     return "\n".join(lines) + "\n"
