@@ -42,9 +42,12 @@ def public_studies(*names: str) -> list[str]:
 PARTS: dict[str, Callable[[], None]] = {
     "provers": provers.main,
     "methods": methods.main,
-    "studies": lambda: studies.main([*public_studies("ieee123_5", "ieee8500_12"), str(JOBS / "oberrhein.toml")]),
+    "studies": lambda: studies.main(
+        [*public_studies("ieee123_5", "ieee8500_12", "ieee8500_12_limited"), str(JOBS / "oberrhein.toml")]
+    ),
     "states": states.main,
     "faults": lambda: faults.main(public_studies("ieee123_10", "case33bw_12", "case136ma_30", "case136ma_100")),
+    "limited": lambda: faults.main(public_studies("case33bw_12_limited", "case136ma_30_limited")),
     "scale": lambda: scale.main(public_files(*(f"feeders/{name}" for name in FEEDERS))),
     "lookup": lookup.main,
 }

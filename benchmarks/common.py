@@ -17,6 +17,12 @@ SHARED = Path(__file__).parent.parent.parent / "shared"  # the public feeders an
 SEEDS = 3  # how often a measurement with random numbers is repeated
 
 
+def without_current_limit(name: str) -> str:
+    """The text of a shipped study whose microgrids are ideal sources, which get networks as well as ellipsoids."""
+    lines = (JOBS / f"{name}.toml").read_text().splitlines(keepends=True)
+    return "".join(line for line in lines if "current_limit_percent" not in line)
+
+
 def row(*cells: object) -> None:
     """Print one row of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)

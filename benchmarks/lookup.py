@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from common import JOBS, header, model_of, row, spread
+from common import JOBS, header, model_of, row, spread, without_current_limit
 
 import screener
 from screener.dynamics.simulation import reaches_equilibrium
@@ -32,7 +32,7 @@ def _screen_many_contingencies(directory: Path) -> Path:
     Each scenario has two: the intact system and one tie. It has an operating point and weights of its own, which is the
     slowest case for a look-up.
     """
-    text = (JOBS / "six_faulted.toml").read_text().partition("contingency = [")[0]  # without the study's own faults
+    text = without_current_limit("six_faulted").partition("contingency = [")[0]  # without the study's own faults
     text += '[contingencies]\nkinds = ["tie"]\n'
     for index in range(CONTINGENCIES // 2):
         text += f'[[scenario]]\nname = "s{index}"\nload_scale = {0.5 + index / 1000}\n'

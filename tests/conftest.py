@@ -47,7 +47,10 @@ def three_ranks():
 
 @pytest.fixture(scope="session")
 def table_of(tmp_path_factory):
-    """The table of a shipped study at standard effort, made once for all test processes. Tests must not change it."""
+    """The table of a shipped study at standard effort, made once for all test processes. Tests must not change it.
+
+    A name that ends in `_ideal` stands for that study without its current limit. Its file is written beside the table.
+    """
     directory = tmp_path_factory.getbasetemp()
     directory = directory.parent if "PYTEST_XDIST_WORKER" in os.environ else directory
 
@@ -56,7 +59,12 @@ def table_of(tmp_path_factory):
         with (directory / f"{name}.lock").open("w") as lock:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not path.exists():
-                screener("run", JOBS / f"{name}.toml", "-o", path)
+                study = JOBS / f"{name.removesuffix('_ideal')}.toml"
+                if name.endswith("_ideal"):
+                    lines = study.read_text().splitlines(keepends=True)
+                    study = path.with_suffix(".toml")
+                    study.write_text("".join(line for line in lines if "current_limit_percent" not in line))
+                screener("run", study, "-o", path)
         return path
 
     return table

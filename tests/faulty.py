@@ -21,7 +21,7 @@ import time
 from pathlib import Path
 
 
-def prepare():
+def prepare(inputs):
     """Get ready as the real task does. A worker's process calls this by name."""
     from screener.batch import screening_task
 

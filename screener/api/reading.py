@@ -47,7 +47,7 @@ def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None
         - `islands`: the number of islands that hold a microgrid.
         - `load_lost_kw`: the nominal load that the event leaves without a source.
         - `loading`: the highest apparent power over rating of any microgrid, in the new steady state.
-        - `voltage_min_pu`, `voltage_max_pu`: the lowest and the highest supplied phase voltage in that state.
+        - `voltage_min_pu`, `voltage_max_pu`: the lowest and the highest voltage in that state, as loads see them.
         - `frequency_offset_hz`: its largest offset from nominal frequency, with the sign.
         - `angle_shift_rad`: the farthest that a microgrid's angle moves.
         - `clearing_time_s`, `certified_cct_s`, `simulated_cct_s`: a fault's own clearing time, and its critical
@@ -55,6 +55,7 @@ def summary(table: Paths, *, by: str | Sequence[str] = (), scheduler: Any = None
         - `seconds`: the core time that screening took.
         - `scenario`, `microgrid`: the contingency's scenario, and the microgrid that it concerns most; or empty.
         - `detail`: what a planner should know, in words.
+        - `peak_current_percent`: the highest simulated current of any rated microgrid, over its rating.
 
         With `by` there is a row for each group instead, and the group with the worst contingency comes first. Its
         columns are those of `by`, `contingencies` (a count), a count for each verdict, `lowest_margin`,

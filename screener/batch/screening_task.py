@@ -5,15 +5,21 @@ child processes pay for loading torch.
 """
 
 from screener.batch.screening_inputs import ContingencyToScreen, ScreeningInputs
+from screener.dynamics.limiter import limiters_of
 from screener.learn.effort import EFFORTS
 from screener.results.journal.line import encode_record
 from screener.screening.contingency import screen
-from screener.screening.warmup import warm_up
+from screener.screening.warmup import warm_up, warm_up_limiters
 
 
-def prepare() -> None:
-    """Compile the numerical kernels. `engines.child` calls a task module's `prepare` before any time limit starts."""
+def prepare(inputs: ScreeningInputs | None) -> None:
+    """Compile the numerical kernels. `engines.child` calls a task module's `prepare` before any time limit starts.
+
+    `inputs` is None while the study is still being read.
+    """
     warm_up()
+    if inputs is not None and limiters_of(inputs.study.point.microgrids) is not None:
+        warm_up_limiters()
 
 
 def screen_contingency(inputs: ScreeningInputs, item: ContingencyToScreen) -> bytes:

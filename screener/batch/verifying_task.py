@@ -31,7 +31,7 @@ from screener.results.layout import LayoutError
 from screener.results.record import StoredIsland
 from screener.results.table import TableFile
 from screener.results.tree import Tree, islands_from, proof_name
-from screener.screening.warmup import warm_up
+from screener.screening.warmup import warm_up, warm_up_limiters
 from screener.study.study import Study
 
 
@@ -75,6 +75,8 @@ def start_proofs(name: str, islands: Sequence[StoredIsland], solver: Solver | No
     The proofs are by dReal or, without a `solver`, by the built-in prover.
     """
     warm_up()  # compiles the kernels now, so that no proof's time includes that
+    if any(island.model is not None and island.model.limiters is not None for island in islands):
+        warm_up_limiters()
     proofs = []
     for island_index, island in enumerate(islands):
         for certificate_index, certificate in enumerate(island.certificates):

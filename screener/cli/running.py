@@ -51,6 +51,20 @@ def add_run_command(commands: Commands) -> None:
     parser.add_argument("--interface", metavar="NAME", help="the network of `--scheduler slurm`, such as ib0")
 
 
+def _print_if_no_limit_is_assumed(details: list[str]) -> None:
+    """Say how many contingencies, with these texts in `detail`, ask more of an ideal source than an inverter gives."""
+    from screener.results.record import ASSUMES_NO_LIMIT, DOUBTFUL_CURRENT_PERCENT
+
+    count = sum(ASSUMES_NO_LIMIT in detail for detail in details)
+    if count > 0:
+        print()
+        print(
+            f"In {count:,} of {len(details):,} contingencies a microgrid carries over {DOUBTFUL_CURRENT_PERCENT} % "
+            f"of its rated current, so {ASSUMES_NO_LIMIT}."
+        )
+        print("With a real inverter's limit, clearing times can be half as long: give current_limit_percent.")
+
+
 def run(arguments: Namespace) -> int:
     """Screen a study, and then print the count of each verdict and the worst contingencies."""
     from screener.cli.progress import ProgressReporter
@@ -63,6 +77,7 @@ def run(arguments: Namespace) -> int:
     if len(summary) > _ROWS_AFTER_RUN:
         print(f"The worst {_ROWS_AFTER_RUN} of {len(summary)}:")
     print_frame(summary[BRIEF_COLUMNS].head(_ROWS_AFTER_RUN), "text")
+    _print_if_no_limit_is_assumed(list(summary["detail"]))
     return 0
 
 

@@ -31,21 +31,35 @@ _DIFFERENCE_STEP = 1e-5  # in rad, rad/s or pu
 
 
 @inlined
-def write_rates(plant: Plant, measurement: Floats, phasors: Complexes, rates: Floats) -> None:
-    """Put the rates of change of one measurement into `rates`. `phasors` (terminals,) is scratch space."""
-    controls = plant.controls
-    count = len(controls.m_active)
+def _write_phasors(plant: Plant, measurement: Floats, phasors: Complexes) -> None:
+    """Put the terminals' voltages at one measurement into `phasors`. A limited source gets its effective one."""
+    count = len(plant.controls.m_active)
     for k in range(len(phasors)):
         angle = measurement[k] if k < count else plant.angle_rad[k]
         voltage = measurement[2 * count + k] if k < count else plant.voltage_pu[k]
         phasors[k] = complex(voltage * np.cos(angle), voltage * np.sin(angle))
     apply_limiters(plant.admittance, plant.limiters, phasors)
+
+
+@inlined
+def _current(plant: Plant, phasors: Complexes, k: int) -> complex:
+    """The current that terminal k injects."""
+    current = 0j
+    for j in range(len(phasors)):
+        current += plant.admittance[k, j] * phasors[j]
+    return current
+
+
+@inlined
+def write_rates(plant: Plant, measurement: Floats, phasors: Complexes, rates: Floats) -> None:
+    """Put the rates of change of one measurement into `rates`. `phasors` (terminals,) is scratch space."""
+    controls = plant.controls
+    count = len(controls.m_active)
+    _write_phasors(plant, measurement, phasors)
     for k in range(count):
         at_omega = count + k
         at_voltage = 2 * count + k
-        current = 0j
-        for j in range(len(phasors)):
-            current += plant.admittance[k, j] * phasors[j]
+        current = _current(plant, phasors, k)
         shortfall = plant.power_pu[k] - phasors[k] * current.conjugate()  # (P_set − P) + j(Q_set − Q)
         if controls.frequency_droop[k]:
             omega = measurement[at_omega]
@@ -70,6 +84,18 @@ def many_rates(plant: Plant, measurements: Floats) -> Floats:
     for row in range(len(measurements)):
         write_rates(plant, measurements[row], phasors, rates[row])
     return rates
+
+
+@compiled
+def many_currents(plant: Plant, measurements: Floats) -> Floats:
+    """The sizes (rows, m) of the microgrids' currents at measurements (rows, 3m)."""
+    currents = np.empty((len(measurements), len(plant.controls.m_active)))
+    phasors = np.empty(len(plant.angle_rad), np.complex128)
+    for row in range(len(measurements)):
+        _write_phasors(plant, measurements[row], phasors)
+        for k in range(currents.shape[1]):
+            currents[row, k] = abs(_current(plant, phasors, k))
+    return currents
 
 
 def state_rates(model: Model, states: Floats) -> Floats:

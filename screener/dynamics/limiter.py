@@ -137,6 +137,8 @@ def limited_currents(admittance: Complexes, limiters: Limiters, phasors: Complex
     if (np.abs(ideal_currents) <= limiters.limit_pu).all():
         growth[:] = 0.0
         return ideal_currents
+    if not np.isfinite(ideal_currents).all():
+        return np.full(count, complex(np.nan, np.nan))
 
     for _ in range(_ROUNDS):
         for step in range(_NEWTON_STEPS + 1):

@@ -41,14 +41,15 @@ def _describe(error: Exception) -> str:
 def _prepare(request: PrepareRequest) -> Callable[[Any], Any]:
     """Import the requested function, and return it with the shared argument filled in.
 
-    If the function's module has a `prepare()`, that is called first. Slow start-up work belongs there, because it does
-    not count against any task's time limit.
+    If the function's module has a `prepare`, that is called first, with the shared argument. Slow start-up work belongs
+    there, because it does not count against any task's time limit.
     """
     module_name, _, function_name = request.function.partition(":")
     module = importlib.import_module(module_name)
+    shared = pickle.loads(request.shared)
     if hasattr(module, "prepare"):
-        module.prepare()
-    return partial(getattr(module, function_name), pickle.loads(request.shared))
+        module.prepare(shared)
+    return partial(getattr(module, function_name), shared)
 
 
 def serve(requests: Connection, replies: Connection) -> None:

@@ -14,12 +14,19 @@ from screener.certificate.lyapunov import Certificate, best_margin
 from screener.dynamics.model import Model
 from screener.prove.proved import Proved, is_proved_for
 
+# Beyond this share of its rated current, a microgrid without a current limit is unlike a real inverter.
+DOUBTFUL_CURRENT_PERCENT = 200
+
+# Phrases of a row's `detail` by which summaries and reports recognise it. Stored tables hold them, so they stay.
+ASSUMES_NO_LIMIT = "the result assumes no current limit"
+HELD_AT_CURRENT_LIMIT = "held at the current limit"
+
 
 class Verdict(StrEnum):
     """The answer for a contingency or an island, from the best to the worst."""
 
     SECURE = "secure"  # proved to settle, and within the steady-state limits
-    VIOLATION = "violation"  # proved to settle, but beyond a steady-state limit
+    VIOLATION = "violation"  # proved to settle, but beyond a limit; or held at a current limit, with no proof
     UNPROVEN = "unproven"  # it settles in simulation, but no proved region holds the post-event state
     UNSTABLE = "unstable"  # the equilibrium is unstable, or the simulation does not reach it
     NO_EQUILIBRIUM = "no_equilibrium"  # no post-event steady state was found
@@ -32,8 +39,17 @@ class Verdict(StrEnum):
 
     @property
     def is_proved(self) -> bool:
-        """Whether this verdict says that the post-event state lies in a proved region."""
+        """Whether this verdict says that the post-event state lies in a proved region; but see `needs_proof`."""
         return self in (Verdict.SECURE, Verdict.VIOLATION)
+
+    def needs_proof(self, model: Model | None) -> bool:
+        """Whether an island with this model may have this verdict only if a proved region holds its post-event state.
+
+        A steady state that holds a microgrid at its current limit is a `violation` without one.
+        """
+        if self is Verdict.VIOLATION and model is not None and model.at_current_limit.any():
+            return False
+        return self.is_proved
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +87,7 @@ class IslandRecord:
         """Raise an error unless the prover stands behind every certificate, and they stand behind the verdict."""
         if not all(is_proved_for(self.model, proof) for proof in self.proofs):
             raise TypeError("a record accepts only certificates that the prover has proved for the island's model")
-        if self.verdict.is_proved and not self.margin > 0:
+        if self.verdict.needs_proof(self.model) and not self.margin > 0:
             raise ValueError(f"an island cannot be {self.verdict}: no proved region holds its post-event state")
 
     @property
@@ -128,6 +144,8 @@ class Row:
     scenario: str = ""  # empty if the study has no scenarios
     microgrid: str = ""  # the one that the contingency concerns most; empty if none stands out
     detail: str = ""  # the reasons for the verdict, and other remarks, in words
+    # The highest simulated current of any rated microgrid, over its rating. It is NaN in results of the first release.
+    peak_current_percent: float = math.nan
 
 
 @dataclass(frozen=True, eq=False)

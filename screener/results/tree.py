@@ -24,6 +24,7 @@ from screener.certificate.lyapunov import (
     SectorCertificate,
 )
 from screener.dynamics.controls import Controls
+from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import UNITS, Model
 from screener.results.record import Row, StoredIsland, Verdict
 
@@ -125,7 +126,7 @@ def _island_from(tree: Tree) -> StoredIsland:
 
 def _model_tree(model: Model) -> Tree:
     """Return a model's tree. `power_pu` follows from the other entries, and is stored only for outside readers."""
-    return {
+    tree = {
         **model.controls._asdict(),  # each microgrid's gains, and the kinds of droop that it has
         "admittance": model.admittance,
         "angle_rad": model.angle_rad,
@@ -134,6 +135,10 @@ def _model_tree(model: Model) -> Tree:
         "power_pu": model.power_pu[: len(model.microgrids)],  # the microgrids' P + jQ; the stiff grids come after them
         "residual": float(model.residual),  # the largest mismatch left by the equilibrium's power flow, in pu or rad
     }
+    if model.limiters is not None:
+        tree["current_limit_pu"] = model.limiters.limit_pu
+        tree["coupling_pu"] = model.limiters.coupling_pu
+    return tree
 
 
 def _model_from(tree: Tree, microgrids: tuple[str, ...]) -> Model:
@@ -142,6 +147,11 @@ def _model_from(tree: Tree, microgrids: tuple[str, ...]) -> Model:
     for name in Controls._fields:
         is_flag = name.endswith("_droop")  # says which microgrids have that droop; the other fields are gains
         controls[name] = np.array(tree[name], dtype=bool if is_flag else float)
+    limiters = None
+    if "current_limit_pu" in tree or "coupling_pu" in tree:
+        # A missing one becomes an empty array, which makes the model malformed and not ideal.
+        coupling_pu = np.array(tree.get("coupling_pu", ()), dtype=complex)
+        limiters = Limiters(_float_array(tree.get("current_limit_pu", ())), coupling_pu)
     return Model(
         microgrids=microgrids,
         controls=Controls(**controls),
@@ -150,6 +160,7 @@ def _model_from(tree: Tree, microgrids: tuple[str, ...]) -> Model:
         voltage_pu=_float_array(tree["voltage_pu"]),
         omega_rad_s=float(tree["omega_rad_s"]),
         residual=float(tree["residual"]),
+        limiters=limiters,
     )
 
 

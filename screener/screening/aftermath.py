@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Floats
-from screener.dynamics.controls import held_plant
+from screener.dynamics.controls import Plant, held_plant
 from screener.dynamics.equilibrium import find_equilibrium
 from screener.grid.contingencies import Contingency
 from screener.grid.microgrid import Setpoint
@@ -35,6 +35,8 @@ class SuppliedIsland:
     steady: SteadyState | None = None  # None if no equilibrium was found
     dynamics: PostEventIsland | None = None  # None if it has no microgrid, or no equilibrium
     pre_event: Floats | None = None  # with `dynamics`: its measurement before the event
+    # If it has a microgrid: its equations after the event. Without an equilibrium they have the pre-event set-points.
+    plant: Plant | None = None
 
     @property
     def microgrids(self) -> tuple[str, ...]:
@@ -50,6 +52,8 @@ class Aftermath:
     islands: tuple[SuppliedIsland, ...]
     times_s: Floats  # the clearing times that are examined; a single zero for an event without a fault
     load_lost_kw: float
+    # (k, 3, microgrids): every microgrid's angle, ω and magnitude at the examined times up to the end of the event
+    until_event_ends: Floats
 
     @property
     def microgrid_islands(self) -> list[SuppliedIsland]:
@@ -92,16 +96,18 @@ def _supplied_island(
 
     # An empty `Setpoint` changes nothing, and `held_plant` is the island with its pre-event set-points.
     setpoints = [event.setpoints.get(name, Setpoint()) for name in family.microgrids]
-    model = find_equilibrium(family.microgrids, held_plant(point, island.terminals, island.admittance), setpoints)
+    plant = held_plant(point, island.terminals, island.admittance)
+    model = find_equilibrium(family.microgrids, plant, setpoints)
     if model is None:
-        return SuppliedIsland(family)
+        return SuppliedIsland(family, plant=plant)
 
     steady = steady_state(point, island, topology.supplied, model, study.limits)
     members = [index for index in island.terminals if index < len(point.microgrids)]  # the others are grids
     # Each row becomes one measurement of the island: all its angles, then all its ω, then all its magnitudes.
     measurements = event_end.measurements[:, :, members].reshape(len(event_end.times_s), -1)
     dynamics = PostEventIsland(model, model.deviation(measurements), event_end.actual_row, steady.violations)
-    return SuppliedIsland(family, steady, dynamics, pre_event=measurements[0])  # the first row is at time zero
+    pre_event = measurements[0]  # the first row is at time zero
+    return SuppliedIsland(family, steady, dynamics, pre_event, model.plant)
 
 
 def _load_lost_kw(point: OperatingPoint, event: Contingency, topology: Topology) -> float:
@@ -122,4 +128,5 @@ def aftermath_of(study: Study, event: Contingency) -> Aftermath:
         islands=tuple(_supplied_island(study, event, topology, island, event_end) for island in reduced_islands),
         times_s=event_end.times_s,
         load_lost_kw=_load_lost_kw(point, event, topology),
+        until_event_ends=event_end.measurements[: event_end.actual_row + 1],
     )

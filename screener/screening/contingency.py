@@ -19,6 +19,7 @@ from screener.screening.aftermath import aftermath_of
 from screener.screening.baselines import certifier_for
 from screener.screening.families import NOTHING_TO_REUSE, ReusableCertificates
 from screener.screening.island import screen_island
+from screener.screening.peak_current import peak_current, with_peak_current
 from screener.screening.row import summary_row
 from screener.study.study import Study
 
@@ -52,5 +53,5 @@ def screen(
         else:
             certifier = certifier_for(study.method, island.dynamics.model, effort, rng, solver)
             records.append(screen_island(island.dynamics, certifier, borrowed.get(island.family, ()), refused))
-    row = summary_row(aftermath, records)
+    row = with_peak_current(summary_row(aftermath, records), peak_current(study.points[event.scenario], aftermath))
     return Record(replace(row, seconds=time.process_time() - started_s), tuple(records))

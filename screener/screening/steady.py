@@ -16,6 +16,7 @@ from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.reduction import Island
 from screener.grid.service_voltages import service_voltages
+from screener.results.record import HELD_AT_CURRENT_LIMIT
 
 _MOST_NAMED_OVERLOADS = 3  # any more are only counted
 
@@ -61,6 +62,19 @@ def _overloads(loadings: dict[str, float], limit: float) -> list[str]:
     return sentences
 
 
+def _held_at_current_limit(model: Model) -> list[str]:
+    """The sentence, if one is needed, on the microgrids that the steady state holds at their current limits."""
+    names = [name for name, is_held in zip(model.microgrids, model.at_current_limit, strict=True) if is_held]
+    if not names:
+        return []
+    if len(names) == 1:
+        return [f"{names[0]} is {HELD_AT_CURRENT_LIMIT}"]
+    named = ", ".join(names[:_MOST_NAMED_OVERLOADS])
+    if len(names) > _MOST_NAMED_OVERLOADS:
+        named += f" and {len(names) - _MOST_NAMED_OVERLOADS} more"
+    return [f"{named} are {HELD_AT_CURRENT_LIMIT}"]
+
+
 def _check_voltages(
     point: OperatingPoint, island: Island, supplied: Bools, source_phasors: Complexes, limits: Limits
 ) -> _VoltageCheck:
@@ -97,12 +111,14 @@ def steady_state(
         source_phasors = point.flow.phasors[list(island.terminals)]
         offset_hz = 0.0
         loadings = {}
+        violations = []
     else:
-        source_phasors = model.voltage_pu * np.exp(1j * model.angle_rad)
+        source_phasors = model.effective_voltage_pu
         offset_hz = model.omega_rad_s / (2 * np.pi)
         loadings = _loadings(point, island, model)
+        violations = _held_at_current_limit(model)
 
-    violations = _overloads(loadings, limits.loading)
+    violations += _overloads(loadings, limits.loading)
     if not abs(offset_hz) <= limits.frequency_offset_hz:
         violations.append(f"the frequency settles {offset_hz:+.2f} Hz off nominal")
     voltages = _check_voltages(point, island, supplied, source_phasors, limits)

@@ -86,6 +86,8 @@ def judge(island: PostEventIsland, certificates: Sequence[Certificate]) -> Judge
         return Judgement(Verdict.UNSTABLE, [reason])
     if island.is_held_by(certificates):
         return Judgement(Verdict.VIOLATION if island.violations else Verdict.SECURE, island.violations)
+    if island.model.at_current_limit.any() and island.settles:  # such a steady state breaks a limit, and needs no proof
+        return Judgement(Verdict.VIOLATION, island.violations)
     if island.settles:
         reason = "no proved region holds the post-event state, though its simulation settles"
         return Judgement(Verdict.UNPROVEN, [reason, *island.violations])

@@ -4,6 +4,7 @@
 own, and `[model]` may give one for all the others. A microgrid with neither is an ideal source.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from screener.errors import InputError
@@ -30,6 +31,19 @@ def with_current_limit(microgrid: Microgrid, row: StudyTable, model_table: Study
         problem = f"{origin}acts on the current through the coupling impedance, so it needs a coupling_x_percent"
         raise row.error(CURRENT_LIMIT_KEY, problem)
     return replace(microgrid, current_limit_pu=percent / 100 * microgrid.rating_pu)
+
+
+def current_limit_notes(microgrids: Sequence[Microgrid]) -> list[str]:
+    """Return the note, for `inspect` and the report, that says which microgrids have a limit, if any has."""
+    percents = []
+    for microgrid in microgrids:
+        if microgrid.current_limit_pu is not None and microgrid.rating_pu is not None:
+            percents.append(round(100 * microgrid.current_limit_pu / microgrid.rating_pu, 6))
+    if not percents:
+        return []
+    who = "every microgrid is" if len(percents) == len(microgrids) else f"{len(percents)} of the microgrids are"
+    limits = f"{min(percents):g}" if len(set(percents)) == 1 else f"between {min(percents):g} and {max(percents):g}"
+    return [f"{who} limited to {limits} % of rated current, by a limiter that keeps the current's angle"]
 
 
 def check_pre_event_currents(point: OperatingPoint) -> None:

@@ -26,7 +26,7 @@ from screener.grid.divergence import explain_divergence
 from screener.grid.limits import Limits
 from screener.grid.operating_point import OperatingPoint
 from screener.grid.service_voltages import implausible_voltage_notes
-from screener.study.current_limits import check_pre_event_currents
+from screener.study.current_limits import check_pre_event_currents, current_limit_notes
 from screener.study.events import read_contingencies
 from screener.study.method import Method, read_method
 from screener.study.microgrid_sheet import read_microgrid_sheet
@@ -165,7 +165,7 @@ def study_from(content: bytes, path: Path, *, feeder_file: Path | None = None, s
         points=points,
         contingencies=_in_every_scenario(events, scenarios),
         limits=limits,
-        notes=(*feeder.notes, *(f"in the study, {doubt}" for doubt in doubts)),
+        notes=(*feeder.notes, *(f"in the study, {note}" for note in [*doubts, *current_limit_notes(microgrids)])),
         method=method,
         coordinates=feeder.coordinates,
     )

@@ -30,7 +30,7 @@ def test_updates_agree_with_new_factorisations(shared, name):
 
 
 def test_borrowed_weights_are_proved_for_their_own_model_and_stored_once(table_of):
-    path = table_of("six_faulted")
+    path = table_of("six_faulted_ideal")
     intact = stored_island(path, "base")
     changed = stored_island(path, "fault-far-end")
     assert check_certificate(changed.model, changed.certificates[0]).proved

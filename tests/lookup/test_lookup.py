@@ -31,7 +31,9 @@ def random_states(columns, count, scale):
     return states
 
 
-@pytest.mark.parametrize(("name", "scale"), [("six_faulted", 2), ("five_microgrids", 12), ("two_machine", 1)])
+@pytest.mark.parametrize(
+    ("name", "scale"), [("six_faulted_ideal", 2), ("six_faulted", 0.2), ("five_microgrids", 12), ("two_machine", 1)]
+)
 def test_it_agrees_with_the_short_reader(table_of, name, scale):
     lookup = open_table(table_of(name))
     states = random_states(lookup.columns, count=8, scale=scale)
@@ -78,7 +80,7 @@ def test_regions_that_share_weights_keep_their_own_levels_and_equilibria(table_o
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, None, np.ma.masked, pd.NA, 1e308, 10**400, "absent"])
 def test_a_bad_measurement_is_never_certified(table_of, bad):
-    lookup = open_table(table_of("six_faulted"))
+    lookup = open_table(table_of("six_faulted_ideal"))
     measurement = dict.fromkeys(lookup.columns, 0.0)
     assert lookup.certified(measurement).all()
     measurement["MG1.omega_rad_s"] = bad
@@ -86,7 +88,9 @@ def test_a_bad_measurement_is_never_certified(table_of, bad):
         del measurement["MG1.omega_rad_s"]
     certified_ids = np.array(lookup.contingencies)[lookup.certified(measurement)]
     assert list(certified_ids) == ["islanding:MG1"]  # which does not use it
-    assert list(assess(table_of("six_faulted"), measurement).query("certified")["contingency"]) == ["islanding:MG1"]
+    assert list(assess(table_of("six_faulted_ideal"), measurement).query("certified")["contingency"]) == [
+        "islanding:MG1"
+    ]
 
 
 def test_equal_sentinels_do_not_cancel(varied):

@@ -81,7 +81,7 @@ def test_a_region_with_a_negative_voltage_is_refused(table_of):
 
 
 def farthest_along_fault(table_of, contingency, kind):
-    island = stored_island(table_of("six_faulted"), contingency)
+    island = stored_island(table_of("six_faulted_ideal"), contingency)
     return island.model, [certificate for certificate in island.certificates if isinstance(certificate, kind)][-1]
 
 

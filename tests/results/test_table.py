@@ -61,7 +61,7 @@ def validate(group, group_rule, outer_sizes):
 
 def test_tables_follow_the_schema(table_of, varied):
     assert "no_equilibrium" in set(summary(varied)["verdict"])
-    for path in (varied, table_of("one_microgrid"), table_of("five_microgrids"), table_of("six_faulted")):
+    for path in (varied, table_of("one_microgrid"), table_of("five_microgrids"), table_of("six_faulted_ideal")):
         with h5py.File(path) as file:
             validate(file, SCHEMA, {})
 

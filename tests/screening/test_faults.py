@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from support import JOBS, line, microgrid, radial, screened, write_study
+from support import line, microgrid, radial, screened, write_study
 
 import screener
 from screener.dynamics.model import ANGLE, OMEGA
@@ -71,7 +71,7 @@ def test_the_option_faults_every_line_at_the_chosen_end(tmp_path):
 
 
 def test_verdicts_follow_the_clearing_time(table_of):
-    frame = screener.summary(table_of("six_faulted")).set_index("id")
+    frame = screener.summary(table_of("six_faulted_ideal")).set_index("id")
     assert frame["verdict"]["fault-far-end"] == "secure"
     assert frame["verdict"]["fault-busbar"] == "secure"
     assert frame["verdict"]["fault-cleared-late"] == "unstable"
@@ -81,8 +81,8 @@ def test_verdicts_follow_the_clearing_time(table_of):
 
 
 def test_assess_certifies_the_trajectory_up_to_the_certified_time(table_of):
-    study = load_study(JOBS / "six_faulted.toml")
-    table = table_of("six_faulted")
+    study = load_study(table_of("six_faulted_ideal").with_suffix(".toml"))
+    table = table_of("six_faulted_ideal")
     row = screener.summary(table).set_index("id").loc["fault-busbar"]
     times_s = np.append(np.linspace(0, row.certified_cct_s, 3000), row.simulated_cct_s)
     path = fault_on(study.point, study.select(["fault-busbar"])[0].fault, times_s)

@@ -76,7 +76,7 @@ def test_rims_of_stored_regions_converge(table_of, name):
     ("contingency", "kind"), [("fault-far-end", CriticalCertificate), ("fault-busbar", FunnelCertificate)]
 )
 def test_rims_of_stored_regions_along_a_fault_converge(table_of, contingency, kind):
-    island = stored_island(table_of("six_faulted"), contingency)
+    island = stored_island(table_of("six_faulted_ideal"), contingency)
     farthest = [certificate for certificate in island.certificates if isinstance(certificate, kind)][-1]
     assert all_converge(island.model, rim_states(farthest, np.random.default_rng(4), 300))
 

@@ -41,7 +41,7 @@ def _island_disagreements(island: StoredIsland, stored: Tree) -> Iterator[str]:
         margin = float(best_margin(island.certificates, island.initial_state))
     yield from compare("margin", island.margin, margin, "its certificates give", ROUNDING_TOLERANCE)
     is_in_region = margin > 0  # false for NaN
-    if island.verdict.is_proved and not is_in_region:
+    if island.verdict.needs_proof(island.model) and not is_in_region:
         yield "verdict claims a proof, but no region holds its post-event state"
     if is_in_region and not island.verdict.is_proved:
         yield f"verdict is {island.verdict}, but a region holds its post-event state"

@@ -77,11 +77,11 @@ def _read_microgrids(top_level: StudyTable, sheet: Path | None) -> tuple[dict[st
     network = top_level.table("network", allowed_keys=None)
     base_mva = network.number("base_mva", "positive", default=1.0)
     feeder = _stand_in_feeder(rows, base_mva)
-    voltage_dynamics = top_level.table("model", allowed_keys=None).flag("voltage_dynamics", default=False)
+    model_table = top_level.table("model", allowed_keys=None)
     readings = []
     for trial_hz in _TRIAL_FREQUENCIES_HZ:
         bases = Bases(mva=base_mva, frequency_hz=network.number("frequency_hz", "positive", default=trial_hz))
-        microgrids = read_microgrids(rows, feeder, bases, voltage_dynamics=voltage_dynamics)
+        microgrids = read_microgrids(rows, feeder, bases, model_table)
         readings.append({microgrid.name: microgrid for microgrid in microgrids})
     return tuple(readings)
 

@@ -13,27 +13,39 @@ import numpy as np
 from screener.batch.audit.tolerance import (
     FAULT_TOLERANCE,
     NETWORK_TOLERANCE,
+    PEAK_TOLERANCE,
     ROUNDING_TOLERANCE,
     compare,
     is_close,
 )
+from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import Model
 from screener.grid.contingencies import Contingency
 from screener.grid.limits import Limits
 from screener.results.record import Row, StoredIsland, Verdict
 from screener.results.tree import row_tree
 from screener.screening.aftermath import Aftermath, SuppliedIsland, aftermath_of
+from screener.screening.peak_current import peak_current
 from screener.screening.row import summary_row
 from screener.screening.verdict import judge
 from screener.study.study import Study
 
 _SOURCE = "the study gives"
 
-# The summary's columns that are not compared; any other is. The last two name the worst bus or microgrid, which the
-# last bits decide where several are alike.
-_NOT_COMPARED = ("seconds", "detail", "microgrid")
+# The summary's columns that are not compared with `summary_row`'s; any other is. The last two name the worst bus or
+# microgrid, which the last bits decide where several are alike.
+_NOT_COMPARED = ("seconds", "peak_current_percent", "detail", "microgrid")
 
 _ADMITTANCE_FLOOR_PU = 0.01  # rounding beside a switch's huge admittance leaves an error in even the smallest entry
+
+
+def limiter_disagreements(stored: Limiters | None, expected: Limiters | None) -> Iterator[str]:
+    """Compare a model's current limits and their coupling impedances with the study's."""
+    if stored is None or expected is None:
+        if stored is not expected:
+            yield "current limits are not the study's"
+    elif not all(is_close(*pair, ROUNDING_TOLERANCE, floor=0.0) for pair in zip(stored, expected, strict=True)):
+        yield "current limits are not the study's"
 
 
 def _model_disagreements(stored: Model, rebuilt: Model) -> Iterator[str]:
@@ -41,6 +53,7 @@ def _model_disagreements(stored: Model, rebuilt: Model) -> Iterator[str]:
     for name, gains in rebuilt.controls._asdict().items():
         if not is_close(getattr(stored.controls, name), gains.astype(float), ROUNDING_TOLERANCE, floor=0.0):
             yield f"{name} is not the study's"
+    yield from limiter_disagreements(stored.limiters, rebuilt.limiters)
     # An entry is measured against the weaker of its two terminals, since a stiff grid's own entry can dwarf all others.
     own = np.abs(np.diag(rebuilt.admittance))
     floor = np.minimum.outer(own, own) + _ADMITTANCE_FLOOR_PU
@@ -99,7 +112,13 @@ def _disagreements(study: Study, event: Contingency, row: Row, islands: Sequence
     for index, (stored, rebuilt) in enumerate(zip(islands, rebuilt_islands, strict=True)):
         for disagreement in _island_disagreements(stored, rebuilt, state_tolerance):
             disagreements.append(f"island {index}'s {disagreement}")
-    return disagreements or list(_row_disagreements(row, islands, aftermath))
+    if disagreements:
+        return disagreements
+    disagreements = list(_row_disagreements(row, islands, aftermath))
+    if not np.isnan(row.peak_current_percent):  # NaN claims nothing, and is what the first release's results have
+        percent = peak_current(study.points[event.scenario], aftermath).percent
+        disagreements += compare("peak_current_percent", row.peak_current_percent, percent, _SOURCE, PEAK_TOLERANCE)
+    return disagreements
 
 
 def _widened(limits: Limits, amount: float) -> Limits:

@@ -12,8 +12,10 @@ import numpy as np
 
 from screener.arrays import Floats
 from screener.batch.audit.outline import NamedEvent, Outline
+from screener.batch.audit.rebuilt import limiter_disagreements
 from screener.batch.audit.tolerance import NETWORK_TOLERANCE, ROUNDING_TOLERANCE, compare, is_close
 from screener.dynamics.controls import controls_of
+from screener.dynamics.limiter import limiters_of
 from screener.dynamics.model import QUANTITIES, Model
 from screener.grid.limits import Limits
 from screener.results.record import Row, StoredIsland, Verdict
@@ -23,7 +25,7 @@ NOT_CHECKED = (
     "that the ids are the feeder's contingencies and that each row is about its own id; which microgrids share an "
     "island; the admittances, the equilibria and the frame of their angles; the initial states, except against base "
     "for events without a fault; the voltages, and so whether they are within limits; load_lost_kw; angle_shift_rad; "
-    "unproven against unstable; certified_cct_s and simulated_cct_s"
+    "peak_current_percent; unproven against unstable; certified_cct_s and simulated_cct_s"
 )
 
 # The angle, ω and magnitude (3,) of microgrids before any event, by name.
@@ -43,12 +45,14 @@ def pre_event_of(base_islands: Sequence[StoredIsland]) -> PreEvent:
 
 
 def _gain_disagreements(outline: Outline, model: Model) -> Iterator[str]:
-    """Compare a model's gains with the study's.
+    """Compare a model's gains and current limits with the study's.
 
     Gains in a planner's units are inversely proportional to the nominal frequency, which the feeder file may have
     given. So those that depend on it must only differ from the study's by one common factor.
     """
     first, second = (controls_of([reading[name] for name in model.microgrids]) for reading in outline.microgrids)
+    microgrids = [outline.microgrids[0][name] for name in model.microgrids]
+    yield from limiter_disagreements(model.limiters, limiters_of(microgrids))
     factors = []
     for name, stored in model.controls._asdict().items():
         expected = getattr(first, name).astype(float)
@@ -76,7 +80,7 @@ def _steady_state_disagreements(outline: Outline, row: Row, models: Sequence[Mod
         yield from compare("loading", row.loading, max(loadings, default=math.nan), source, NETWORK_TOLERANCE)
 
 
-def _limit_disagreements(limits: Limits, row: Row) -> Iterator[str]:
+def _limit_disagreements(limits: Limits, row: Row, models: Sequence[Model]) -> Iterator[str]:
     """Check that the stored extremes break a limit if the verdict is `violation`, and none if it is `secure`."""
     # A comparison with NaN is false, so what does not apply breaks no limit.
     is_broken = {
@@ -84,6 +88,7 @@ def _limit_disagreements(limits: Limits, row: Row) -> Iterator[str]:
         "voltage_min_pu": row.voltage_min_pu < limits.voltage_min_pu,
         "voltage_max_pu": row.voltage_max_pu > limits.voltage_max_pu,
         "frequency_offset_hz": abs(row.frequency_offset_hz) > limits.frequency_offset_hz,
+        "current": any(model.at_current_limit.any() for model in models),
     }
     broken = [name for name in is_broken if is_broken[name]]
     if row.verdict is Verdict.SECURE and broken:
@@ -144,7 +149,7 @@ def unrebuilt_disagreements(
                 yield f"island {index}'s {disagreement}"
     models = [island.model for island in islands if island.model is not None]
     yield from _steady_state_disagreements(outline, row, models)
-    yield from _limit_disagreements(outline.limits, row)
+    yield from _limit_disagreements(outline.limits, row, models)
     yield from _clearing_time_disagreements(event, row)
     if event.clearing_time_s is None:
         yield from _state_disagreements(islands, pre_events.get(scenario, {}))

@@ -8,7 +8,7 @@ A number that does not apply to a contingency is NaN in its row, and so breaks n
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from screener.results.record import Row, Verdict
+from screener.results.record import HELD_AT_CURRENT_LIMIT, Row, Verdict
 
 
 class Advice(NamedTuple):
@@ -31,7 +31,10 @@ def _overload_advice(row: Row) -> Advice:
 def _broken_limits(row: Row, limits: Mapping[str, float]) -> list[Advice]:
     """Return a cause and an action for each limit that the new steady state breaks, as clauses in lower case."""
     broken = []
-    if row.loading > limits["loading"]:  # the highest apparent power of any microgrid, over its rating
+    if HELD_AT_CURRENT_LIMIT in row.detail:
+        action = "for the current, shed load, close a tie that brings supply, or uprate the inverters"
+        broken.append(Advice("an inverter is held at its current limit", action))
+    elif row.loading > limits["loading"]:  # the highest apparent power of any microgrid, over its rating
         broken.append(_overload_advice(row))
     if row.voltage_min_pu < limits["voltage_min_pu"]:
         broken.append(Advice("the voltage is too low", "for low voltage, raise set-points or add reactive support"))

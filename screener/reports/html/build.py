@@ -28,7 +28,7 @@ from screener.reports.tables.summary import summary_frame
 from screener.results.description import FeederDescription
 from screener.results.durable import check_output, write_atomically
 from screener.results.provenance import Provenance
-from screener.results.record import Row, Verdict
+from screener.results.record import ASSUMES_NO_LIMIT, DOUBTFUL_CURRENT_PERCENT, Row, Verdict
 from screener.results.table import TableFile
 from screener.version import VERSION
 
@@ -109,6 +109,11 @@ def _secure_with_lost_load(rows: list[Row]) -> list[Row]:
     return sorted(losing, key=lambda row: -row.load_lost_kw)
 
 
+def _assuming_no_limit(rows: list[Row]) -> list[Row]:
+    """Return the contingencies that ask more of an ideal source than an inverter gives, the highest current first."""
+    return sorted((row for row in rows if ASSUMES_NO_LIMIT in row.detail), key=lambda row: -row.peak_current_percent)
+
+
 def _rollups(summary: pd.DataFrame) -> dict[str, list[dict[Any, Any]]]:
     """Return the verdict counts by scenario, by kind and by microgrid, wherever that makes more than one group."""
     rollups = {}
@@ -172,6 +177,8 @@ def _render_page(table: TableFile, picture_count: int, coordinates: Path | None)
         filled_columns={column for column in summary.select_dtypes(float) if summary[column].notna().any()},
         findings=findings,
         secure_with_lost_load=_secure_with_lost_load(rows),
+        assuming_no_limit=_assuming_no_limit(rows),
+        doubtful_current_percent=DOUBTFUL_CURRENT_PERCENT,
         rollups=_rollups(summary),
         map=feeder_map(rows, feeder, position_in_study),
         illustrations=illustrate(table, candidates, picture_count),

@@ -60,10 +60,10 @@ def test_dreal_refutes_spoiled_certificates(dreal, table_of, tmp_path, name, num
 
 
 def test_for_a_large_island_it_says_what_it_left(dreal, table_of):
-    (row,) = csv_of("verify", table_of("six_faulted"), "--prover", "dreal", "--only", "base")
+    (row,) = csv_of("verify", table_of("six_faulted_ideal"), "--prover", "dreal", "--only", "base")
     assert (row["result"], row["boxes"]) == ("proved", "2")
     assert row["not_checked_by_dreal"].startswith("the matrix inequality")
-    island = stored_island(table_of("six_faulted"), "fault-far-end")
+    island = stored_island(table_of("six_faulted_ideal"), "fault-far-end")
     left = {type(each).__name__: obligations_of(island.model, each) for each in island.certificates}
     assert left["FunnelCertificate"].queries == []
     assert left["FunnelCertificate"].unchecked.startswith("all of it")

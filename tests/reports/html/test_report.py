@@ -70,8 +70,8 @@ def open_report(browser):
 def faulted(table_of, tmp_path_factory):
     """The report of the shipped study with six microgrids and some faults, with two contingencies drawn."""
     path = tmp_path_factory.mktemp("report") / "report.html"
-    screener("report", table_of("six_faulted"), "-o", path, "--worst", "2")
-    return Report(path, summary(table_of("six_faulted")))
+    screener("report", table_of("six_faulted_ideal"), "-o", path, "--worst", "2")
+    return Report(path, summary(table_of("six_faulted_ideal")))
 
 
 def column(page, number):
