@@ -25,7 +25,7 @@ def prepare(inputs):
     """Get ready as the real task does. A worker's process calls this by name."""
     from screener.batch import screening_task
 
-    screening_task.prepare()
+    screening_task.prepare(inputs)
 
 
 def screen(inputs, item):

@@ -56,6 +56,6 @@ def check_pre_event_currents(point: OperatingPoint) -> None:
             power_kva = point.power_pu[index] * point.network.base_mva * 1e3
             raise InputError(
                 f"before any event, microgrid {microgrid.name!r} would carry {current_pu / microgrid.rating_pu:.0%} of "
-                f"its rated current ({power_kva.real:,.0f} kW and {power_kva.imag:,.0f} kvar), which is beyond its "
+                f"its rated current ({power_kva.real:z,.0f} kW and {power_kva.imag:z,.0f} kvar), which is beyond its "
                 f"{CURRENT_LIMIT_KEY} of {100 * microgrid.current_limit_pu / microgrid.rating_pu:g}"
             )

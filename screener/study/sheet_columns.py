@@ -27,6 +27,7 @@ _SYNONYMS = {
     "p": ("active_power", "real_power"),
     "q": ("reactive_power",),
     "droop": ("frequency_droop",),
+    "current_limit": ("imax", "i_max", "max_current", "maximum_current"),
     "inertia": ("h", "inertia_h", "inertia_constant"),
 }
 _QUANTITY_OF_SYNONYM = {word: quantity for quantity, words in _SYNONYMS.items() for word in words}
