@@ -1,9 +1,9 @@
 """A study's feeder and fault in GridLAB-D, with an `inverter_dyn` in grid-forming mode for each microgrid.
 
 That inverter filters its terminal power with the time constant Tp, and sets ω = mp·(Pset − filtered power). So
-(Tp/mp)·ω′ + ω/mp = Pset − P, which is frequency droop. Without `VFlag` its magnitude is Vset − mq·(filtered Q), which is
-voltage droop. Its Pmax and Qmax controllers have no counterpart in a study, and are switched off. Its limiter,
-with `phase_angle_correction` and `virtual_resistance_correction` left off, scales the current and keeps its angle.
+(Tp/mp)·ω′ + ω/mp = Pset − P, which is frequency droop. Without `VFlag` its magnitude is Vset − mq·(filtered Q), which
+is voltage droop. Its Pmax and Qmax controllers have no counterpart in a study, and are switched off. By default its
+limiter scales the current and keeps its angle. All this is in GridLAB-D's generators/inverter_dyn.cpp.
 
 It differs from a study's microgrid in one way. Its P and Q are those at the terminal, without the coupling's z|I|².
 """
@@ -68,6 +68,7 @@ module powerflow {{
   solver_method NR;
   NR_solver_algorithm FPI;
   NR_iteration_limit 500;
+  line_limits false;
   all_powerflow_delta true;
 }}
 module generators {{

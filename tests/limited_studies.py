@@ -1,5 +1,7 @@
 """Small studies with current-limited microgrids, and the product's simulation of their faults without any proof."""
 
+import tomllib
+
 import numpy as np
 from support import line
 
@@ -10,6 +12,7 @@ from screener.grid.microgrid import Setpoint
 from screener.screening.faults import clearing_times, fault_on, first_failure
 
 NOMINAL_RAD_S = 2 * np.pi * 60
+_MAIN_LINES = [line("grid", "a", 0.02, 0.06), line("a", "b", 0.03, 0.05), line("b", "end", 0.04, 0.06)]
 
 
 def inverter(name, bus, rating_pu, loading, control="frequency", *, inertia_s=2.0, coupling=0.005 + 0.15j, **more):
@@ -53,7 +56,7 @@ def two_inverters(fault_bus, coupling=0.005 + 0.15j, **model):
     far = inverter("Far", "end", 0.5, 0.7, inertia_s=3.0, coupling=coupling * 4 / 3, current_limit_percent=130)
     return {
         "source": [{"bus": "grid"}],
-        "line": [line("grid", "a", 0.02, 0.06), line("a", "b", 0.03, 0.05), line("b", "end", 0.04, 0.06)],
+        "line": _MAIN_LINES,
         "load": [{"bus": "a", "p_pu": 0.5, "q_pu": 0.15}, {"bus": "end", "p_pu": 0.4, "q_pu": 0.1}],
         "microgrid": [inverter("Near", "a", 1.0, 0.6, coupling=coupling), far],
         "model": {"current_limit_percent": 150, **model},
@@ -70,22 +73,52 @@ def without_limits(tables):
     return tables | {"model": ideal(tables.get("model", {})), "microgrid": list(map(ideal, tables["microgrid"]))}
 
 
-def island_after(study, contingency):
-    """The one island with microgrids that a contingency leaves."""
+def branched(microgrids, load_scale=1.0, **more):
+    """The tables of grid - a - b - end, with a lateral from a to side, and three loads."""
+    loads = {"a": 0.5 + 0.15j, "end": 0.4 + 0.1j, "side": 0.3 + 0.1j}
+    return {
+        "source": [{"bus": "grid"}],
+        "line": [*_MAIN_LINES, line("a", "side", 0.03, 0.04)],
+        "load": [{"bus": bus, "p_pu": load_scale * s.real, "q_pu": load_scale * s.imag} for bus, s in loads.items()],
+        "microgrid": microgrids,
+        **more,
+    }
+
+
+def with_baran_wu_inline(path):
+    """The tables of a study of the 33-bus feeder, with pandapower's own copy of that feeder written out in them."""
+    from pandapower.networks import case33bw
+
+    net = case33bw()
+    base_ohms = 12.66**2
+    tables = tomllib.loads(path.read_text())
+    tables["source"] = [{"bus": "1"}]
+    tables["line"] = [
+        line(str(row.from_bus + 1), str(row.to_bus + 1), row.r_ohm_per_km / base_ohms, row.x_ohm_per_km / base_ohms)
+        for row in net.line[net.line.in_service].itertuples()
+    ]
+    tables["load"] = [{"bus": str(row.bus + 1), "p_pu": row.p_mw, "q_pu": row.q_mvar} for row in net.load.itertuples()]
+    return tables
+
+
+def models_after(study, contingency):
+    """The product's model of each island with microgrids, by their positions. It is None without an equilibrium."""
     point = study.point
     (event,) = study.select([contingency])
-    islands = point.reducer.reduce(point.wiring.switch(event)).islands
-    (island,) = [island for island in islands if island.terminals[0] < len(point.microgrids)]
-    return island
+    models = {}
+    for island in point.reducer.reduce(point.wiring.switch(event)).islands:
+        members = tuple(index for index in island.terminals if index < len(point.microgrids))
+        if members:
+            names = [point.microgrids[index].name for index in members]
+            setpoints = [event.setpoints.get(name, Setpoint()) for name in names]
+            models[members] = find_equilibrium(names, held_plant(point, island.terminals, island.admittance), setpoints)
+    return models
 
 
 def model_after(study, contingency):
-    """The product's model of that island about its equilibrium, or None if it finds none."""
-    island = island_after(study, contingency)
-    (event,) = study.select([contingency])
-    names = [microgrid.name for microgrid in study.point.microgrids]
-    setpoints = [event.setpoints.get(name, Setpoint()) for name in names]
-    return find_equilibrium(names, held_plant(study.point, island.terminals, island.admittance), setpoints)
+    """The model, where a contingency leaves all microgrids in one island."""
+    (model,) = models_after(study, contingency).values()
+    return model
 
 
 def through_fault(study, contingency, clearing_time_s, duration_s):
@@ -100,8 +133,14 @@ def through_fault(study, contingency, clearing_time_s, duration_s):
 def simulated_clearing_time_s(study, contingency):
     """The critical clearing time, by the same steps as screening takes."""
     (event,) = study.select([contingency])
-    model = model_after(study, contingency)
     times_s = clearing_times(event.fault)
-    path = model.deviation(fault_on(study.point, event.fault, times_s).reshape(len(times_s), -1))
-    failing = first_failure(len(path), lambda row: reaches_equilibrium(model, path[row]))
-    return times_s[min(failing, len(path) - 1)]
+    measurements = fault_on(study.point, event.fault, times_s)
+    failing = len(times_s) - 1
+    for members, model in models_after(study, contingency).items():
+        path = model.deviation(measurements[:, :, members].reshape(len(times_s), -1))
+        failing = min(failing, _first_that_does_not_return(model, path))
+    return times_s[failing]
+
+
+def _first_that_does_not_return(model, path):
+    return first_failure(len(path), lambda row: reaches_equilibrium(model, path[row]))

@@ -223,6 +223,33 @@ class Feeder:
             offsets[..., ANGLE, :] -= offsets[..., ANGLE, :1]
         return offsets
 
+    def _free_rates(self, network, around):
+        """The rates as a function of the changes from a state in the quantities that vary, and those quantities."""
+        free = np.array([np.ones_like(self.swings), self.swings, self.d_voltage > 0])
+        free[ANGLE, 0] = not self.drifts(network)
+
+        def rates(changes):
+            state = around.copy()
+            state[free] += changes
+            return self.offsets(network, self.rates(network, state[None])[0], 0)[free]
+
+        return rates, free
+
+    def equilibrium(self, network, settling_s=3):
+        """The state of rest that the microgrids head for from their pre-event state."""
+        (state,) = self.after(network, self.pre_event[None], settling_s)
+        rates, free = self._free_rates(network, state)
+        changes = root(rates, np.zeros(free.sum()), tol=1e-12).x
+        if not (np.abs(rates(changes)).max() < 1e-7 and np.abs(changes).max() < 0.2):
+            raise ArithmeticError("the microgrids do not settle")
+        state[free] += changes
+        return state
+
+    def eigenvalues(self, network, equilibrium):
+        rates, free = self._free_rates(network, equilibrium)
+        step = 1e-4
+        return np.linalg.eigvals([(rates(move) - rates(-move)) / (2 * step) for move in step * np.eye(free.sum())])
+
     def returns(self, network, states, equilibrium, horizon_s=40):
         """For each of the states (rows, 3, m), whether it comes to the equilibrium without a pole slip."""
         returned = np.zeros(len(states), bool)

@@ -2,9 +2,9 @@
 
 An inverter's *swing* is the most by which its angle advances, in a fault of 0.15 s and after it.
 
-GridLAB-D's droop acts on the power at the terminal. A study's acts on that of the source, which includes the loss in the
-coupling. In a fault that loss brakes the source, so its swing is smaller here and its clearing time longer. The last
-tests show that this is the whole difference.
+GridLAB-D's droop acts on the power at the terminal. A study's acts on that of the source, which includes the loss in
+the coupling. In a fault that loss brakes the source, so its swing is smaller here and its clearing time longer. The
+last tests show that this is the whole difference.
 """
 
 import gridlabd_model
