@@ -16,8 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from support import unavailable
 
-# GridLAB-D clips the current at the last iteration's voltage, which makes an error in proportion to its step. With
-# this one it is about 0.15 % of a swing.
+# GridLAB-D's error through a fault is in proportion to its step. With this one it is about 0.15 % of a swing.
 _STEP_S = 0.00025
 # Until its clock first advances by a whole second, an inverter is a source of constant power, to start the power flow.
 _FAULT_START_S = 1.01
