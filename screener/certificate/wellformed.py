@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from screener.arrays import Complexes, Floats
 from screener.certificate.lyapunov import (
     Certificate,
     CertificateWithCore,
@@ -17,7 +18,6 @@ from screener.certificate.lyapunov import (
     FunnelCertificate,
     SectorCertificate,
 )
-from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import Model
 
 # Levels and rates between these neither overflow nor underflow in the proofs.
@@ -53,9 +53,8 @@ def _has_double_precision(model: Model) -> bool:
     )
 
 
-def _limiters_flaw(limiters: Limiters, microgrids: int) -> str | None:
+def _limiters_flaw(limit_pu: Floats, coupling_pu: Complexes, microgrids: int) -> str | None:
     """Check that some microgrid has a current limit, and that just those that have one have a coupling impedance."""
-    limit_pu, coupling_pu = limiters
     if limit_pu.shape != (microgrids,) or coupling_pu.shape != (microgrids,):
         return "the model has arrays that do not fit together"
     if limit_pu.dtype != np.float64 or coupling_pu.dtype != np.complex128:
@@ -92,7 +91,7 @@ def model_flaw(model: Model) -> str | None:
     if not np.isfinite(model.omega_rad_s) or (has_absolute_angles and model.omega_rad_s != 0):
         return "the model is not at rest at its frequency"
     if model.limiters is not None:
-        return _limiters_flaw(model.limiters, microgrids)
+        return _limiters_flaw(model.limiters.limit_pu, model.limiters.coupling_pu, microgrids)
     return None
 
 

@@ -108,7 +108,9 @@ def follow_limited(
     for _ in range(steps):
         start = begin_step(problem, states)
         linearisation, limited = linearise_limited(field, start.point, memory)
-        step = step_around(problem, states, start, linearisation, np.abs(linearisation.value))
+        # The ideal field's majorant holds the terms of L, but need not bound the limited powers.
+        value_majorant = problem.rate_majorant + np.abs(linearisation.value)
+        step = step_around(problem, states, start, linearisation, value_majorant)
         stray = _bound_stray(problem, field, states, step, limited, memory)
         if not (stray.confirmed and step.length_s > 0):
             return states, np.nan

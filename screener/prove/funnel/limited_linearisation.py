@@ -13,8 +13,10 @@ The *inputs* y (4m,) are all the pairs (α, β), followed by all the pairs e. Th
 and d = Uy solves it. So the changes of I and Ẽ are linear in y too, and so is that of the power, apart from the product
 of those two changes. `limited_remainder` bounds all that is left out.
 
-The computed r, ŵ, D, U and frames are exact by definition, since any values would do: `misfit` and `residual` say how
-far they are from solving the equation. Only D must lie between 0 and 1, and ŵ between 0 and r.
+The computed r, ŵ, D and U are exact by definition, since any values would do: `misfit` and `residual` say how far they
+are from solving the equation. Only D must lie between 0 and 1, and ŵ between 0 and r. So is each frame's direction. But
+a frame must have the length 1, or it would scale the limit and the power, and its computed length is 1 only within a
+few roundings. That error, and the one in exp(iδ), count as rounding in the terms that they multiply.
 
 Every vector and matrix of states has a spare index n, for a state that does not exist, and is zero there.
 """

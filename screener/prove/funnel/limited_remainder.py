@@ -119,7 +119,8 @@ def limiter_remainder(
 
     The demand is u = (t, b), with |t − r| ≤ reach[0] and |b| ≤ reach[1]. Its excess is u·g(|u|), where g is the share
     that is cut off. Across, e = b·(g(|u|) − slopes[1]). Along, t·g(|u|) exceeds the convex function max(t − I_max, 0)
-    by the *bend*, which for t > 0 lies between 0 and I_max·b²/(2·max(t, I_max)²).
+    by the *bend*, which for t > 0 lies between 0 and I_max·b²/(2·max(t, I_max)²). There is no bend if the whole box is
+    below the limit. Otherwise a box that reaches t ≤ 0 is not bounded.
     """
     least = demand_pu - reach[0]
     most = demand_pu + reach[0]
@@ -170,12 +171,17 @@ def sizes_in_tube(
 
 
 @inlined
-def power_error(field: LimitedField, limited: LimitedLinearisation, sizes: Sizes) -> float:
-    """Part 4, with the rounding in the computed powers: a bound for each P and Q."""
+def equation_residual(field: LimitedField, limited: LimitedLinearisation, sizes: Sizes) -> float:
+    """Bound the Euclidean length of what d = Uy leaves of the network's exact equation, anywhere in the tube."""
     rows = len(limited.state.slopes)
     equation_terms = 3 * sizes.current_pu + field.admittance_sum * sizes.voltage_pu
     residual_in_a_row = limited.residual + limited.misfit * sizes.inputs + EPSILON * equation_terms + UNDERFLOW
-    residual = np.sqrt(rows) * residual_in_a_row  # its Euclidean length
+    return float(np.sqrt(rows) * residual_in_a_row)
+
+
+@inlined
+def power_error(field: LimitedField, residual: float, sizes: Sizes) -> float:
+    """Part 4 for a residual of this length, with the rounding in the computed powers: a bound for each P and Q."""
     voltage_error = field.largest_coupling_pu * field.sensitivity * residual  # Ẽ = E − zw
     current_error = residual + field.admittance_sum * voltage_error  # I = I⁰ − Y·zw
     from_residual = sizes.voltage_pu * current_error + (2 * sizes.current_pu + current_error) * voltage_error
@@ -193,7 +199,7 @@ def rate_remainder(
     currents = reach[CURRENT * size : (CURRENT + 1) * size] + EPSILON * sizes.current_pu
     voltages = reach[VOLTAGE * size : (VOLTAGE + 1) * size] + EPSILON * sizes.voltage_pu
     power = _times_box(limited.power_responses, box)
-    error = power_error(field, limited, sizes)
+    error = power_error(field, equation_residual(field, limited, sizes), sizes)
 
     n = len(field.linear)
     middle = np.zeros(n + 1)
@@ -217,7 +223,7 @@ def enclose_limited_remainder(
 ) -> Remainder:
     """Enclose f(x) − value − jacobian·(x − m) for every x − m in the tube. The radius is not finite if that fails.
 
-    The rounding in the terms of L is not included. The flow allows for it, as it does without limiters.
+    The errors in L and the rounding in its terms are not included. The flow's `field_error` allows for them.
     """
     state = limited.state
     size = len(state.slopes)

@@ -116,7 +116,7 @@ def highest_level_below_limits(network: LimitedNetwork, quadratic: Floats) -> fl
     if not (room > 0).all():
         return 0.0
     # For each microgrid, bisect on √d, from the value at which `spread` or `bend` alone would use up the room.
-    is_limited = np.isfinite(room)
+    is_limited = np.isfinite(room)  # a limit whose square overflows counts as none
     too_high = np.sqrt(np.minimum(room / bound.spread, network.safe_current_pu / bound.bend))
     low_enough = np.zeros(len(room))
     for _ in range(_BISECTIONS):
@@ -125,4 +125,4 @@ def highest_level_below_limits(network: LimitedNetwork, quadratic: Floats) -> fl
         fits = linear_part + root**2 * bound.bend < network.safe_current_pu
         low_enough = np.where(fits, root, low_enough)
         too_high = np.where(fits, too_high, root)
-    return _LEVEL_TO_SPARE * float(low_enough[is_limited].min()) ** 2
+    return _LEVEL_TO_SPARE * float((low_enough[is_limited] ** 2).min(initial=np.inf))

@@ -13,9 +13,9 @@ Let W = diag |z|, and let all vectors hold only the limited microgrids, since th
 Hermitian part of WA has no eigenvalue below μ > 0, the equation is therefore strongly monotone in w. It has exactly one
 solution for every I⁰, and μ‖Δw‖² ≤ Re Δwᴴ·W·ΔI⁰ gives ‖Δw‖ ≤ ‖ΔI⁰‖·max W/μ.
 
-**Below the limits.** That fails for an island with no grid and a capacitive load, which can resonate with a limited
-source. Let t be a complex number for which the Hermitian part of tWA is positive semidefinite. Multiply the equation
-by t·wᴴW, and use conj(w_k)·I_k = |w_k|·I_max,k. The real part gives
+**Below the limits.** That can fail, as for an island with no grid and a capacitive load, which can resonate with a
+limited source. Let t be a complex number for which the Hermitian part of tWA is positive semidefinite. Multiply the
+equation by t·wᴴW, and use conj(w_k)·I_k = |w_k|·I_max,k. The real part gives
 
     Σ W_k |w_k| (I_max,k·Re t − |t|·|I⁰_k|) ≤ 0.
 
@@ -88,9 +88,10 @@ def _hermitian_part(block: Complexes, coupling_pu: Complexes, weights: Floats, t
 def _estimated_least_eigenvalue(block: Complexes, coupling_pu: Complexes, turn: complex) -> float:
     """The least eigenvalue of the Hermitian part of tWA, in floating point. It only steers."""
     matrix = turn * np.abs(coupling_pu)[:, None] * block * coupling_pu
-    if not np.isfinite(matrix).all():
+    hermitian = (matrix + matrix.conj().T) / 2
+    if not np.isfinite(hermitian).all():
         return np.nan
-    return float(np.linalg.eigvalsh((matrix + matrix.conj().T) / 2)[0])
+    return float(np.linalg.eigvalsh(hermitian)[0])
 
 
 def _sensitivity(block: Complexes, coupling_pu: Complexes) -> float:
@@ -131,6 +132,7 @@ def _current_terms(model: Model) -> tuple[Interval, Interval]:
     return cosine * admittance.real - sine * admittance.imag, sine * admittance.real + cosine * admittance.imag
 
 
+@np.errstate(all="ignore")  # an overflow or a NaN fails a check, and needs no warning
 def limited_network_of(model: Model) -> LimitedNetwork | None:
     """Prove what can be proved of a well-formed model's network. None if the model has no limiters."""
     limiters = model.limiters
