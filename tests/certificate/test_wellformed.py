@@ -9,6 +9,7 @@ from systems import Kind, random_model
 
 from screener.certificate.lyapunov import BoxCertificate, CriticalCertificate, FunnelCertificate, Lyapunov
 from screener.certificate.wellformed import certificate_flaw, model_flaw
+from screener.dynamics.limiter import Limiters
 
 CORE = ellipsoid(np.eye(2), 1.0)
 WITH_UNIT = network(2, np.eye(2), units=[(1.0, [1.0, 0.0], 0.0)])
@@ -83,3 +84,23 @@ def test_a_models_flaw_is_named():
         ({"omega_rad_s": 1e-9}, "not at rest"),
     ]:
         assert words in model_flaw(replace(model, **changes))
+
+
+@pytest.mark.parametrize(
+    ("limits", "couplings", "words"),
+    [
+        (np.ones(1), np.full(2, 0.1j), "do not fit together"),
+        (np.ones(2), np.full((2, 1), 0.1j), "do not fit together"),
+        (np.ones(2, np.float32), np.full(2, 0.1j), "double precision"),
+        (np.ones(2), np.full(2, 0.1), "double precision"),
+        (np.full(2, np.inf), np.zeros(2, complex), "limits are not positive"),
+        *((np.array([1, bad]), np.full(2, 0.1j), "limits are not positive") for bad in (0.0, -1.0, 1e-200)),
+        *((np.array([1, bad]), np.array([0.1j, 0]), "limits are not positive") for bad in (np.nan, -np.inf)),
+        *((np.ones(2), np.array([0.1j, bad]), "do not go with") for bad in (0, np.nan, np.inf)),
+        (np.array([1, np.inf]), np.full(2, 0.1j), "do not go with"),
+    ],
+)
+def test_a_limiters_flaw_is_named(limits, couplings, words):
+    model = random_model(Kind("af", grid=True), np.random.default_rng(0))
+    assert model_flaw(replace(model, limiters=Limiters(np.array([1, np.inf]), np.array([0.1j, 0])))) is None
+    assert words in model_flaw(replace(model, limiters=Limiters(limits, couplings)))

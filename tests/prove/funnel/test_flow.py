@@ -15,7 +15,7 @@ from screener.prove.funnel.flow import StateSet, follow
 from screener.prove.funnel.proof import flow_problem
 
 # Any guess at W that is confirmed is sound. These settings find the least one, so that no margin hides a missing term.
-LEAST_GUESS = {"_GUESS_MARGIN": 1 + 1e-6, "_GUESSES": 200}
+LEAST_GUESS = {"_GUESS_MARGIN": 1 + 1e-6, "GUESSES": 200}
 
 
 class OneStep:
