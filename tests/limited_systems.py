@@ -11,8 +11,7 @@ import numpy as np
 from scipy.optimize import root
 from systems import Kind, paper_rates, precise, random_model
 
-from screener.dynamics.controls import Controls
-from screener.dynamics.limiter import Limiters
+from screener.dynamics.controls import Controls, Limiters
 from screener.dynamics.model import Model
 from screener.prove.field import field_of
 from screener.prove.funnel.limited_flow import limited_field

@@ -5,7 +5,7 @@ child processes pay for loading torch.
 """
 
 from screener.batch.screening_inputs import ContingencyToScreen, ScreeningInputs
-from screener.dynamics.limiter import limiters_of
+from screener.dynamics.controls import limiters_of
 from screener.learn.effort import EFFORTS
 from screener.results.journal.line import encode_record
 from screener.screening.contingency import screen

@@ -1,4 +1,4 @@
-"""The droop controls of an island's microgrids, and the island as a system that can be simulated.
+"""The droop controls and current limiters of an island's microgrids, and the island as a system to simulate.
 
 The network is reduced to its *terminals*: the microgrids' voltage sources first, then any stiff grids. The classes
 here are named tuples of arrays, because compiled kernels take them.
@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Bools, Complexes, Floats
-from screener.dynamics.limiter import Limiters, limiters_of
 from screener.grid.microgrid import Microgrid
 from screener.grid.operating_point import OperatingPoint
 
@@ -33,6 +32,13 @@ class Controls(NamedTuple):
     voltage_droop: Bools
     m_voltage: Floats  # a time constant in s; 1 without voltage droop
     d_voltage: Floats  # a droop gain in pu/pu; 0 without voltage droop
+
+
+class Limiters(NamedTuple):
+    """The current limiters of an island's microgrids. Each array has the shape (microgrids,)."""
+
+    limit_pu: Floats  # I_max; infinite for an ideal source
+    coupling_pu: Complexes  # z; zero for an ideal source
 
 
 class Plant(NamedTuple):
@@ -63,6 +69,19 @@ def controls_of(microgrids: Sequence[Microgrid]) -> Controls:
         m_voltage=np.array([m_voltage for m_voltage, _ in voltage_gains], float),
         d_voltage=np.array([d_voltage for _, d_voltage in voltage_gains], float),
     )
+
+
+def limiters_of(microgrids: Sequence[Microgrid]) -> Limiters | None:
+    """Gather the microgrids' limiters into arrays. None if all of them are ideal sources."""
+    limit_pu = np.full(len(microgrids), np.inf)
+    coupling_pu = np.zeros(len(microgrids), complex)
+    for index, microgrid in enumerate(microgrids):
+        if microgrid.current_limit_pu is not None:
+            limit_pu[index] = microgrid.current_limit_pu
+            coupling_pu[index] = microgrid.coupling_pu
+    if np.isinf(limit_pu).all():
+        return None
+    return Limiters(limit_pu, coupling_pu)
 
 
 def drifts(controls: Controls, terminals: int) -> bool:

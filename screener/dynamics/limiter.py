@@ -9,14 +9,11 @@ from z to (1 + λ)z, with a real *growth* λ > 0. Equally, it acts as an ideal s
 Ẽ = E − λzI, whose power is Ẽ·conj(I). So the reduced admittance matrix Y of the ideal model serves as it is: I = YẼ.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from screener.arrays import Complexes, Floats
+from screener.dynamics.controls import Limiters
 from screener.dynamics.elimination import solve_in_place
-from screener.grid.microgrid import Microgrid
 from screener.jit import compiled, inlined
 
 _TOLERANCE = 1e-12  # of a limited current, as a share of its limit
@@ -27,26 +24,6 @@ _SWEEPS = 10
 # One step of Newton's method may change a coupling's factor 1 + λ only within these multiples of itself.
 _MOST_SHRINKING = 0.5
 _MOST_GROWING = 4.0
-
-
-class Limiters(NamedTuple):
-    """The current limiters of an island's microgrids. Each array has the shape (microgrids,)."""
-
-    limit_pu: Floats  # I_max; infinite for an ideal source
-    coupling_pu: Complexes  # z; zero for an ideal source
-
-
-def limiters_of(microgrids: Sequence[Microgrid]) -> Limiters | None:
-    """Gather the microgrids' limiters into arrays. None if all of them are ideal sources."""
-    limit_pu = np.full(len(microgrids), np.inf)
-    coupling_pu = np.zeros(len(microgrids), complex)
-    for index, microgrid in enumerate(microgrids):
-        if microgrid.current_limit_pu is not None:
-            limit_pu[index] = microgrid.current_limit_pu
-            coupling_pu[index] = microgrid.coupling_pu
-    if np.isinf(limit_pu).all():
-        return None
-    return Limiters(limit_pu, coupling_pu)
 
 
 @compiled

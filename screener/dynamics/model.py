@@ -13,8 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from screener.arrays import Bools, Complexes, Floats, Ints
-from screener.dynamics.controls import Controls, Plant, drifts
-from screener.dynamics.limiter import Limiters, effective_voltages
+from screener.dynamics.controls import Controls, Limiters, Plant, drifts
 from screener.grid.powerflow import power_terms
 
 # The three quantities of a microgrid: their positions, their names in measurements, and their units.
@@ -105,7 +104,13 @@ class Model:
     @cached_property
     def effective_voltage_pu(self) -> Complexes:
         """The terminals' phasors at the equilibrium. A source at its current limit counts with its effective one."""
-        return effective_voltages(self.admittance, self.limiters, self.voltage_pu * np.exp(1j * self.angle_rad))
+        phasors = np.asarray(self.voltage_pu * np.exp(1j * self.angle_rad))
+        if self.limiters is None:
+            return phasors
+        # The limiters' solver needs numba, which summaries and look-ups must not load.
+        from screener.dynamics.limiter import effective_voltages
+
+        return effective_voltages(self.admittance, self.limiters, phasors)
 
     @cached_property
     def at_current_limit(self) -> Bools:

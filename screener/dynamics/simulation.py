@@ -14,9 +14,8 @@ import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
 from screener.arrays import Bools, Complexes, Floats
-from screener.dynamics.controls import Controls, Plant
+from screener.dynamics.controls import Controls, Limiters, Plant
 from screener.dynamics.equations import eigenvalues, many_rates, write_rates
-from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import ANGLE, OMEGA, Model
 from screener.jit import compiled
 

@@ -23,8 +23,7 @@ from screener.certificate.lyapunov import (
     Lyapunov,
     SectorCertificate,
 )
-from screener.dynamics.controls import Controls
-from screener.dynamics.limiter import Limiters
+from screener.dynamics.controls import Controls, Limiters
 from screener.dynamics.model import UNITS, Model
 from screener.results.record import Row, StoredIsland, Verdict
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from screener.certificate.lyapunov import BoxCertificate, FunnelCertificate, Lyapunov, SectorCertificate
 from screener.dynamics.basin import Basin
-from screener.dynamics.controls import Controls
+from screener.dynamics.controls import Controls, Limiters
 from screener.dynamics.equations import many_currents, state_rates
-from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
 from screener.jit import compiling

@@ -61,6 +61,14 @@ def test_a_lowered_stored_limit_is_refused_by_the_proofs_themselves(table_of, tm
     assert any("current limits are not the study's" in check["detail"] for check in checks)
 
 
+def test_a_lowered_peak_current_fails(table_of, tmp_path):
+    path = shutil.copy(table_of("six_faulted"), tmp_path / "altered.h5")
+    with h5py.File(path, "r+") as file:
+        file["summary/peak_current_percent"][0] *= 0.95
+    checks = csv_of("verify", path, "--only", "base", status=1)
+    assert "peak_current_percent is" in checks[-1]["detail"]
+
+
 @pytest.mark.parametrize("names", [("current_limit_pu", "coupling_pu"), ("current_limit_pu",), ("coupling_pu",)])
 def test_a_table_whose_limits_were_deleted_fails(table_of, tmp_path, names):
     def delete(model):
@@ -76,7 +84,7 @@ def test_a_steady_state_at_the_limit_is_a_violation_that_certifies_nothing(tmp_p
     load = [{"bus": "site", "p_pu": 2.0}]
     study = on_a_grid(tmp_path, inverter(current_limit_percent=120), load=load, limits={"loading": 5.0})
     table = tmp_path / "t.h5"
-    screener("run", study, "-o", table, "--only", "source:grid", "--workers", "1")
+    screener("run", study, "-o", table, "--only", "source:grid", "--only", "base", "--workers", "1")
     row = summary(table).set_index("id").loc["source:grid"]
     assert row["verdict"] == "violation"
     assert "Site is held at the current limit" in row["detail"]
@@ -100,7 +108,7 @@ def test_without_a_limit_the_row_the_summary_and_the_report_say_what_is_assumed(
     fault = {"name": "fault", "fault_bus": "site", "clearing_time_s": 0.05}
     study = on_a_grid(tmp_path, inverter(), contingency=[fault], method={"name": "quadratic"})
     table = tmp_path / "t.h5"
-    printed = screener("run", study, "-o", table, "--only", "fault", "--workers", "1").stdout
+    printed = screener("run", study, "-o", table, "--only", "fault", "--only", "base", "--workers", "1").stdout
     rows = summary(table).set_index("id")
     assert rows.loc["fault", "peak_current_percent"] == pytest.approx(100 / 0.15)
     assert f"Site reaches 6.7 times its rated current, so {NO_LIMIT}" in rows.loc["fault", "detail"]

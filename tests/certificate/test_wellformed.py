@@ -9,7 +9,7 @@ from systems import Kind, random_model
 
 from screener.certificate.lyapunov import BoxCertificate, CriticalCertificate, FunnelCertificate, Lyapunov
 from screener.certificate.wellformed import certificate_flaw, model_flaw
-from screener.dynamics.limiter import Limiters
+from screener.dynamics.controls import Limiters
 
 CORE = ellipsoid(np.eye(2), 1.0)
 WITH_UNIT = network(2, np.eye(2), units=[(1.0, [1.0, 0.0], 0.0)])

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from terminal_form import TerminalNetwork, saturate
 
-from screener.dynamics.limiter import Limiters, effective_voltages, limited_currents
+from screener.dynamics.controls import Limiters
+from screener.dynamics.limiter import effective_voltages, limited_currents
 
 SEEDS = 150
 

@@ -17,6 +17,7 @@ from support import ROOT, microgrid, radial, stored_island, write_study
 
 from screener import InputError, assess, open_table, run
 from screener.certificate.lyapunov import best_margin
+from screener.dynamics.model import QUANTITIES
 from screener.lookup.margins import IslandRegions, MarginEvaluator
 
 
@@ -31,9 +32,7 @@ def random_states(columns, count, scale):
     return states
 
 
-@pytest.mark.parametrize(
-    ("name", "scale"), [("six_faulted_ideal", 2), ("six_faulted", 0.2), ("five_microgrids", 12), ("two_machine", 1)]
-)
+@pytest.mark.parametrize(("name", "scale"), [("six_faulted_ideal", 2), ("five_microgrids", 12), ("two_machine", 1)])
 def test_it_agrees_with_the_short_reader(table_of, name, scale):
     lookup = open_table(table_of(name))
     states = random_states(lookup.columns, count=8, scale=scale)
@@ -46,6 +45,20 @@ def test_it_agrees_with_the_short_reader(table_of, name, scale):
     assert 0.1 < (expected > 0).mean() < 0.95
     assert (lookup.certified(states) == (expected > 0)).all()
     assert margins[expected > 0] == pytest.approx(expected[expected > 0])
+
+
+def test_it_agrees_with_the_short_reader_along_a_limited_fault(table_of):
+    table = table_of("six_faulted")
+    island = stored_island(table, "fault-far-end")
+    centres = np.array([certificate.function.centre for certificate in island.certificates[::20]])
+    names = [f"{name}.{quantity}" for quantity in QUANTITIES for name in island.microgrids]
+    samples = pd.DataFrame(island.model.measurement_at(np.vstack([centres, centres + 0.5])), columns=names)
+    with h5py.File(table) as file:
+        expected = np.array([read_table.margin(file, "fault-far-end", row) for row in samples.to_dict("records")])
+    assert list(expected > 0) == [True] * len(centres) + [False] * len(centres)
+    found = assess(table, samples, contingency="fault-far-end")
+    assert list(found["certified"]) == list(expected > 0)
+    assert found["margin"][expected > 0].to_numpy() == pytest.approx(expected[expected > 0])
 
 
 def test_one_measurement_one_contingency_and_a_frame_agree(varied):

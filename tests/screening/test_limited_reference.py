@@ -16,8 +16,9 @@ from limited_studies import (
 from support import screened, write_study
 from terminal_form import Feeder, sources_at
 
+from screener.dynamics.controls import limiters_of
 from screener.dynamics.equations import eigenvalues
-from screener.dynamics.limiter import effective_voltages, limiters_of
+from screener.dynamics.limiter import effective_voltages
 from screener.study.study import load_study
 
 # By study and limit in percent, the critical clearing time of a fault at each numbered microgrid.

@@ -99,6 +99,7 @@ def test_a_small_microgrid_is_usual_on_a_small_feeder(tmp_path, caplog):
 
 
 @pytest.mark.slow
-def test_the_shipped_studies_get_no_warning():
+def test_the_shipped_studies_get_no_warning(caplog):
     for study in JOBS.glob("*.toml"):
-        assert not [note for note in inspect(study)["notes"] if note.startswith("in the study")]
+        inspect(study)
+    assert not [record.message for record in caplog.records if record.name.startswith("screener")]

@@ -18,7 +18,7 @@ from screener.batch.audit.tolerance import (
     compare,
     is_close,
 )
-from screener.dynamics.limiter import Limiters
+from screener.dynamics.controls import Limiters
 from screener.dynamics.model import Model
 from screener.grid.contingencies import Contingency
 from screener.grid.limits import Limits

@@ -14,8 +14,7 @@ from screener.arrays import Floats
 from screener.batch.audit.outline import NamedEvent, Outline
 from screener.batch.audit.rebuilt import limiter_disagreements
 from screener.batch.audit.tolerance import NETWORK_TOLERANCE, ROUNDING_TOLERANCE, compare, is_close
-from screener.dynamics.controls import controls_of
-from screener.dynamics.limiter import limiters_of
+from screener.dynamics.controls import controls_of, limiters_of
 from screener.dynamics.model import QUANTITIES, Model
 from screener.grid.limits import Limits
 from screener.results.record import Row, StoredIsland, Verdict

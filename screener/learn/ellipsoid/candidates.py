@@ -8,8 +8,8 @@ import numpy as np
 
 from screener.arrays import Floats
 from screener.certificate.lyapunov import Lyapunov, SectorCertificate
+from screener.dynamics.controls import Limiters
 from screener.dynamics.equations import jacobian
-from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import ANGLE, OMEGA, VOLTAGE, Model
 from screener.learn.coefficients import ChannelCoefficients
 from screener.learn.ellipsoid.barrier import Barrier, Ellipsoid

@@ -26,8 +26,9 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Complexes, Floats, Ints
+from screener.dynamics.controls import Limiters
 from screener.dynamics.elimination import solve_in_place
-from screener.dynamics.limiter import Limiters, limited_currents
+from screener.dynamics.limiter import limited_currents
 from screener.jit import compiled, inlined
 from screener.prove.arithmetic.elementary import sin_cos
 from screener.prove.arithmetic.simd import WIDTH, read_row, write_row

@@ -27,8 +27,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from screener.arrays import Complexes, Floats, Ints
+from screener.dynamics.controls import Limiters
 from screener.dynamics.equations import driven_states, power_gains
-from screener.dynamics.limiter import Limiters
 from screener.dynamics.model import ANGLE, VOLTAGE, Model
 from screener.prove.arithmetic.definite import prove_definite
 from screener.prove.arithmetic.elementary import enclose_functions

@@ -21,6 +21,7 @@ pytestmark = pytest.mark.slow
 # No verdict, margin, clearing time or look-up rests on these.
 FREE = {
     "/summary/seconds",
+    "/summary/peak_current_percent",  # it is compared only to 1 %, and may be unknown
     "/versions/*",
     "/study_directory",  # only a place to look: the files there must have their hashes
     "/atlas/bus_[xy]",

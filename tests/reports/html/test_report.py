@@ -99,7 +99,7 @@ def test_the_report_opens_with_what_is_not_secure(open_report, faulted):
     assert all(name in findings for name in insecure["id"])
     late = insecure.set_index("id").loc["fault-cleared-late"]
     assert f"Clear the fault within {late['certified_cct_s']:g} s" in findings
-    assert "no current limits" in page.inner_text("#assumptions")
+    assert "no current limit unless a note below says so" in page.inner_text("#assumptions")
     assert images_loaded(page, "#worst img") == [True] * 4
 
 
