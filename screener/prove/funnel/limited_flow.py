@@ -34,6 +34,8 @@ from screener.prove.funnel.rounding import FARTHEST_ANGLE_RAD
 from screener.prove.limited.network import LimitedNetwork
 from screener.prove.midpoints import LARGEST_INPUT
 
+_LINEARISATIONS = 4  # that one step may try
+
 
 def _sizes_of(values: Complexes) -> Interval:
     """Upper bounds of the sizes of complex numbers."""
@@ -90,7 +92,7 @@ def _bound_stray(
     for _ in range(GUESSES):
         tube = tube_of(problem, states, step, speed)
         stray = judge_guess(problem, step, tube, speed, enclose_limited_remainder(field, limited, tube, memory))
-        if stray.confirmed:
+        if stray.confirmed or not np.isfinite(stray.speed).all():
             break
         speed = stray.speed
     return stray
@@ -107,11 +109,14 @@ def follow_limited(
     elapsed_s = 0.0
     for _ in range(steps):
         start = begin_step(problem, states)
-        linearisation, limited = linearise_limited(field, start.point, memory)
-        # The ideal field's majorant holds the terms of L, but need not bound the limited powers.
-        value_majorant = problem.rate_majorant + np.abs(linearisation.value)
-        step = step_around(problem, states, start, linearisation, value_majorant)
-        stray = _bound_stray(problem, field, states, step, limited, memory)
+        for _ in range(_LINEARISATIONS):  # each failure changes the memory, and so the limiters' slopes in the next
+            linearisation, limited = linearise_limited(field, start.point, memory)
+            # The ideal field's majorant holds the terms of L, but need not bound the limited powers.
+            value_majorant = problem.rate_majorant + np.abs(linearisation.value)
+            step = step_around(problem, states, start, linearisation, value_majorant)
+            stray = _bound_stray(problem, field, states, step, limited, memory)
+            if stray.confirmed:
+                break
         if not (stray.confirmed and step.length_s > 0):
             return states, np.nan
         states = finish_step(problem, states, step, stray)

@@ -34,7 +34,8 @@ from screener.prove.funnel.linearisation import ONE_SIXTH, Remainder, Tube, fart
 from screener.prove.funnel.rounding import EPSILON, ROUND_UP, UNDERFLOW
 from screener.prove.midpoints import LARGEST_INPUT
 
-_GUESSES = 12  # at the box of the demands
+_GUESSES = 60  # at the box of the demands; they converge slowly where the network is weak beside the couplings
+_WIDER_CHORDS = 3.0  # after a failure, the slopes are fitted over so many times the last reach
 _GUESS_MARGIN = 1.03  # each guess is so many times what the last one showed to be needed
 
 
@@ -246,4 +247,6 @@ def enclose_limited_remainder(
             return rate_remainder(field, limited, box, from_states, sizes)
         guess = np.maximum(guess, _GUESS_MARGIN * needed)
         _write_limiter_remainders(field, state, guess, box)
+    # The likely cause is a slope that suits only one side of a kink, so the next try takes a chord across it.
+    memory.reach[:] = _WIDER_CHORDS * np.maximum(memory.reach, from_states[:size:2])
     return Remainder(np.zeros(len(offsets)), np.full(len(offsets), np.inf))
