@@ -8,6 +8,7 @@ import pytest
 from released import released
 
 from screener.certificate.lyapunov import SectorCertificate
+from screener.dynamics.controls import Limiters
 from screener.prove.prover import Prover
 from screener.results.journal.line import encode_record
 from screener.results.record import IslandRecord, Record, Row, Verdict
@@ -69,3 +70,12 @@ def test_numbers_that_changed_after_the_proof_are_not_written(island):
     island.certificates[0].upper[0] *= 2
     with pytest.raises(TypeError, match="only certificates that the prover has proved"):
         encode_record(record)
+
+
+def test_only_a_violation_at_a_current_limit_needs_no_region(island):
+    count = len(island.microgrids)
+    limiters = Limiters(limit_pu=np.full(count, 1e-3), coupling_pu=np.full(count, 0.01j))
+    at_limit = replace(island.model, limiters=limiters)
+    assert replace(island, verdict=Verdict.VIOLATION, model=at_limit, proofs=()).as_stored().verdict == "violation"
+    with pytest.raises(ValueError, match="no proved region"):
+        replace(island, model=at_limit, proofs=())
