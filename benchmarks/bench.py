@@ -22,7 +22,7 @@ from common import JOBS, SHARED
 from threadpoolctl import threadpool_limits
 
 from screener.errors import InputError
-from screener.screening.warmup import warm_up
+from screener.screening.warmup import warm_up, warm_up_limiters
 
 FEEDERS = ("ieee123/IEEE123Switches.dss", "epri_ckt5/Master_ckt5.dss", "ieee8500/Master.dss")  # in growing size
 
@@ -68,6 +68,7 @@ def main(parts: list[str]) -> None:
     print(f"{os.cpu_count()} cores of {processor_name()}, Python {platform.python_version()}.")
     print("A cell with brackets gives the median, and the worst in them.")
     warm_up()
+    warm_up_limiters()
     for name in parts:
         print(f"\n## {name}")
         started_s = time.perf_counter()

@@ -25,7 +25,7 @@ from screener.learn.effort import EFFORTS, Effort
 from screener.prove.smt.solver import Solver
 from screener.screening import contingency
 from screener.screening.base_certifier import BaseCertifier
-from screener.screening.warmup import warm_up
+from screener.screening.warmup import warm_up, warm_up_limiters
 from screener.study.method import Method
 from screener.study.study import load_study
 
@@ -102,4 +102,5 @@ def main(paths: list[str]) -> None:
 if __name__ == "__main__":
     with threadpool_limits(1):
         warm_up()
+        warm_up_limiters()
         main(sys.argv[1:])
