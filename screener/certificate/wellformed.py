@@ -77,6 +77,8 @@ def model_flaw(model: Model) -> str | None:
         _Expected(model.voltage_pu, (terminals,)),
         *(_Expected(gain, (microgrids,)) for gain in model.controls),  # an array for each gain or droop flag
     ]
+    if model.limited_voltage_pu is not None:
+        expected.append(_Expected(model.limited_voltage_pu, (terminals,)))
     if flaw := _array_flaw(expected):
         return f"the model {flaw}"
     if not _has_double_precision(model):

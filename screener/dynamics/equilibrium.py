@@ -26,6 +26,7 @@ from screener.arrays import Floats
 from screener.dynamics.controls import Plant, at_setpoints, drifts
 from screener.dynamics.equations import eigenvalues
 from screener.dynamics.limited_power_flow import solve_limited_flow
+from screener.dynamics.limiter import effective_voltages
 from screener.dynamics.model import Model
 from screener.dynamics.simulation import settle
 from screener.grid.dispatch import setpoint_equation
@@ -100,6 +101,7 @@ def _solve(
         flow = solve_flow(plant.admittance, active, reactive, start, drifts=frequency_is_unknown)
     if flow is None:
         return None
+    effective_pu = effective_voltages(plant.admittance, plant.limiters, flow.phasors)
     return Model(
         microgrids=tuple(names),
         controls=plant.controls,
@@ -109,6 +111,7 @@ def _solve(
         omega_rad_s=float(flow.omega_rad_s),
         residual=flow.residual,
         limiters=plant.limiters,
+        limited_voltage_pu=None if np.array_equal(effective_pu, flow.phasors) else effective_pu,
     )
 
 
@@ -164,7 +167,7 @@ def _equilibrium_of_ideal_sources(names: Sequence[str], plant: Plant, setpoints:
     model = _solve(names, plant, setpoints, start=TerminalVoltages(plant.angle_rad, plant.voltage_pu))
     if any(setpoint != Setpoint() for setpoint in setpoints):  # the event imposes some value
         return model
-    if model is not None and (model.at_current_limit.any() or _is_near_and_stable(model, plant)):
+    if model is not None and (model.limited_voltage_pu is not None or _is_near_and_stable(model, plant)):
         return model
 
     simulated = _simulated_steady_state(plant)
@@ -204,6 +207,6 @@ def find_equilibrium(names: Sequence[str], plant: Plant, setpoints: Sequence[Set
     set-point changes, it is the one at which the island settles from its pre-event state.
     """
     model = _equilibrium_of_ideal_sources(names, plant, setpoints)
-    if plant.limiters is None or (model is not None and not model.at_current_limit.any()):
+    if plant.limiters is None or (model is not None and model.limited_voltage_pu is None):
         return model
     return _equilibrium_with_saturation(names, plant, setpoints, ideal=model)

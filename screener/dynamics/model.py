@@ -54,6 +54,9 @@ class Model:
     omega_rad_s: float  # the settled offset from the nominal frequency
     residual: float  # the largest mismatch that the power flow for the equilibrium left, in pu or rad
     limiters: Limiters | None = None  # None if every microgrid is an ideal source
+    # (terminals,): the effective voltages that `limiter` gives at the equilibrium, if a limiter acts there; else None.
+    # No proof uses them, since none is accepted for such an equilibrium.
+    limited_voltage_pu: Complexes | None = None
 
     def digest(self) -> str:
         """A hash of all the numbers that define the dynamics. A change to any array in place would alter it."""
@@ -104,13 +107,9 @@ class Model:
     @cached_property
     def effective_voltage_pu(self) -> Complexes:
         """The terminals' phasors at the equilibrium. A source at its current limit counts with its effective one."""
-        phasors = np.asarray(self.voltage_pu * np.exp(1j * self.angle_rad))
-        if self.limiters is None:
-            return phasors
-        # The limiters' solver needs numba, which summaries and look-ups must not load.
-        from screener.dynamics.limiter import effective_voltages
-
-        return effective_voltages(self.admittance, self.limiters, phasors)
+        if self.limited_voltage_pu is not None:
+            return self.limited_voltage_pu
+        return np.asarray(self.voltage_pu * np.exp(1j * self.angle_rad))
 
     @cached_property
     def at_current_limit(self) -> Bools:

@@ -137,6 +137,8 @@ def _model_tree(model: Model) -> Tree:
     if model.limiters is not None:
         tree["current_limit_pu"] = model.limiters.limit_pu
         tree["coupling_pu"] = model.limiters.coupling_pu
+    if model.limited_voltage_pu is not None:
+        tree["limited_voltage_pu"] = model.limited_voltage_pu
     return tree
 
 
@@ -151,6 +153,9 @@ def _model_from(tree: Tree, microgrids: tuple[str, ...]) -> Model:
         # A missing one becomes an empty array, which makes the model malformed and not ideal.
         coupling_pu = np.array(tree.get("coupling_pu", ()), dtype=complex)
         limiters = Limiters(_float_array(tree.get("current_limit_pu", ())), coupling_pu)
+    limited_voltage_pu = None
+    if "limited_voltage_pu" in tree:
+        limited_voltage_pu = np.array(tree["limited_voltage_pu"], dtype=complex)
     return Model(
         microgrids=microgrids,
         controls=Controls(**controls),
@@ -160,6 +165,7 @@ def _model_from(tree: Tree, microgrids: tuple[str, ...]) -> Model:
         omega_rad_s=float(tree["omega_rad_s"]),
         residual=float(tree["residual"]),
         limiters=limiters,
+        limited_voltage_pu=limited_voltage_pu,
     )
 
 

@@ -120,6 +120,8 @@ class Certifier(BaseCertifier):
         self._add_aimed_regions(core, path, ellipsoid_targets=path, network_targets=path)
         if not self._holds(path):
             self._keep_if_farther(prove_funnel_at(self._prover, core, state), path)
+        if not self._holds(path):
+            self._note_if_saturation_is_ambiguous()
 
     def _prove_core(self, borrowed: SectorCertificate | None) -> Proved[SectorCertificate] | None:
         """Prove the borrowed ellipsoid at nearly its old level. If that fails, learn the largest one."""
@@ -136,6 +138,12 @@ class Certifier(BaseCertifier):
         limited = self._prover.field.limited
         if limited is not None and not limited.is_unique_at_rest:
             self.notes.append(NO_UNIQUE_SOLUTION)
+
+    def _note_if_saturation_is_ambiguous(self) -> None:
+        """Say so if no funnel can pass where a current nears its limit."""
+        limited = self._prover.field.limited
+        if limited is not None and not np.isfinite(limited.sensitivity):
+            self.notes.append(f"{NO_UNIQUE_SOLUTION} once a current nears its limit")
 
     def _raise_core_level(self, core: SectorCertificate) -> None:
         """Add the core's quadratic at the highest level that boxes prove, and note whether a network could beat it."""

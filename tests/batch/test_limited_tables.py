@@ -102,6 +102,10 @@ def test_a_steady_state_at_the_limit_is_a_violation_that_certifies_nothing(tmp_p
     assert "an inverter is held at its current limit" in page
     assert "every microgrid is limited to 120 % of rated current" in page
 
+    with h5py.File(table, "r+") as file:
+        file["contingencies/000001/islands/0/model/limited_voltage_pu"][0] *= 1.01
+    assert "limited_voltage_pu does not follow from its model" in screener("verify", table, status=1).stdout
+
 
 @pytest.mark.slow
 def test_without_a_limit_the_row_the_summary_and_the_report_say_what_is_assumed(tmp_path):

@@ -34,6 +34,8 @@ def expected_members(group, group_rule):
     expected = {}
     for name, rule in rules.items():
         conditions = rule.get("when", {})
+        if name == "limited_voltage_pu" and name not in group:  # no limiter acts at the equilibrium
+            continue
         if name in ("current_limit_pu", "coupling_pu") and "current_limit_pu" not in group:  # all sources are ideal
             continue
         if all(group.attrs[attribute] in values for attribute, values in conditions.items()):

@@ -9,9 +9,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from screener.batch.audit.tolerance import ROUNDING_TOLERANCE, compare, is_close
+from screener.batch.audit.tolerance import NETWORK_TOLERANCE, ROUNDING_TOLERANCE, compare, is_close
 from screener.certificate.lyapunov import best_margin
 from screener.certificate.wellformed import certificate_flaw, model_flaw
+from screener.dynamics.limiter import effective_voltages
 from screener.results.record import Row, StoredIsland, Verdict
 from screener.results.tree import Tree, row_tree, states_tree
 from screener.screening.row import hidden_units, least_margin, state_count, worst_verdict
@@ -54,6 +55,10 @@ def _island_disagreements(island: StoredIsland, stored: Tree) -> Iterator[str]:
     for name, expected in states_tree(model).items():
         if not np.array_equal(stored[name], expected):
             yield f"{name} does not follow from its model"
+    phasors = model.voltage_pu * np.exp(1j * model.angle_rad)
+    effective_pu = effective_voltages(model.admittance, model.limiters, phasors)
+    if not is_close(model.effective_voltage_pu, effective_pu, NETWORK_TOLERANCE):
+        yield "limited_voltage_pu does not follow from its model"
     count = len(model.microgrids)
     term_sizes = np.abs(model.admittance[:count]).sum(axis=1)  # a power is a sum of terms that nearly cancel
     if not is_close(stored["model"]["power_pu"], model.power_pu[:count], ROUNDING_TOLERANCE, floor=term_sizes):

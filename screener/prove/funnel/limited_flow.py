@@ -1,7 +1,8 @@
 """Enclosing the flow of an ellipsoid of states for an island with current limiters, through their saturation.
 
 The steps are those of `flow`, which asks of the field only that it is Lipschitz and lies within an enclosed remainder
-of a linear one. `limited_linearisation` and `limited_remainder` provide those two.
+of a linear one. `limited_linearisation` and `limited_remainder` provide those two. A network that is not proved to
+have one solution everywhere is followed only where its ideal currents are so low that it has one there.
 """
 
 import numpy as np
@@ -50,10 +51,16 @@ def limited_field(field: VectorField, network: LimitedNetwork) -> LimitedField |
     # The set-points are the ideal model's powers E·conj(I) at the equilibrium, where the core proves that it holds.
     active = (network.term_real @ over_terminals) * magnitudes
     reactive = -(network.term_imaginary @ over_terminals) * magnitudes
+    limiters = network.limiters
+    sensitivity = network.sensitivity
+    must_stay_below_limits = not np.isfinite(sensitivity)
+    if must_stay_below_limits:
+        limiters = limiters._replace(limit_pu=network.safe_current_pu)
+        sensitivity = 0.0
     limited = LimitedField(
         linear=np.ascontiguousarray(field.linear.midpoint),
         admittance=network.admittance,
-        limiters=network.limiters,
+        limiters=limiters,
         angle_rad=network.angle_rad,
         voltage_pu=network.voltage_pu,
         angle_states=network.angle_states,
@@ -64,7 +71,8 @@ def limited_field(field: VectorField, network: LimitedNetwork) -> LimitedField |
         setpoint_error_pu=np.array([active.radius, reactive.radius]),
         admittance_sum=float((_sizes_of(network.admittance[:microgrids]) @ over_terminals).upper.max()),
         largest_coupling_pu=float(_sizes_of(network.limiters.coupling_pu).upper.max()),
-        sensitivity=network.sensitivity,
+        sensitivity=sensitivity,
+        must_stay_below_limits=must_stay_below_limits,
     )
     largest = [np.abs(limited.gains).max(), limited.admittance_sum, limited.largest_coupling_pu, limited.sensitivity]
     if not ((np.array(largest) <= LARGEST_INPUT).all() and (np.abs(network.angle_rad) <= FARTHEST_ANGLE_RAD).all()):

@@ -57,6 +57,9 @@ class LimitedField(NamedTuple):
     admittance_sum: float  # at least Σ_j |Y_kj| for every microgrid k
     largest_coupling_pu: float  # at least every |z|
     sensitivity: float  # at least ‖Δw‖/‖ΔI⁰‖ between any two exact solutions of the network
+    # True if the network is proved to have one solution only where the ideal currents are below `limiters.limit_pu`.
+    # A tube must then stay there. So w is zero in every solution that counts, and so is `sensitivity`.
+    must_stay_below_limits: bool = False
 
 
 class LimiterMemory(NamedTuple):

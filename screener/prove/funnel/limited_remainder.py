@@ -9,7 +9,8 @@ The names are that module's. The field has kinks where a current meets its limit
    and the limiters' law holds exactly.
 3. **The power** is then its linear part, plus the product of the changes of Ẽ and conj(I).
 4. **The network.** That solution is exact for ideal currents that differ from the true ones by the equation's residual.
-   The true solution is unique, and `field.sensitivity` bounds its distance.
+   The true solution is unique, and `field.sensitivity` bounds its distance. If it is unique only below the limits,
+   the whole tube must be shown to stay there.
 
 **Rounding.** A sum with terms of both signs errs by less than EPSILON times the sum of their sizes. `Sizes` bounds
 those sums for every current and voltage. A sum of positive terms is made an upper bound by the factor ROUND_UP.
@@ -181,6 +182,17 @@ def equation_residual(field: LimitedField, limited: LimitedLinearisation, sizes:
 
 
 @inlined
+def stays_below_limits(field: LimitedField, limited: LimitedLinearisation, reach: Floats, sizes: Sizes) -> bool:
+    """Whether every ideal current in the tube is below its limit, if the demands change by at most ±reach (2m,).
+
+    No such demand then has an excess, so it differs from the ideal current only by the equation's residual.
+    """
+    largest_demands = np.sqrt((limited.state.demand + reach[::2]) ** 2 + reach[1::2] ** 2)
+    largest_currents = (largest_demands + equation_residual(field, limited, sizes)) * ROUND_UP
+    return bool((largest_currents < field.limiters.limit_pu).all())
+
+
+@inlined
 def power_error(field: LimitedField, residual: float, sizes: Sizes) -> float:
     """Part 4 for a residual of this length, with the rounding in the computed powers: a bound for each P and Q."""
     voltage_error = field.largest_coupling_pu * field.sensitivity * residual  # Ẽ = E − zw
@@ -243,6 +255,8 @@ def enclose_limited_remainder(
         reach = from_states[:size] + np.abs(from_box.middle) + from_box.radius
         needed = (reach + EPSILON * sizes.current_pu) * ROUND_UP
         if (needed < guess).all():  # never in the first round, before the box has the limiters' remainders
+            if field.must_stay_below_limits and not stays_below_limits(field, limited, guess, sizes):
+                break
             memory.reach[:] = needed[::2]
             return rate_remainder(field, limited, box, from_states, sizes)
         guess = np.maximum(guess, _GUESS_MARGIN * needed)

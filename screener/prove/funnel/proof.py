@@ -117,7 +117,7 @@ def _flow_kernel(field: VectorField) -> FlowKernel | Outcome:
     """The kernel that follows one set of states under this field, or why there is none."""
     if field.limited is None:
         return follow
-    if not np.isfinite(field.limited.sensitivity):
+    if not (field.limited.safe_current_pu > 0).all():
         return Outcome(Result.UNDECIDED, NO_UNIQUE_SOLUTION)
     limited = limited_field(field, field.limited)
     if limited is None:
