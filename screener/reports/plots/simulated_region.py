@@ -23,6 +23,7 @@ from screener.reports.plots.plane import Plane
 _COARSE_POINTS = 17  # along each axis of the first grid
 _FAST_REFINEMENTS = 4  # how often the grid's spacing is halved, if simulating is fast
 _SLOW_REFINEMENTS = 1  # and if it is slow
+_MOST_REFINEMENTS_WITH_LIMITS = 2  # each step of a saturated island has to solve its network anew
 _SLOW_FROM_STATES = 40  # an island with this many states is slow to simulate
 _EDGE_NEIGHBOURHOOD = 5  # a point is near the region's edge if a square this many points wide has both outcomes
 
@@ -103,6 +104,8 @@ def simulated_region(plane: Plane) -> Bools:
     region = simulator.returns(states).reshape(grid.shape[:-1])
 
     refinements = _FAST_REFINEMENTS if simulator.is_fast else _SLOW_REFINEMENTS
+    if plane.island.model.limiters is not None:
+        refinements = min(refinements, _MOST_REFINEMENTS_WITH_LIMITS)
     for _ in range(refinements):
         region = _refined(region, plane, simulator)
     return region
