@@ -135,12 +135,29 @@ def test_a_model_with_a_damaged_limiter_proves_nothing():
         Prover(damaged)
 
 
-def test_a_funnel_needs_one_solution_of_the_network_everywhere():
-    """The island is capacitive. Its limit is so high that its core is proved."""
+@pytest.mark.compiles
+def test_a_funnel_needs_one_solution_of_the_network_only_along_its_flow():
+    """The island is capacitive. Its limit is so high that its current is always a safe one."""
     model = one_microgrid(1 / (0.05 - 0.4j), 100.0, 0.1j)
     core = replace(CORE, multipliers=np.zeros(0))
     assert_proved_in_every_way(model, core)
-    assert_refused_in_every_way(model, replace(funnel_at(1.0), core=core), NO_UNIQUE_SOLUTION)
+    assert field_of(model).limited.sensitivity == np.inf
+    assert_proved_in_every_way(model, replace(funnel_at(0.5), core=core))
+
+
+def test_a_funnel_is_not_followed_where_no_current_is_safe():
+    field = field_of(LINE)
+    for safe_current_pu in (0.0, np.nan):
+        network = replace(field.limited, sensitivity=np.inf, safe_current_pu=np.array([safe_current_pu]))
+        assert proof.prove_funnel(replace(field, limited=network), funnel_at(0.1)).detail == NO_UNIQUE_SOLUTION
+
+
+def test_stored_effective_voltages_change_no_verdict():
+    assert_proved_in_every_way(replace(LINE, limited_voltage_pu=np.array([9j, -3])), CORE)
+    without_current = np.ones(2, complex)
+    assert_refused_in_every_way(
+        replace(on_a_line(0.4), limited_voltage_pu=without_current), CORE, "may reach its limit"
+    )
 
 
 def test_a_funnel_is_not_followed_in_a_model_beyond_the_allowances_for_rounding():

@@ -11,6 +11,7 @@ from limited_systems import (
     kernel_field,
     limited_rates,
     on_a_line,
+    one_microgrid,
     precise_complex,
     random_limited_model,
     saturated_state,
@@ -23,7 +24,10 @@ from screener.prove.field import field_of
 from screener.prove.funnel import flow
 from screener.prove.funnel.flow import StateSet
 from screener.prove.funnel.limited_flow import follow_limited, fresh_memory
+from screener.prove.funnel.limited_linearisation import linearise_limited
 from screener.prove.funnel.proof import flow_problem
+
+CAPACITIVE = 1 / (0.05 - 0.4j)  # an island's admittance, which can resonate with a limited source
 
 
 @pytest.mark.parametrize("kind", LIMITED_KINDS, ids=str)
@@ -77,6 +81,80 @@ def test_the_enclosure_holds_exact_states_as_they_leave_the_limit():
     assert is_saturated(model, [0.346])
     assert not is_saturated(model, edges[1:])
     assert 0.5 < np.abs(edges - end.centre[0]).max() / np.sqrt(end.shape[0, 0]) <= 1
+
+
+def capacitive_island(safe_voltage_pu):
+    """It has no grid, and its current is the safe one when its source is at this voltage."""
+    share = field_of(one_microgrid(CAPACITIVE, 1.0, 0.1j)).limited.safe_current_pu[0]
+    return one_microgrid(CAPACITIVE, abs(CAPACITIVE) * safe_voltage_pu / share, 0.1j, voltage_droop=True)
+
+
+def test_only_a_network_that_may_have_several_solutions_must_stay_below_its_safe_currents():
+    field = kernel_field(capacitive_island(1.1))
+    assert field.must_stay_below_limits
+    assert field.limiters.limit_pu == pytest.approx([1.1 * abs(CAPACITIVE)])
+    assert not kernel_field(on_a_line(0.8)).must_stay_below_limits
+
+
+def follow_rising_voltage(model, steps):
+    """Follow a disc of states around 0.8 pu. Returns the enclosure, and its edge integrated exactly, for each step."""
+
+    def rates(_, flat):
+        angle, voltage = flat.reshape(2, -1)
+        more_power = np.conj(CAPACITIVE) * ((1 + voltage) ** 2 - 1)
+        return np.concatenate([-20 * more_power.real - angle, -0.1 * more_power.imag - voltage])
+
+    centre = np.array([2.0, -0.2])
+    assert rates(0, centre) == pytest.approx(limited_rates(model, centre).astype(float))
+    turns = np.linspace(0, 2 * np.pi, 24, endpoint=False)
+    edge = centre[:, None] + 0.00199 * np.array([np.cos(turns), np.sin(turns)])
+    enclosure = StateSet(np.append(centre, 0), np.diag([0.002**2, 0.002**2, 0]), np.append(rates(0, centre), 0))
+    field = kernel_field(model)
+    problem = flow_problem(field_of(model))
+    memory = fresh_memory(field)
+    follow = interpreted(follow_limited)
+    followed = []
+    for _ in range(steps):
+        with np.errstate(invalid="ignore"):
+            enclosure, elapsed_s = follow(field, memory, problem, enclosure, 1)
+        if np.isnan(elapsed_s):
+            break
+        edge = solve_ivp(rates, (0, elapsed_s), edge.ravel(), "DOP853", rtol=1e-12, atol=1e-13).y[:, -1].reshape(2, -1)
+        followed.append((enclosure, edge))
+    return followed
+
+
+def test_the_enclosure_holds_exact_states_of_a_capacitive_island_and_ends_at_its_safe_current():
+    far_below = follow_rising_voltage(capacitive_island(1.1), steps=40)
+    assert len(far_below) == 40
+    assert 1 + far_below[-1][1][1].max() > 0.805
+
+    model = capacitive_island(0.805)
+    assert not is_saturated(model, [0.0, 1.0])  # the limit itself is far away
+    until_refused = follow_rising_voltage(model, steps=40)
+    assert 0.804 < 1 + until_refused[-1][1][1].max() < 0.805
+
+    for enclosure, edge in far_below + until_refused:
+        offsets = edge - enclosure.centre[:2, None]
+        assert 0.5 < (offsets * np.linalg.solve(enclosure.shape[:2, :2], offsets)).sum(axis=0).max() <= 1
+
+
+def test_a_step_that_is_linearised_again_keeps_nothing_of_the_failed_try():
+    tries = []
+
+    def wrong_at_first(field, point, memory):
+        linearisation, limited = interpreted(linearise_limited)(field, point, memory)
+        tries.append(point)
+        if len(tries) == 1:
+            return linearisation._replace(value=2 * linearisation.value), limited._replace(residual=np.nan)
+        return linearisation, limited
+
+    retried, elapsed_s = follow_on_the_line(0.7, 1e-3, steps=1, linearise_limited=wrong_at_first)
+    direct, direct_s = follow_on_the_line(0.7, 1e-3, steps=1)
+    assert len(tries) == 2
+    assert elapsed_s == direct_s
+    np.testing.assert_allclose(retried.centre, direct.centre, rtol=1e-12)
+    np.testing.assert_allclose(retried.shape, direct.shape, rtol=1e-9)
 
 
 def test_a_step_whose_remainder_is_not_bounded_ends_the_flow():

@@ -223,6 +223,40 @@ def test_rounding_in_the_networks_equation_is_covered(model, angle):
     assert 0 < true <= interpreted(remainders.equation_residual)(field, limited._replace(residual=0.0), sizes)
 
 
+def is_below(limits, demands, reach, residual, **replacements):
+    field, _, limited = linearised(LINE, [0, 0])
+    field = field._replace(limiters=field.limiters._replace(limit_pu=np.array(limits)))
+    limited = limited._replace(state=limited.state._replace(demand=np.array(demands)))
+    kernel = interpreted(remainders.stays_below_limits, equation_residual=lambda *_: residual, **replacements)
+    return kernel(field, limited, np.array(reach), NO_SIZES)
+
+
+def test_each_term_of_the_largest_ideal_current_is_needed_and_suffices():
+    """The box's farthest corner is (1 + 2, 4), at a distance of 5."""
+    case = ([1.0], [2.0, 4.0], 0.5)
+    assert is_below([5.5 + 1e-7], *case)
+    assert not is_below([5.5], *case)
+    assert not is_below([5.5], *case, ROUND_UP=1.0)  # the network is proved unique only strictly below the bound
+
+
+def test_rounding_in_the_largest_ideal_current_is_covered():
+    limit = np.nextafter(1.0, 2.0)
+    assert mpmath.hypot(1 + mpmath.mpf(1e-16), 1e-8) + 1e-16 > limit
+    assert not is_below([limit], [1.0], [1e-16, 1e-8], 1e-16)
+
+
+def test_every_current_must_be_below_its_own_limit_and_an_ideal_source_has_none():
+    assert is_below([np.inf, 2.0], [9.0, 1.0], [5.0, 5.0, 0.5, 0.5], 0.0)
+    assert not is_below([np.inf, 1.5], [9.0, 1.0], [5.0, 5.0, 0.5, 0.5], 0.0)
+
+
+@pytest.mark.parametrize("unknown", [np.nan, np.inf])
+@pytest.mark.parametrize("position", range(4))
+def test_a_current_that_is_not_bounded_is_below_no_limit(position, unknown):
+    demand, along, across, residual = np.where(np.arange(4) == position, unknown, 0.0)
+    assert not is_below([np.inf], [demand], [along, across], residual)
+
+
 @pytest.mark.parametrize(
     ("voltage", "current", "admittance", "sensitivity"),
     [
@@ -358,6 +392,28 @@ def test_a_demands_reach_covers_the_rounding_of_its_terms():
     """Without the limiters' own remainders, nothing else would."""
     *_, reach = enclosed(LINE, [0.7, 0], tube_around([0, 0]), _write_limiter_remainders=lambda *_: None)
     assert reach[0] >= UNIT_ROUNDOFF
+
+
+@pytest.mark.parametrize("last_reach", [0.0, 1.0, np.inf, np.nan], ids="slopes from a reach of {}".format)
+def test_a_tube_that_must_stay_below_the_limit_is_bounded_only_there_whatever_the_slopes(last_reach):
+    """The current reaches its limit at 0.323 rad."""
+    free = kernel_field(LINE)
+    confined = free._replace(must_stay_below_limits=True, sensitivity=0.0)
+    memory = fresh_memory(free)
+    memory.reach[:] = last_reach
+    linearisation, limited = interpreted(linearise_limited)(confined, np.array([0.3, 0, 0]), memory)
+    assert (limited.state.slopes[0] > 0) == (last_reach > 0)
+
+    def remainder_in(field, angle):
+        return interpreted(enclose_limited_remainder)(field, limited, tube_around([angle, 0]), memory)
+
+    assert np.isfinite(remainder_in(free, 0.024).radius).all()
+    assert (remainder_in(confined, 0.024).radius == np.inf).all()
+    remainder = remainder_in(confined, 0.005)
+    assert np.isfinite(remainder.radius).all()
+    for angle in (-0.005, 0.005):
+        linear = linearisation.value + linearisation.jacobian[:, 0] * angle + remainder.middle
+        assert (np.abs(limited_rates(LINE, [0.3 + angle, 0]) - linear[:2]) <= remainder.radius[:2]).all()
 
 
 def test_a_box_that_is_never_confirmed_bounds_nothing():
