@@ -24,7 +24,7 @@ from common import JOBS, SHARED
 from threadpoolctl import threadpool_limits
 
 from screener.errors import InputError
-from screener.screening.warmup import warm_up, warm_up_limiters
+from screener.screening.warmup import warm_up
 
 FEEDERS = ("ieee123/IEEE123Switches.dss", "epri_ckt5/Master_ckt5.dss", "ieee8500/Master.dss")  # in growing size
 REACH_STUDIES = (
@@ -81,8 +81,7 @@ def main(parts: list[str]) -> None:
         parts = list(PARTS)
     print(f"{os.cpu_count()} cores of {processor_name()}, Python {platform.python_version()}.")
     print("A cell with brackets gives the median, and the worst in them.")
-    warm_up()
-    warm_up_limiters()
+    warm_up(limiters=True)
     for name in parts:
         print(f"\n## {name}")
         started_s = time.perf_counter()

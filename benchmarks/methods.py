@@ -20,6 +20,7 @@ from screener.dynamics.model import Model
 from screener.dynamics.simulation import reaches_equilibrium
 from screener.learn.effort import EFFORTS, Effort
 from screener.screening.baselines import certifier_for
+from screener.screening.offers import Offers
 from screener.study.method import Method
 from screener.study.study import load_study
 
@@ -125,8 +126,8 @@ def _measure(case: Case, model: Model, variant: Variant, seed: int, truth: TrueR
     """Run one method once. An assertion fails if a proved region holds a state that does not return."""
     started_s = time.process_time()
     certifier = certifier_for(variant.method, model, variant.effort, np.random.default_rng(seed), solver=None)
-    certifier.may_train_local_networks = False  # or else the best quadratic, which gets no network, would get those
-    certifier.cover_equilibrium()
+    # The best quadratic gets no network on all states, and must not get local ones instead.
+    certifier.cover_equilibrium(Offers(may_train_local_networks=False))
     core_seconds = time.process_time() - started_s
     certificates = certifier.certificates
     assert not (best_margin(certificates, truth.states_outside) > 0).any()

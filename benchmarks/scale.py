@@ -23,7 +23,7 @@ from screener.grid.contingencies import Contingency
 from screener.learn.effort import EFFORTS
 from screener.screening.contingency import screen
 from screener.screening.families import ReusableCertificates, families_of, reusable_certificates
-from screener.screening.warmup import warm_up, warm_up_limiters
+from screener.screening.warmup import warm_up
 from screener.study.study import Study, load_study
 
 SAMPLES = 40  # about so many of a feeder's contingencies are looked at
@@ -61,8 +61,7 @@ def peak_mib(study: Study, event: Contingency, borrowed: ReusableCertificates) -
 
 def main(feeders: list[str]) -> None:
     """Print a row for each feeder."""
-    warm_up()
-    warm_up_limiters()
+    warm_up(limiters=True)
     header("feeder", "nodes", "states", "keep the networks", "ms a contingency", "MiB allocated")
     for feeder in feeders:
         with tempfile.TemporaryDirectory() as directory:

@@ -9,7 +9,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Sequence
 from pathlib import Path
 from unittest.mock import patch
 
@@ -19,13 +18,13 @@ from common import figure, header, row, spread
 from threadpoolctl import threadpool_limits
 
 import screener
-from screener.certificate.lyapunov import Certificate
 from screener.dynamics.model import Model
 from screener.learn.effort import EFFORTS, Effort
 from screener.prove.smt.solver import Solver
 from screener.screening import contingency
 from screener.screening.base_certifier import BaseCertifier
-from screener.screening.warmup import warm_up, warm_up_limiters
+from screener.screening.offers import NO_OFFERS, Offers
+from screener.screening.warmup import warm_up
 from screener.study.method import Method
 from screener.study.study import load_study
 
@@ -40,7 +39,7 @@ _LAUNCHER = (
 class NoProof(BaseCertifier):
     """Makes screening a plain time-domain study, in which `unproven` means that the simulation settles."""
 
-    def cover_equilibrium(self, borrowed: Sequence[Certificate] = ()) -> None:
+    def cover_equilibrium(self, offers: Offers = NO_OFFERS) -> None:
         """Learn and prove nothing."""
 
 
@@ -103,6 +102,5 @@ def main(paths: list[str]) -> None:
 
 if __name__ == "__main__":
     with threadpool_limits(1):
-        warm_up()
-        warm_up_limiters()
+        warm_up(limiters=True)
         main(sys.argv[1:])

@@ -157,26 +157,33 @@ def inlined(function: Function) -> Function:
 
 
 @contextmanager
-def compiling(group: str = "kernels") -> Iterator[None]:
+def compiling(group: str = "kernels", *, wait: bool = True) -> Iterator[bool]:
     """Enclose a block that calls a group of kernels, so that only one of the processes that share a cache compiles it.
 
-    The first process holds a lock while it compiles, and then leaves a file that says so. The others wait for the
-    lock and load its work. Without locks or a writable directory, each process compiles for itself.
+    The first process holds the group's lock while it compiles, and then leaves a file that says so. The others wait
+    for the lock and load its work. Without locks or a writable directory, each process compiles for itself.
+
+    The block is given whether it is this process's turn. It always is, unless another has the lock and `wait` is false.
     """
     name = _cache_directory()
     if name is None:
-        yield
+        yield True
         return
     directory = Path(name)
     ready = directory / f"{group}.ready"
+    has_turn = True
     with ExitStack() as held_lock:
         with suppress(OSError):
             if not ready.exists():
                 directory.mkdir(parents=True, exist_ok=True)
-                lock_file = held_lock.enter_context((directory / "lock").open("ab"))
-                fcntl.flock(lock_file, fcntl.LOCK_EX)
+                lock_file = held_lock.enter_context((directory / f"{group}.lock").open("ab"))
+                try:
+                    fcntl.flock(lock_file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+                except BlockingIOError:
+                    has_turn = False
             if ready.exists():  # another process compiled meanwhile, and any number can load at once
                 held_lock.close()
-        yield
-        with suppress(OSError):
-            ready.touch()
+        yield has_turn
+        if has_turn:
+            with suppress(OSError):
+                ready.touch()

@@ -27,7 +27,7 @@ from screener.batch.confirm import screen_confirmed
 from screener.batch.crash_watch import CrashWatch
 from screener.batch.older_results import review_older_results
 from screener.batch.request import RunOptions, RunRequest, read_request
-from screener.batch.screening_inputs import SCREENING_TASK, ContingencyToScreen, ScreeningInputs
+from screener.batch.screening_inputs import SCREENING_TASK, ContingencyToScreen, KernelNeeds, ScreeningInputs
 from screener.batch.shared_proofs import IslandNetworks, with_networks_trained, with_statements_proved
 from screener.certificate.lyapunov import LocalCertificate
 from screener.engines.engine import Engine
@@ -122,9 +122,10 @@ class Master:
         """Screen and store all that is missing, in the three stages."""
         request = self._request
         missing_count = len(self._missing)
+        kernels = KernelNeeds.of(request.study, self._missing.values(), request.options.contingency_time_limit_s)
         if missing_count:
             self._store.begin(missing_count)
-            self._engine.warm_up(self.task, missing_count)
+            self._engine.warm_up(self.task, missing_count, kernels)
         if self._progress is not None:
             total = len(request.wanted)
             self._progress.started(request.study.name, total, total - missing_count, self._engine)
@@ -135,7 +136,7 @@ class Master:
 
         # The next two calls screen stages 1 and 2. What they store leaves `_missing`, so the loop gets stage 3.
         inputs = ScreeningInputs(
-            request.study, request.options.effort, request.solver, earlier_table=request.earlier_table
+            request.study, request.options.effort, request.solver, earlier_table=request.earlier_table, kernels=kernels
         )
         inputs = self._with_networks_trained(inputs, intact)
         intact_islands = self._islands_of_firsts(inputs, intact)

@@ -8,17 +8,34 @@ in having a grid or not. The certificates that are learned for a family's first 
 ones. So a run has three stages: the intact system, the other families' first contingencies, and all the rest.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
+from screener.dynamics.controls import limiters_of
 from screener.grid.contingencies import Contingency
 from screener.prove.smt.solver import Solver
 from screener.screening.families import ReusableCertificates
 from screener.study.study import Study
 
 SCREENING_TASK = "screener.batch.screening_task:screen_contingency"  # the workers' function, as "module:name"
+
+_LEAST_LIMIT_TO_COMPILE_IN_S = 900.0  # compiling takes only a small part of a contingency's time limit from here on
+
+
+class KernelNeeds(NamedTuple):
+    """Which of the kernels that not every study needs are to be compiled before any contingency's time limit starts."""
+
+    limiters: bool = False
+    funnels: bool = False  # if false, they are compiled when a contingency first needs them
+
+    @classmethod
+    def of(cls, study: Study, wanted: Iterable[Contingency], time_limit_s: float) -> Self:
+        """The needs of a run of these contingencies. Every fault gets funnels, and few other events do."""
+        has_limiters = any(limiters_of(point.microgrids) is not None for point in study.points.values())
+        has_fault = any(contingency.fault is not None for contingency in wanted)
+        return cls(has_limiters, funnels=has_fault or time_limit_s < _LEAST_LIMIT_TO_COMPILE_IN_S)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +53,7 @@ class ScreeningInputs:
     proved_levels: Mapping[str, float] = field(default_factory=dict)
     seconds_spent: Mapping[str, float] = field(default_factory=dict)  # by id, on a contingency before it is screened
     earlier_table: Path | None = None  # that of `--start-from`, if it fits
+    kernels: KernelNeeds = field(default_factory=KernelNeeds)
 
 
 class ContingencyToScreen(NamedTuple):

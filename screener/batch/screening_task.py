@@ -8,9 +8,8 @@ import time
 from dataclasses import replace
 
 from screener.batch.earlier_table import earlier_certificates
-from screener.batch.screening_inputs import ContingencyToScreen, ScreeningInputs
+from screener.batch.screening_inputs import ContingencyToScreen, KernelNeeds, ScreeningInputs
 from screener.batch.shared_proofs import IslandNetworks, ProofInputs, ProvedStatement, TrainedIsland
-from screener.dynamics.controls import limiters_of
 from screener.grid.contingencies import Contingency
 from screener.learn.effort import EFFORTS
 from screener.prove.local.proof import prove_one_microgrid, remember_proved
@@ -18,17 +17,19 @@ from screener.results.journal.line import encode_record
 from screener.screening.contingency import first_local_networks, screen
 from screener.screening.families import Family
 from screener.screening.remedies.search import with_remedies
-from screener.screening.warmup import warm_up, warm_up_limiters
+from screener.screening.warmup import warm_up
 
 
-def prepare(inputs: ScreeningInputs | ProofInputs | None) -> None:
+def prepare(inputs: ScreeningInputs | ProofInputs | KernelNeeds) -> None:
     """Compile the numerical kernels. `engines.child` calls a task module's `prepare` before any time limit starts.
 
-    `inputs` is None while the study is still being read.
+    A worker that gets ready ahead of its first task is given only the `KernelNeeds`.
     """
-    warm_up()
-    if isinstance(inputs, ScreeningInputs) and limiters_of(inputs.study.point.microgrids) is not None:
-        warm_up_limiters()
+    if isinstance(inputs, ProofInputs):
+        warm_up()
+        return
+    needs = inputs.kernels if isinstance(inputs, ScreeningInputs) else inputs
+    warm_up(limiters=needs.limiters, funnels=needs.funnels)
 
 
 def screen_contingency(inputs: ScreeningInputs, item: ContingencyToScreen) -> bytes:

@@ -17,6 +17,7 @@ from screener.engines.engine import Engine
 from screener.engines.task import Failure
 from screener.grid.contingencies import Contingency
 from screener.screening.families import Family, families_of
+from screener.screening.offers import Loan
 
 _TRAINING_TASK = "screener.batch.screening_task:train_island"
 _PROOF_TASK = "screener.batch.screening_task:prove_microgrid"
@@ -103,5 +104,5 @@ def with_networks_trained(
         seconds[id_by_family[family]] += sum(result.seconds for result in results[family])
         level = _LEVEL_TO_SPARE * min((result.level for result in results[family]), default=0.0)
         d_star = level if level >= _LEAST_OFFERED_LEVEL else networks.d_star
-        offered[family] = [networks.core, replace(networks, d_star=d_star)]
+        offered[family] = Loan([networks.core, replace(networks, d_star=d_star)])
     return replace(inputs, from_intact=offered, seconds_spent=dict(seconds))

@@ -22,7 +22,7 @@ from screener.batch.older_results import OlderResult, UpdatedResult
 from screener.batch.proof_pieces import PieceResult, QueuedPiece, StartedProof, pickle_pieces
 from screener.batch.shared_statements import NeededStatement
 from screener.batch.verify import VerifyingInputs
-from screener.certificate.lyapunov import CertificateWithCore
+from screener.certificate.lyapunov import CertificateWithCore, FunnelCertificate
 from screener.prove.outcome import Result
 from screener.prove.pieces import StatementPiece
 from screener.prove.plan import plan
@@ -37,7 +37,7 @@ from screener.results.tree import Tree, islands_from, proof_name
 from screener.screening.aftermath import aftermath_of
 from screener.screening.explaining import explanation_of
 from screener.screening.planning_numbers import with_planning_numbers
-from screener.screening.warmup import warm_up, warm_up_limiters
+from screener.screening.warmup import warm_up, warm_up_funnels
 from screener.study.study import Study
 
 
@@ -86,9 +86,8 @@ def start_proofs(name: str, islands: Sequence[StoredIsland], solver: Solver | No
 
     The proofs are by dReal or, without a `solver`, by the built-in prover.
     """
-    warm_up()  # compiles the kernels now, so that no proof's time includes that
-    if any(island.model is not None and island.model.limiters is not None for island in islands):
-        warm_up_limiters()
+    # The kernels are compiled first, so that no proof's time includes that.
+    warm_up(limiters=any(island.model is not None and island.model.limiters is not None for island in islands))
     proofs = []
     for island_index, island in enumerate(islands):
         for certificate_index, certificate in enumerate(island.certificates):
@@ -96,6 +95,8 @@ def start_proofs(name: str, islands: Sequence[StoredIsland], solver: Solver | No
                 reason = f"island {island_index} has certificates but no model"
                 return [StartedProof(CertificateCheck.of_entry(name, Result.REFUTED, reason))]
 
+            if isinstance(certificate, FunnelCertificate):
+                warm_up_funnels(island.model)
             progress, not_checked_by_dreal = plan(island.model, certificate, solver)
             outcome, seconds, pieces = progress  # the outcome so far, the time that it took, and the work left
             check = CertificateCheck(

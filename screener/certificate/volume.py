@@ -4,11 +4,15 @@ A certificate's region is the part of its domain, a box of states, in which V is
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from screener.arrays import Floats
 from screener.certificate.lyapunov import Certificate, best_margin
+
+_FEW_SAMPLES = 2000  # are enough to show that a volume exceeds what is asked of it by the next factor
+_CLEAR_FACTOR = 5
 
 
 def _samples_in_region(certificate: Certificate, count: int) -> Floats:
@@ -32,3 +36,13 @@ def added_volume(new: Certificate, old: Sequence[Certificate] = (), samples: int
 def union_volume(certificates: Sequence[Certificate], samples: int = 20_000) -> float:
     """The volume of the union of the regions: what each adds to those before it."""
     return sum(added_volume(new, certificates[:index], samples) for index, new in enumerate(certificates))
+
+
+def adds_share_of_volume(new: Certificate, ellipsoid: Certificate, share: float) -> bool:
+    """Whether the `new` region adds more than this share to the volume of a region whose V is xᵀPx."""
+    # The domain of such a region may be far larger than the ellipsoid, so that few of its samples would count.
+    reach = np.sqrt(ellipsoid.d_star * np.diag(np.linalg.inv(ellipsoid.function.quadratic)))
+    old = replace(ellipsoid, lower=np.maximum(ellipsoid.lower, -reach), upper=np.minimum(ellipsoid.upper, reach))
+    if added_volume(new, [old], _FEW_SAMPLES) > _CLEAR_FACTOR * share * added_volume(old, (), _FEW_SAMPLES) > 0:
+        return True
+    return added_volume(new, [old]) > share * added_volume(old)

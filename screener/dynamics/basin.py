@@ -81,7 +81,8 @@ def _reach_goal(
     end_rates = np.empty(size)
 
     for row in range(len(starts)):
-        measurement[:] = starts[row]
+        for k in range(size):  # numba takes seconds longer to compile an assignment of the whole row
+            measurement[k] = starts[row, k]
         for _ in range(steps):
             _write_state(projection, equilibrium, measurement, state)
             if not _is_in_box(state, lower, upper):

@@ -52,13 +52,14 @@ class Engine:
     halt: Halt = field(default_factory=Halt)  # records a request to stop; its `signal` is 0 until there is one
     dies_with_a_worker: bool = False  # whether the death of one worker ends the whole run, as it does under MPI
 
-    def warm_up(self, function: str, task_count: int) -> None:
+    def warm_up(self, function: str, task_count: int, shared: object = None) -> None:
         """Have workers get ready for `function` now, so that none does so later while others wait for it.
 
-        No more workers are asked than the `task_count` tasks to come can use. This does not wait for them.
+        No more workers are asked than the `task_count` tasks to come can use. This does not wait for them. `shared`
+        is given to the function's `prepare`.
         """
         for _ in range(min(task_count, self.workers)):
-            self.submit(Task(function=function, shared_key=function, shared=pickle.dumps(None), item=None))
+            self.submit(Task(function=function, shared_key=uuid.uuid4().hex, shared=pickle.dumps(shared), item=None))
 
     def map(
         self,

@@ -26,6 +26,7 @@ import numpy as np
 from scipy.sparse.linalg import SuperLU
 
 from screener.arrays import Bools, Complexes, Ints
+from screener.grid.groups import Group
 from screener.grid.nodal_matrix import MatrixChange, change_from_intact, factorise, nodal_matrix
 from screener.grid.topology import Topology, Wiring
 
@@ -70,10 +71,17 @@ class Reduction:
                 terminals=group.terminals,
                 admittance=self.admittance[np.ix_(group.terminals, group.terminals)],
                 nodes=group.nodes,
-                transfer=self.transfer[group.nodes][:, group.terminals],
+                transfer=self._transfer_of(group),
             )
             for group in self.topology.groups
         ]
+
+    def _transfer_of(self, group: Group) -> Complexes:
+        """Return the rows and columns of T that belong to one group of sources."""
+        rows = self.transfer.take(group.nodes, axis=0)
+        if group.terminals == tuple(range(len(self.admittance))):  # the usual case, which needs no second copy
+            return rows
+        return rows.take(group.terminals, axis=1)
 
     def voltages(self, phasors: Complexes) -> Complexes:
         """Return each node's voltage at these terminal phasors, and a last zero for the node number GROUND (-1)."""
@@ -116,7 +124,7 @@ class Reducer:
         if intact.factors is None or has_new_free_nodes or len(change.nodes) > _MAX_UPDATED_NODES:
             return None
 
-        port_nodes = np.flatnonzero(imposed.any(axis=1))
+        port_nodes = _port_nodes(topology)
         is_live = is_free.copy()
         is_live[port_nodes] = True
         woodbury = _WoodburyCorrection(intact, change, is_live)
@@ -124,18 +132,21 @@ class Reducer:
         # Each pass takes a solution of the intact network and corrects it for the switching. The first starts from the
         # intact T of the terminals that remain. The next starts from the voltages that cancel the mismatch left over.
         is_connected = imposed[port_nodes].any(axis=0)
-        intact_solution = np.where(is_connected, self.intact.transfer, 0)
-        transfer = np.zeros_like(imposed)
+        intact_solution = self.intact.transfer
+        if not is_connected.all():
+            intact_solution = np.where(is_connected, intact_solution, 0)
+        transfer = None
         for _ in range(_UPDATE_PASSES):
             try:
-                transfer += intact_solution - woodbury.correction(intact_solution)
+                corrected = woodbury.corrected(intact_solution)
             except np.linalg.LinAlgError:
                 return None
+            transfer = corrected if transfer is None else transfer + corrected
             transfer[~is_live] = 0
 
             currents = intact.matrix @ transfer
             currents[change.nodes] += change.admittance @ transfer[change.nodes]
-            if (np.abs(currents[is_free]) <= self._tolerance_pu).all():
+            if (np.abs(currents).max(axis=1)[is_free] <= self._tolerance_pu).all():
                 admittance = imposed[port_nodes].conj().T @ currents[port_nodes]
                 return Reduction(topology=topology, admittance=admittance, transfer=transfer, updated=True)
 
@@ -150,6 +161,15 @@ class _SourceConditions(NamedTuple):
 
     imposed: Complexes  # (nodes, terminals): the rows of T at the ports, and zeros elsewhere
     is_free: Bools  # (nodes,)
+
+
+def _port_nodes(topology: Topology) -> Ints:
+    """Return the nodes whose voltages the connected sources impose, in ascending order."""
+    network = topology.wiring.network
+    is_port = np.zeros(network.size, bool)
+    for index in topology.terminals:
+        is_port[network.terminals[index].port.nodes] = True
+    return np.flatnonzero(is_port)
 
 
 def _source_conditions(topology: Topology) -> _SourceConditions:
@@ -228,8 +248,10 @@ class _WoodburyCorrection:
 
         self._compensation_matrix = np.eye(count) + self._admittance_change @ self._impedances[change.nodes]  # I + ΔY Z
 
-    def correction(self, voltages: Complexes) -> Complexes:
-        """Return Z (I + ΔY Z)⁻¹ ΔY V for the intact voltages V (nodes, terminals)."""
+    def corrected(self, voltages: Complexes) -> Complexes:
+        """Return V − Z (I + ΔY Z)⁻¹ ΔY V for the intact voltages V (nodes, terminals)."""
         currents_at_intact_voltages = self._admittance_change @ voltages[self._changed_nodes]
         compensating_currents = np.linalg.solve(self._compensation_matrix, currents_at_intact_voltages)
-        return np.asarray(self._impedances @ compensating_currents)
+        corrected: Complexes = self._impedances @ -compensating_currents
+        corrected += voltages  # in place, since it has a row for every node
+        return corrected

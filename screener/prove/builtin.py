@@ -5,6 +5,8 @@ on a *core*, an ellipsoid around the equilibrium, which is proved first. The fun
 a positive answer into an object that a record accepts.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from screener.certificate.lyapunov import (
@@ -15,6 +17,7 @@ from screener.certificate.lyapunov import (
     FunnelCertificate,
     LocalCertificate,
     SectorCertificate,
+    digest,
 )
 from screener.certificate.wellformed import certificate_flaw, model_flaw
 from screener.dynamics.model import Model
@@ -32,16 +35,19 @@ from screener.prove.outcome import Outcome, Result
 _BUDGET_BOXES = 400_000_000  # several times what any effort spends on finding a level
 
 
-def preliminary_objection(field: VectorField, certificate: Certificate) -> Outcome | None:
+def preliminary_objection(
+    field: VectorField, certificate: Certificate, proved_cores: Collection[str] = ()
+) -> Outcome | None:
     """Check a certificate's form, its headroom and its core. None if all three pass.
 
     The headroom must cover the rounding of any program that later evaluates V to look a state up.
+    `proved_cores` holds the digests of ellipsoids that have been proved on this field already.
     """
     if flaw := certificate_flaw(certificate, field.state_count):
         return Outcome(Result.REFUTED, flaw)
     if objection := headroom_objection(field, certificate):
         return objection
-    if isinstance(certificate, CertificateWithCore):
+    if isinstance(certificate, CertificateWithCore) and digest(certificate.core) not in proved_cores:
         of_core = check_on_field(field, certificate.core)
         if not of_core.proved:
             return Outcome(of_core.result, f"its core: {of_core.detail}")
@@ -68,9 +74,12 @@ def box_problem(field: VectorField, certificate: Certificate) -> BoxProblem | Ou
 
 
 @np.errstate(all="ignore")  # an overflow or a NaN fails a check, and needs no warning
-def check_on_field(field: VectorField, certificate: Certificate) -> Outcome:
-    """Try to prove a certificate, and its core if it has one, for a model whose dynamics are enclosed already."""
-    if objection := preliminary_objection(field, certificate):
+def check_on_field(field: VectorField, certificate: Certificate, proved_cores: Collection[str] = ()) -> Outcome:
+    """Try to prove a certificate, and its core if it has one, for a model whose dynamics are enclosed already.
+
+    `proved_cores` is as in `preliminary_objection`.
+    """
+    if objection := preliminary_objection(field, certificate, proved_cores):
         return objection
     if isinstance(certificate, SectorCertificate):
         if objection := current_limit_objection(field, certificate):

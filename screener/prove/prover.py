@@ -11,10 +11,17 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import BoxCertificate, CriticalCertificate, LocalCertificate
+from screener.certificate.lyapunov import (
+    BoxCertificate,
+    CriticalCertificate,
+    LocalCertificate,
+    SectorCertificate,
+    digest,
+)
 from screener.certificate.wellformed import certificate_flaw
 from screener.dynamics.model import Model
 from screener.prove.boxes.proof import highest_level
+from screener.prove.boxes.tolerant import tolerant_level
 from screener.prove.builtin import box_problem, check_on_field, preliminary_objection
 from screener.prove.field import VectorField, field_of
 from screener.prove.limited.below_limits import highest_level_below_limits
@@ -52,6 +59,7 @@ class Prover:
         self._model = model
         self._field = field_of(model)
         self._model_digest = model.digest()  # of the numbers that the field was made from
+        self._proved_cores: set[str] = set()  # the digests of the ellipsoids that are proved for this model
 
     @property
     def model(self) -> Model:
@@ -80,9 +88,11 @@ class Prover:
 
     def prove(self, candidate: Kind) -> Proved[Kind] | None:
         """Prove a candidate just as it is, with its core if it has one. None if it is refuted or undecided."""
-        if check_on_field(self._field, candidate).proved:
-            return _mark_as_proved(self._model_digest, candidate)
-        return None
+        if not check_on_field(self._field, candidate, self._proved_cores).proved:
+            return None
+        if isinstance(candidate, SectorCertificate):
+            self._proved_cores.add(digest(candidate))
+        return _mark_as_proved(self._model_digest, candidate)
 
     def prove_highest_level(self, candidate: BoxedKind, budget_boxes: int) -> LevelSearch[BoxedKind]:
         """Prove a candidate with the highest d* that the budget allows, up to the candidate's own."""
@@ -96,9 +106,25 @@ class Prover:
             highest = highest_level(problem, candidate.d_star, budget_boxes)
             certificate = replace(candidate, d_star=highest.d_star)
             # The headroom depends on d*, so these checks can only be made now. They also refuse a d* ≤ 0.
-            objection = preliminary_objection(self._field, certificate)
+            objection = preliminary_objection(self._field, certificate, self._proved_cores)
         proved = _mark_as_proved(self._model_digest, certificate) if objection is None else None
         return LevelSearch(proved, highest.d_star, highest.counterexamples, highest.boxes)
+
+    @np.errstate(all="ignore")  # an overflow or a NaN fails a check, and needs no warning
+    def prove_within_tolerance(
+        self, candidate: BoxCertificate, reference: Model, budget_boxes: int
+    ) -> Proved[BoxCertificate] | None:
+        """Like `prove_highest_level`, by a proof that covers every model near the `reference`, if this is one of them.
+
+        That proof is made once in a process, so the same candidate costs other such models almost nothing.
+        """
+        if certificate_flaw(candidate, self._field.state_count):
+            return None
+        d_star = tolerant_level(self._field, field_of(reference), candidate, budget_boxes)
+        certificate = replace(candidate, d_star=d_star)
+        if preliminary_objection(self._field, certificate, self._proved_cores):  # which also refuses a d* ≤ 0
+            return None
+        return _mark_as_proved(self._model_digest, certificate)
 
     @np.errstate(all="ignore")  # an overflow or a NaN fails a check, and needs no warning
     def prove_highest_local_level(self, candidate: LocalCertificate) -> LocalLevelSearch:

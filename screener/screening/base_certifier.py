@@ -6,7 +6,7 @@ to. The default method is in `certifier`, and those that it is compared with are
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 import torch
@@ -17,6 +17,7 @@ from screener.dynamics.model import Model
 from screener.learn.effort import Effort
 from screener.prove.proved import Proved
 from screener.prove.prover import Prover
+from screener.screening.offers import NO_OFFERS, Offers
 
 
 def _is_refused(certificate: Certificate, refused: Collection[str]) -> bool:
@@ -39,9 +40,6 @@ class BaseCertifier(ABC):
         # results table stores a core as its position in this list.
         self.proofs: list[Proved[Certificate]] = []
         self.notes: list[str] = []  # sentences for the island's `detail`
-        self.may_train_local_networks = True  # if false, it only tries those that it can borrow
-        # What an earlier table holds for this very island. It is tried after what is borrowed, and before learning.
-        self.from_earlier_table: Sequence[Certificate] = ()
 
     @property
     def certificates(self) -> list[Certificate]:
@@ -54,8 +52,8 @@ class BaseCertifier(ABC):
             self.proofs = [proof for proof in self.proofs if not _is_refused(proof.certificate, refused)]
 
     @abstractmethod
-    def cover_equilibrium(self, borrowed: Sequence[Certificate] = ()) -> None:
-        """Find large regions around the equilibrium. `borrowed` holds certificates of a similar island to try."""
+    def cover_equilibrium(self, offers: Offers = NO_OFFERS) -> None:
+        """Find large regions around the equilibrium, perhaps with the weights that are offered."""
 
     def cover_path(self, path: Floats, returning: int) -> None:  # noqa: B027
         """Try to prove regions that hold a fault-on trajectory (k, n). By default, do nothing.

@@ -5,8 +5,6 @@ method in `paper`, it is not aimed at the event and borrows nothing from other c
 as the default.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
@@ -21,6 +19,7 @@ from screener.screening.base_certifier import BaseCertifier
 from screener.screening.certifier import Certifier
 from screener.screening.coefficients import channel_coefficients
 from screener.screening.ellipsoids import enlarged_candidate, falls_short, within_current_limits
+from screener.screening.offers import NO_OFFERS, Offers
 from screener.screening.paper import PaperCertifier
 from screener.study.method import Method
 
@@ -30,7 +29,7 @@ _STRETCHES = (3.0, 9.0, 27.0, 81.0)  # factors on the first ellipsoid's axes; br
 class QuadraticCertifier(BaseCertifier):
     """Certifies an island with the textbook quadratic, at the highest level that can be proved."""
 
-    def cover_equilibrium(self, borrowed: Sequence[Certificate] = ()) -> None:
+    def cover_equilibrium(self, offers: Offers = NO_OFFERS) -> None:
         """Prove a low level by the matrix inequality and, if the states are few, raise it by branch and bound."""
         core = self._prove_low_level()
         if core is None:

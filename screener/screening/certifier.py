@@ -18,24 +18,21 @@ import numpy as np
 
 from screener.arrays import Floats
 from screener.certificate.lyapunov import (
-    BoxCertificate,
     Certificate,
     LocalCertificate,
     SectorCertificate,
     count_held_from_start,
 )
-from screener.certificate.volume import added_volume, union_volume
 from screener.dynamics.model import Model
 from screener.learn.effort import Effort
 from screener.learn.ellipsoid.candidates import no_targets
 from screener.learn.network.training import NetworkProblem
 from screener.prove.limited.network import NO_UNIQUE_SOLUTION
-from screener.prove.proved import Kind, Proved
+from screener.prove.proved import Proved
 from screener.screening.base_certifier import BaseCertifier
+from screener.screening.box_regions import prove_box_regions
 from screener.screening.critical import prove_critical_network
 from screener.screening.ellipsoids import (
-    enlarged_candidate,
-    falls_short,
     first_proved,
     prove_best_ellipsoid,
     within_current_limits,
@@ -43,40 +40,13 @@ from screener.screening.ellipsoids import (
 from screener.screening.funnels import prove_funnel_at, prove_funnels_along
 from screener.screening.local_networks import enlarges_region, learn_local_networks, suits_local_networks
 from screener.screening.networks import prove_network
+from screener.screening.offers import LEAST_BORROWED_SHARE, NO_OFFERS, Loan, Offers
 
-# A certificate that is borrowed from a similar island must keep this share of its d*. Otherwise a new one is learned.
-_LEAST_BORROWED_SHARE = 0.85
-_BORROWED_ELLIPSOID_SHARES = (1.0, 0.97, 0.92, _LEAST_BORROWED_SHARE)  # are tried in turn
-
-_CORE_STRETCH = 3.0  # branch and bound tries to make the core's axes this many times as long
-_CORE_BOXES_DIVISOR = 4  # its budget for that is the effort's boxes divided by this
-_LEAST_LEVEL_GAIN = 1.01  # the raised level is kept only if it exceeds the core's d* by this factor
-_LEAST_VOLUME_GAIN = 0.05  # the share of volume that a network must add to the quadratics' to be kept
+_BORROWED_ELLIPSOID_SHARES = (1.0, 0.97, 0.92, LEAST_BORROWED_SHARE)  # of its d*; they are tried in turn
 
 # Where the targets lie along a fault-on trajectory, as shares of the stretch from which the island returns.
 _ELLIPSOID_TARGET_SHARES = np.array([0.3, 0.5])
 _NETWORK_TARGET_SHARES = np.linspace(0.3, 0.8, 12)
-
-
-def _of_kind(kind: type[Kind], certificates: Sequence[Certificate]) -> list[Kind]:
-    return [certificate for certificate in certificates if isinstance(certificate, kind)]
-
-
-def _first_of_kind(kind: type[Kind], certificates: Sequence[Certificate]) -> Kind | None:
-    return next(iter(_of_kind(kind, certificates)), None)
-
-
-def _first_network(certificates: Sequence[Certificate]) -> BoxCertificate | None:
-    networks = (each for each in _of_kind(BoxCertificate, certificates) if each.function.units)  # it has hidden units
-    return next(networks, None)
-
-
-def _distinct(borrowed: Kind | None, earlier: Kind | None) -> list[Kind]:
-    """The candidates to try in turn: a similar island's, and then this one's earlier one if its weights are others."""
-    if borrowed is None or earlier is None:
-        return [each for each in (borrowed, earlier) if each is not None]
-    is_same = np.array_equal(borrowed.function.quadratic, earlier.function.quadratic)
-    return [borrowed] if is_same else [borrowed, earlier]
 
 
 class Certifier(BaseCertifier):
@@ -94,11 +64,9 @@ class Certifier(BaseCertifier):
         if self._core not in self.proofs:
             self._core = None
 
-    def cover_equilibrium(self, borrowed: Sequence[Certificate] = ()) -> None:
-        """Find large regions. Those `borrowed` from a model with the same states are tried first, and proved anew."""
-        earlier = self.from_earlier_table
-        cores = _distinct(_first_of_kind(SectorCertificate, borrowed), _first_of_kind(SectorCertificate, earlier))
-        self._core = self._prove_core(cores)
+    def cover_equilibrium(self, offers: Offers = NO_OFFERS) -> None:
+        """Find large regions. Those that are offered are tried first, and proved anew."""
+        self._core = self._prove_core(offers.of_kind(SectorCertificate))
         if self._core is None:
             self._note_why_no_core()
             return
@@ -106,13 +74,11 @@ class Certifier(BaseCertifier):
         core = self._core.certificate
         is_nonlinear = len(core.multipliers) > 0  # there is a multiplier for each nonlinear term
         if self._model.state_count <= self._effort.box_states and is_nonlinear and self._model.limiters is None:
-            self._raise_core_level(core)
-        if self._quadratic_to_grow is not None:
-            problem = NetworkProblem(self._model, self._quadratic_to_grow, no_targets(self._model))
-            self._add_large_network(core, problem, _distinct(_first_network(borrowed), _first_network(earlier)))
+            regions = prove_box_regions(self._prover, core, offers, self._effort, self._rng)
+            self.proofs.extend(regions.proofs)
+            self._quadratic_to_grow = regions.quadratic_to_grow
         if suits_local_networks(self._prover, core, self._effort):
-            networks = _distinct(_first_of_kind(LocalCertificate, borrowed), _first_of_kind(LocalCertificate, earlier))
-            self._add_local_networks(core, networks)
+            self._add_local_networks(core, offers)
 
     def cover_path(self, path: Floats, returning: int) -> None:
         """Hold as much as possible of a fault-on trajectory (k, n), from its start.
@@ -144,7 +110,7 @@ class Certifier(BaseCertifier):
 
     def cover_one_state(self, state: Floats, borrowed: Sequence[Certificate]) -> None:
         """In place of all the methods above, hold a state (n,) as cheaply as possible: by the core, or by a funnel."""
-        self._core = self._prove_core(_of_kind(SectorCertificate, borrowed)[:1])
+        self._core = self._prove_core(Offers(Loan(borrowed)).of_kind(SectorCertificate))
         if self._core is None:
             return
         self.proofs.append(self._core)
@@ -173,49 +139,15 @@ class Certifier(BaseCertifier):
         if limited is not None and not np.isfinite(limited.sensitivity):
             self.notes.append(f"{NO_UNIQUE_SOLUTION} once a current nears its limit")
 
-    def _raise_core_level(self, core: SectorCertificate) -> None:
-        """Add the core's quadratic at the highest level that boxes prove, and note whether a network could beat it."""
-        candidate = enlarged_candidate(self._model, core, _CORE_STRETCH)
-        raised = self._prover.prove_highest_level(candidate, self._effort.boxes // _CORE_BOXES_DIVISOR).proved
-        if raised is not None and raised.certificate.d_star > _LEAST_LEVEL_GAIN * core.d_star:
-            self.proofs.append(raised)
-        largest = self.proofs[-1].certificate
-        # If nothing but the candidate's own size stops the quadratic, a network could only win by a larger domain.
-        if self._model.state_count <= self._effort.network_states and falls_short(largest.d_star, candidate):
-            self._quadratic_to_grow = largest.function.quadratic / largest.d_star
-
-    def _add_local_networks(self, core: SectorCertificate, offered: Sequence[LocalCertificate]) -> None:
+    def _add_local_networks(self, core: SectorCertificate, offers: Offers) -> None:
         """Add offered networks as they are or, if that fails, trained ones. They must enlarge the region."""
+        offered = offers.of_kind(LocalCertificate)
         networks = first_proved(self._prover, (replace(each, core=core) for each in offered))
-        if networks is None and self.may_train_local_networks:
+        if networks is None and offers.may_train_local_networks:
             start = offered[-1] if offered else None
             networks = learn_local_networks(self._prover, core, start, self._effort, self._rng)
         if networks is not None and enlarges_region(networks.certificate, self.certificates):
             self.proofs.append(networks)
-
-    def _add_large_network(
-        self, core: SectorCertificate, problem: NetworkProblem, offered: Sequence[BoxCertificate]
-    ) -> None:
-        """Add the first network that adds enough volume: an offered one as it is, then retrained, then new ones."""
-        for network in offered:
-            if self._keep_if_larger(self._prove_borrowed_network(core, network)):
-                return
-        if offered:
-            retrained = prove_network(self._prover, core, problem, self._effort, self._rng, start=offered[-1])
-            if self._keep_if_larger(retrained):
-                return
-        for _ in range(self._effort.seeds):
-            if self._keep_if_larger(prove_network(self._prover, core, problem, self._effort, self._rng)):
-                return
-
-    def _prove_borrowed_network(
-        self, core: SectorCertificate, borrowed: BoxCertificate
-    ) -> Proved[BoxCertificate] | None:
-        """Prove another island's network on this model and core. None if it loses too much of its level."""
-        proved = self._prover.prove_highest_level(replace(borrowed, core=core), self._effort.boxes).proved
-        if proved is not None and proved.certificate.d_star >= _LEAST_BORROWED_SHARE * borrowed.d_star:
-            return proved
-        return None
 
     def _add_aimed_regions(
         self, core: SectorCertificate, path: Floats, ellipsoid_targets: Floats, network_targets: Floats
@@ -223,7 +155,7 @@ class Certifier(BaseCertifier):
         """Aim an ellipsoid and then a network at their targets (k, n), and keep each if it holds more of the path."""
         ellipsoid = prove_best_ellipsoid(self._prover, ellipsoid_targets, self._effort.ellipsoid_steps)
         self._keep_if_farther(ellipsoid, path)
-        has_local_networks = _first_of_kind(LocalCertificate, self.certificates) is not None
+        has_local_networks = any(isinstance(each, LocalCertificate) for each in self.certificates)
         if self._holds(network_targets) or has_local_networks or self._model.limiters is not None:
             return
         network: Proved[Certificate] | None
@@ -233,16 +165,6 @@ class Certifier(BaseCertifier):
             problem = NetworkProblem(self._model, self._quadratic_to_grow, network_targets)
             network = prove_network(self._prover, core, problem, self._effort, self._rng)
         self._keep_if_farther(network, path)
-
-    def _keep_if_larger(self, proof: Proved[Certificate] | None) -> bool:
-        """Keep a certificate if it adds enough volume to the proved region. Returns whether it was kept."""
-        if proof is None:
-            return False
-        kept = self.certificates
-        is_worthwhile = added_volume(proof.certificate, kept) > _LEAST_VOLUME_GAIN * union_volume(kept)
-        if is_worthwhile:
-            self.proofs.append(proof)
-        return is_worthwhile
 
     def _keep_if_farther(self, proof: Proved[Certificate] | None, path: Floats) -> None:
         """Keep a certificate if, with it, the path (k, n) stays in the proved region for longer."""

@@ -5,7 +5,6 @@ to prove that it gets there. The record depends only on the arguments, apart fro
 """
 
 import hashlib
-import time
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from types import MappingProxyType
@@ -24,10 +23,12 @@ from screener.screening.baselines import certifier_for
 from screener.screening.explaining import explanation_of
 from screener.screening.families import NOTHING_TO_REUSE, Family, ReusableCertificates, offered_to
 from screener.screening.island import screen_island
-from screener.screening.local_networks import first_candidate, trains_every_island
+from screener.screening.local_networks import first_candidate, trains_every_island, trains_quickly
+from screener.screening.offers import Loan, Offers
 from screener.screening.planning_numbers import with_planning_numbers
 from screener.screening.row import summary_row
 from screener.screening.verdict import NO_STEADY_STATE, PostEventIsland, slips_in_words
+from screener.screening.warmup import working_time_s
 from screener.study.study import Study
 
 # What an earlier table holds for a contingency, by the names of each island's states.
@@ -41,16 +42,16 @@ def _generator_for(event: Contingency) -> np.random.Generator:
 
 
 def _may_train(
-    study: Study, event: Contingency, island: PostEventIsland, of_family: Sequence[Certificate] | None, effort: Effort
+    study: Study, event: Contingency, island: PostEventIsland, of_family: Loan | None, effort: Effort
 ) -> bool:
     """Whether an island trains local networks if it cannot borrow any. `of_family` is None for a family's first."""
     is_affordable = trains_every_island(island.model, len(study.contingencies), effort)
     if event.kind == "base":
         return True
     if of_family is None:
-        return is_affordable or not island.violations
+        return is_affordable or (not island.violations and trains_quickly(island.model))
     # Training that has failed for the family's first would fail again.
-    return is_affordable and any(isinstance(certificate, LocalCertificate) for certificate in of_family)
+    return is_affordable and any(isinstance(certificate, LocalCertificate) for certificate in of_family.certificates)
 
 
 def screen(
@@ -69,7 +70,7 @@ def screen(
     dReal did not confirm in an earlier screening of this event, and that must be left out. `earlier` is offered
     like `borrowed`.
     """
-    started_s = time.process_time()
+    started_s = working_time_s()
     point = study.points[event.scenario]
     aftermath = aftermath_of(study, event)
     rng = _generator_for(event)  # the islands draw from it in turn
@@ -81,15 +82,16 @@ def screen(
             records.append(IslandRecord(island.microgrids, Verdict.NO_EQUILIBRIUM, detail))
         else:
             certifier = certifier_for(study.method, island.dynamics.model, effort, rng, solver)
-            certifier.may_train_local_networks = _may_train(
-                study, event, island.dynamics, borrowed.get(island.family), effort
+            may_train = _may_train(study, event, island.dynamics, borrowed.get(island.family), effort)
+            offers = Offers(
+                loan=offered_to(island.family, borrowed, point),
+                from_earlier_table=earlier.get(island.dynamics.model.state_names, ()),
+                may_train_local_networks=may_train,
             )
-            certifier.from_earlier_table = earlier.get(island.dynamics.model.state_names, ())
-            offered = offered_to(island.family, borrowed, point)
-            records.append(screen_island(island.dynamics, certifier, offered, refused))
+            records.append(screen_island(island.dynamics, certifier, offers, refused))
     row = with_planning_numbers(summary_row(aftermath, records), point, aftermath)
     explanation = explanation_of(point, aftermath)
-    return Record(replace(row, seconds=time.process_time() - started_s), tuple(records), explanation)
+    return Record(replace(row, seconds=working_time_s() - started_s), tuple(records), explanation)
 
 
 def first_local_networks(

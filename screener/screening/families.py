@@ -14,12 +14,13 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from screener.certificate.lyapunov import Certificate, CriticalCertificate, FunnelCertificate, LocalCertificate
+from screener.certificate.lyapunov import CriticalCertificate, FunnelCertificate, LocalCertificate
 from screener.certificate.restriction import restricted
 from screener.grid.contingencies import Contingency
 from screener.grid.islanding import is_own_island, topology_after
 from screener.grid.operating_point import OperatingPoint
 from screener.results.record import StoredIsland
+from screener.screening.offers import Loan
 from screener.study.study import Study
 
 # Two kinds of contingency: the intact system, and an event that the study file lists by name.
@@ -41,7 +42,7 @@ class Family(NamedTuple):
         return cls(event.scenario, names, has_grid=len(names) < len(terminals))
 
 
-ReusableCertificates: TypeAlias = Mapping[Family, Sequence[Certificate]]
+ReusableCertificates: TypeAlias = Mapping[Family, Loan]
 
 NOTHING_TO_REUSE: ReusableCertificates = MappingProxyType({})
 
@@ -105,7 +106,7 @@ def first_contingencies(
     return {family: event for family, event in first.items() if family in needed}
 
 
-def reusable_certificates(family: Family, islands: Sequence[StoredIsland]) -> Sequence[Certificate]:
+def reusable_certificates(family: Family, islands: Sequence[StoredIsland]) -> Loan:
     """What a family can reuse from the `islands` of its first contingency.
 
     Critical networks and funnels are left out, because they are aimed at that contingency's own event.
@@ -113,22 +114,22 @@ def reusable_certificates(family: Family, islands: Sequence[StoredIsland]) -> Se
     for island in islands:
         if island.microgrids == family.microgrids:
             aimed_kinds = (CriticalCertificate, FunnelCertificate)
-            return [certificate for certificate in island.certificates if not isinstance(certificate, aimed_kinds)]
-    return []
+            return Loan([each for each in island.certificates if not isinstance(each, aimed_kinds)], island.model)
+    return Loan()
 
 
-def offered_to(family: Family, reusable: ReusableCertificates, point: OperatingPoint) -> Sequence[Certificate]:
+def offered_to(family: Family, reusable: ReusableCertificates, point: OperatingPoint) -> Loan:
     """The certificates that an island may try: its family's, or else its part of a larger island's networks."""
     if family in reusable:
         return reusable[family]
     has_omega = {microgrid.name: microgrid.frequency_droop for microgrid in point.microgrids}
-    for other, certificates in reusable.items():
+    for other, loan in reusable.items():
         is_alike = (other.scenario, other.has_grid) == (family.scenario, family.has_grid)
         if not (is_alike and set(family.microgrids) < set(other.microgrids)):
             continue
         frequency_droop = np.array([has_omega[name] for name in other.microgrids])
         is_kept = np.isin(other.microgrids, family.microgrids)
-        networks = [each for each in certificates if isinstance(each, LocalCertificate)]
+        networks = [each for each in loan.certificates if isinstance(each, LocalCertificate)]
         parts = [restricted(each, frequency_droop, is_kept) for each in networks]
-        return [part for part in parts if part is not None]
-    return []
+        return Loan([part for part in parts if part is not None])
+    return Loan()

@@ -11,6 +11,7 @@ from screener.prove.proved import Proved
 from screener.prove.prover import Prover
 from screener.screening.coefficients import state_scale
 from screener.screening.ellipsoids import first_proved
+from screener.screening.warmup import warm_up_funnels
 
 # A current limiter puts kinks in the dynamics, which only much smaller funnels get through. So more of them are tried,
 # and one may cover just a part of the interval between two examined clearing times.
@@ -20,6 +21,7 @@ _ATTEMPTS_FACTOR_WITH_LIMITS = 7
 
 def prove_funnel_at(prover: Prover, core: SectorCertificate, state: Floats) -> Proved[FunnelCertificate] | None:
     """The largest of a few balls around one state (n,) that can be proved, if any."""
+    warm_up_funnels(prover.model)
     return first_proved(prover, balls_around(state, state_scale(prover.field), core))
 
 
@@ -30,6 +32,7 @@ def prove_funnels_along(
 
     A model with current limits gets a multiple of those attempts.
     """
+    warm_up_funnels(prover.model)
     # The chain offers a funnel around one piece of the path at a time. It offers None once the path has ended, or its
     # shortest piece has been refused.
     subdivisions = 1

@@ -29,6 +29,7 @@ _USEFUL_LEVEL = 0.4  # below this, a smaller domain is tried too
 _DOMAIN_SHARES_WITH_GRID = (1.0, 0.5, 0.2)
 _DOMAIN_SHARES_WITHOUT_GRID = (0.4, 0.15)
 _LIMITED_COST = 6  # about how many times as long a limited island takes to train and prove
+_MOST_STATES_TRAINED_QUICKLY = 45  # training takes seconds up to here, and minutes at three times as many
 _LEAST_STRETCH = 1.1  # networks are kept if they reach this many times as far as the core along some state
 
 
@@ -48,6 +49,11 @@ def trains_every_island(model: Model, contingencies: int, effort: Effort) -> boo
     """Whether a study of so many contingencies can afford to train each island like this one that cannot borrow."""
     cost = model.state_count * (1 if model.limiters is None else _LIMITED_COST)
     return cost * contingencies <= effort.local_training_size
+
+
+def trains_quickly(model: Model) -> bool:
+    """Whether an island is small enough to be trained for each family, even in a study that cannot train them all."""
+    return model.state_count <= _MOST_STATES_TRAINED_QUICKLY
 
 
 def _has_grid(model: Model) -> bool:
@@ -127,5 +133,8 @@ def enlarges_region(networks: LocalCertificate, kept: Sequence[Certificate]) -> 
     """Whether, along some state, the networks hold a point well beyond the core that no kept region holds."""
     core = networks.core
     on_axes = np.diag(_LEAST_STRETCH * np.sqrt(core.d_star / np.diag(core.function.quadratic)))
-    states = np.vstack([on_axes, -on_axes])
-    return bool(((networks.margin(states) > 0) & ~(best_margin(kept, states) > 0)).any())
+    for on_axis in on_axes:  # the first usually settles it
+        states = np.array([on_axis, -on_axis])
+        if ((networks.margin(states) > 0) & ~(best_margin(kept, states) > 0)).any():
+            return True
+    return False

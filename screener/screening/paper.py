@@ -13,14 +13,13 @@ Their V is a tanh of the function `network.inner`, so both have the same level s
 being negative and another on V not falling. docs/methods.md lists all the parameters.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from screener.arrays import Floats
-from screener.certificate.lyapunov import BoxCertificate, Certificate, SectorCertificate
+from screener.certificate.lyapunov import BoxCertificate, SectorCertificate
 from screener.certificate.volume import added_volume
 from screener.dynamics.model import Model
 from screener.learn.effort import Effort
@@ -40,6 +39,7 @@ from screener.prove.smt.solver import Solver
 from screener.screening.base_certifier import BaseCertifier
 from screener.screening.ellipsoids import first_proved, prove_best_ellipsoid
 from screener.screening.falsifier import dreal_counterexample
+from screener.screening.offers import NO_OFFERS, Offers
 from screener.study.method import PaperParameters
 
 _BALL_OVER_HOLE = 5  # the ratio of their radii, unless the study gives the hole's
@@ -74,7 +74,7 @@ class PaperCertifier(BaseCertifier):
         self._paper = paper
         self._solver = solver
 
-    def cover_equilibrium(self, borrowed: Sequence[Certificate] = ()) -> None:
+    def cover_equilibrium(self, offers: Offers = NO_OFFERS) -> None:
         """The paper's main procedure. Where that asks the user to tune the parameters, its remedies are tried in turn.
 
         Every attempt starts from new random weights. After an odd-numbered one that ends with a counterexample, the

@@ -1,7 +1,13 @@
-"""Compiling the numerical kernels, or loading them from the cache, before any contingency's clock starts."""
+"""Compiling the numerical kernels, or loading them from the cache, without charging that time to any contingency.
 
+The kernels come in groups. Workers that start together each compile another group, and load the rest. The kernels for
+funnels take longest, and most studies without a fault never call them, so they are left until something needs them.
+"""
+
+import time
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +21,23 @@ from screener.jit import compiling
 from screener.prove.funnel.proof import prove_funnel
 from screener.prove.prover import Prover
 
+_LOWER = -np.ones(1)
+_UPPER = np.ones(1)
+_STATE = np.array([0.5])
+_CORE = SectorCertificate(Lyapunov.of_quadratic(np.eye(1)), 0.01, _LOWER, _UPPER, multipliers=np.ones(2))
+_FUNNEL = FunnelCertificate(Lyapunov.of_quadratic(np.eye(1), centre=_STATE), 1e-3, _LOWER, _UPPER, _CORE)
 
-def _smallest_model() -> Model:
+_seconds_by_group: dict[str, float] = {}  # the core time that this process took to get each group ready
+
+
+class _Group(NamedTuple):
+    """Some kernels, with a function that calls each of them once. Its results do not matter."""
+
+    name: str
+    call_kernels: Callable[[], None]
+
+
+def _smallest_model(*, limited: bool) -> Model:
     """One microgrid with angle droop, joined to a stiff grid by a reactance of 1 pu. It has one state."""
     controls = Controls(
         frequency_droop=np.zeros(1, bool),
@@ -27,41 +48,65 @@ def _smallest_model() -> Model:
         d_voltage=np.ones(1),
     )
     admittance = np.array([[-1j, 1j], [1j, -1j]])
-    return Model(("a",), controls, admittance, np.zeros(2), np.ones(2), omega_rad_s=0.0, residual=0.0)
+    model = Model(("a",), controls, admittance, np.zeros(2), np.ones(2), omega_rad_s=0.0, residual=0.0)
+    if limited:
+        return replace(model, limiters=Limiters(limit_pu=np.array([0.3]), coupling_pu=np.array([0.5j])))
+    return model
 
 
-@cache
-def warm_up() -> None:
-    """Call every kernel once, on the smallest model. The results do not matter, and later calls do nothing."""
-    model = _smallest_model()
-    lower = -np.ones(1)
-    upper = np.ones(1)
-    state = np.array([0.5])
-    square = Lyapunov.of_quadratic(np.eye(1))
-    core = SectorCertificate(square, 0.1, lower, upper, multipliers=np.ones(2))
-    funnel = FunnelCertificate(Lyapunov.of_quadratic(np.eye(1), centre=state), 1e-3, lower, upper, core)
-    with compiling():
-        prover = Prover(model)
-        prover.prove_highest_level(BoxCertificate(square, 0.5, lower, upper, core), budget_boxes=100)
-        prove_funnel(prover.field, funnel)
-        state_rates(model, state[None])
-        many_effective_voltages(model.plant, model.measurement_at(state[None]))
-        reaches_equilibrium(model, state)
-        Basin(model, np.eye(1), lower, upper).returns(state[None])
+def _call_box_kernels() -> None:
+    candidate = BoxCertificate(_CORE.function, 0.5, _LOWER, _UPPER, _CORE)
+    Prover(_smallest_model(limited=False)).prove_highest_level(candidate, budget_boxes=100)
 
 
-@cache
-def warm_up_limiters() -> None:
-    """Likewise call the kernels for current limits, which only some studies need."""
-    limiters = Limiters(limit_pu=np.array([0.3]), coupling_pu=np.array([0.5j]))
-    model = replace(_smallest_model(), limiters=limiters)
-    lower = -np.ones(1)
-    upper = np.ones(1)
-    state = np.array([0.5])
-    core = SectorCertificate(Lyapunov.of_quadratic(np.eye(1)), 0.01, lower, upper, multipliers=np.ones(2))
-    funnel = FunnelCertificate(Lyapunov.of_quadratic(np.eye(1), centre=state), 1e-3, lower, upper, core)
-    with compiling("limiters"):
-        prove_funnel(Prover(model).field, funnel)
-        state_rates(model, state[None])
-        many_effective_voltages(model.plant, model.measurement_at(state[None]))
-        reaches_equilibrium(model, state)
+def _call_simulation_kernels(*, limited: bool) -> None:
+    model = _smallest_model(limited=limited)
+    state_rates(model, _STATE[None])
+    many_effective_voltages(model.plant, model.measurement_at(_STATE[None]))
+    reaches_equilibrium(model, _STATE)
+    if not limited:
+        Basin(model, np.eye(1), _LOWER, _UPPER).returns(_STATE[None])
+
+
+def _call_funnel_kernels(*, limited: bool) -> None:
+    prove_funnel(Prover(_smallest_model(limited=limited)).field, _FUNNEL)
+
+
+_BOXES = _Group("boxes", _call_box_kernels)
+_SIMULATION = _Group("simulation", lambda: _call_simulation_kernels(limited=False))
+_LIMITED_SIMULATION = _Group("limited-simulation", lambda: _call_simulation_kernels(limited=True))
+_FUNNELS = _Group("funnels", lambda: _call_funnel_kernels(limited=False))
+_LIMITED_FUNNELS = _Group("limited-funnels", lambda: _call_funnel_kernels(limited=True))
+
+
+def _get_ready(groups: list[_Group]) -> None:
+    """Compile or load these groups: first those on which no other process is at work, and then the rest."""
+    for wait in (False, True):
+        for group in groups:
+            if group.name in _seconds_by_group:
+                continue
+            started_s = time.process_time()
+            with compiling(group.name, wait=wait) as has_turn:
+                if has_turn:
+                    group.call_kernels()
+                    _seconds_by_group[group.name] = time.process_time() - started_s
+
+
+def warm_up(*, limiters: bool = False, funnels: bool = False) -> None:
+    """Get the kernels ready that every study needs, and on request those for current limits and for funnels."""
+    groups = [_BOXES, _SIMULATION]
+    if limiters:
+        groups.append(_LIMITED_SIMULATION)
+    if funnels:
+        groups.insert(0, _LIMITED_FUNNELS if limiters else _FUNNELS)  # the slowest goes first
+    _get_ready(groups)
+
+
+def warm_up_funnels(model: Model) -> None:
+    """Get the kernels ready that prove this model's funnels."""
+    _get_ready([_FUNNELS if model.limiters is None else _LIMITED_FUNNELS])
+
+
+def working_time_s() -> float:
+    """This process's core time so far, less what it has spent on getting kernels ready."""
+    return time.process_time() - sum(_seconds_by_group.values())

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
+from scipy.sparse import csr_array
 from torch import Tensor
 
 _TERMS_AT_ONCE = 96  # keeps the arrays of a large island's Hessian in the processor's cache
@@ -27,6 +28,7 @@ class LinearMatrix:
 
     def __init__(self, constant: Tensor, vectors: Tensor, terms: Sequence[Term], numbers: int) -> None:
         self.vectors = vectors
+        self._columns = csr_array(vectors.T.numpy())  # most vectors have only a few entries
         self._constant = constant
         self._numbers = numbers
         self._number = torch.tensor([term.number for term in terms])
@@ -36,9 +38,10 @@ class LinearMatrix:
 
     def at(self, numbers: Tensor) -> Tensor:
         """The matrix."""
-        weights = torch.zeros(len(self.vectors), len(self.vectors), dtype=torch.float64)
-        weights.index_put_((self._first, self._second), self._factor * numbers[self._number], accumulate=True)
-        half = self.vectors.T @ weights @ self.vectors
+        weights = (self._factor * numbers[self._number]).numpy()
+        count = len(self.vectors)
+        by_vector = csr_array((weights, (self._first.numpy(), self._second.numpy())), shape=(count, count))
+        half = torch.from_numpy(self._columns @ (by_vector @ self.vectors.numpy()))
         return self._constant + half + half.T
 
     def _by_number(self, by_term: Tensor) -> Tensor:

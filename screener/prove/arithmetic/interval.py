@@ -145,7 +145,9 @@ class Interval:
         other_size = np.abs(other.midpoint)
         summing_error = terms * _PER_ROUNDING * other_size  # 2ku|B|
         from_other = np.abs(self.midpoint) @ _rounded_up(other.radius + summing_error)
-        from_self = self.radius @ _rounded_up(other_size + other.radius)
+        from_self: Floats | float = 0.0
+        if self.radius.any():  # an exact left factor is common, and saves a third of the work
+            from_self = self.radius @ _rounded_up(other_size + other.radius)
         return Interval(self.midpoint @ other.midpoint, _rounded_up(from_other + from_self, terms))
 
     def __rmatmul__(self, other: Floats) -> Interval:

@@ -8,6 +8,7 @@ A box is *safe up to ℓ* if V exceeds the problem's floor on all of it, and eac
 
 For a network on all of an island's states, the *rate* is V̇, the floor is −∞ and `core_rate` is +∞. For a network on
 one microgrid, the rate also has the term |Rψ|² of `taylor_schur`, which bounds what the other microgrids can add.
+A problem with a disturbance adds the term of `taylor_disturbance`.
 
 The domain's boundary is covered a second time by flat boxes, its *faces*. On those a negative rate does not count,
 because the region must not reach the boundary.
@@ -46,6 +47,7 @@ from screener.prove.arithmetic.simd import (
 from screener.prove.boxes.problem import MAX_COUPLINGS, BoxProblem
 from screener.prove.boxes.storage import MATRIX, ROW, Box, FieldExpansion, Polynomial
 from screener.prove.boxes.taylor import complete_rate, expand_function
+from screener.prove.boxes.taylor_disturbance import disturbance_term
 from screener.prove.boxes.taylor_field import expand_field
 from screener.prove.boxes.taylor_schur import add_schur_term
 
@@ -97,6 +99,7 @@ def taylor_models(
     function = expand_function(problem.function, box, field, of_value, of_rate)
     v_dot = complete_rate(problem.field, box, field, of_value, of_rate)
     schur_term = add_schur_term(problem, box, field, of_value, of_rate, scratch)
+    disturbed = disturbance_term(problem, box, of_value)
     _scale_to_unit_box(len(problem.lower), box.radius, of_value)
     _scale_to_unit_box(len(problem.lower), box.radius, of_rate)
 
@@ -108,8 +111,10 @@ def taylor_models(
 
     value_error = function.value.remainder + value_allowance
     rate_error = function.rate_remainder + schur_term.remainder + v_dot.remainder + rate_allowance
+    rate_error = rate_error + disturbed.remainder
     value = TaylorModel(function.value.at_centre, of_value, value_error, value_allowance)
-    rate = TaylorModel(v_dot.at_centre + schur_term.at_centre, of_rate, rate_error, rate_allowance)
+    rate_at_centre = v_dot.at_centre + schur_term.at_centre + disturbed.at_centre
+    rate = TaylorModel(rate_at_centre, of_rate, rate_error, rate_allowance)
     return value, rate
 
 

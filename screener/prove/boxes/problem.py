@@ -8,7 +8,8 @@ each point of it
 - lies in the core ellipsoid and has a rate below `core_rate`.
 
 For a network on all of an island's states, the rate is V̇, and there is no floor and no limit in the core. `proof`
-says why that gives convergence. `elimination` uses the other settings for a network on one microgrid.
+says why that gives convergence. `elimination` uses the other settings for a network on one microgrid, and `tolerant`
+adds a disturbance.
 """
 
 from typing import NamedTuple
@@ -49,6 +50,7 @@ class Claim(NamedTuple):
     # A matrix R, at most (2n + 2, 2n + 2), that makes the rate V̇ + |Rψ|², with ψ = (∇V, x, sin z, 1 − cos z), where
     # z is the angle difference of the field's first coupling.
     schur_factor: Floats | None = None
+    disturbance: Floats | None = None  # a vector Δ ≥ 0 (n,) that adds Σ Δᵢ·|∂V/∂xᵢ| to the rate
 
 
 class FunctionArrays(NamedTuple):
@@ -72,6 +74,7 @@ class BoxProblem(NamedTuple):
     core_rate: float
     floor: float
     schur_factor: Floats  # with no rows if the claim has none
+    disturbance: Floats  # empty if the claim has none
     # Tick t of a state is at lower + t·step. Each box is widened by the padding, which covers rounding in that.
     lower: Floats
     step: Floats
@@ -86,12 +89,14 @@ def problem_of(field: VectorField, claim: Claim) -> BoxProblem | Outcome:
     function = claim.function
     midpoints = midpoints_of(field)
     schur_factor = np.zeros((0, 2 * field.state_count + 2)) if claim.schur_factor is None else claim.schur_factor
+    disturbance = np.zeros(0) if claim.disturbance is None else claim.disturbance
     domain_extent = np.maximum(-claim.lower, claim.upper)
     padding = box_padding(domain_extent)
     extent = domain_extent + _PADDINGS_BEYOND_DOMAIN * padding
 
     inputs = (function.quadratic, function.linear, function.weights, function.output, claim.core_matrix, schur_factor)
-    numbers_fit = fit_for_kernels(midpoints, *inputs) and largest_argument(function, extent) < LARGEST_ARGUMENT / 2
+    arguments_fit = largest_argument(function, extent) < LARGEST_ARGUMENT / 2
+    numbers_fit = fit_for_kernels(midpoints, *inputs, disturbance) and arguments_fit
     sizes_fit = (
         field.state_count <= MAX_STATES and len(field.angle_states) <= MAX_COUPLINGS and function.units <= _MAX_UNITS
     )
@@ -99,7 +104,7 @@ def problem_of(field: VectorField, claim: Claim) -> BoxProblem | Outcome:
         return _TOO_LARGE
 
     constant = -(enclose_functions(Interval.of(function.bias)).tanh @ function.output)
-    allowances = rounding_allowances(field, function, schur_factor, extent)
+    allowances = rounding_allowances(field, function, schur_factor, extent, claim.disturbance)
     if not allowances.rate < np.inf:  # the field's coefficients could not be enclosed
         return _TOO_LARGE
     return BoxProblem(
@@ -117,6 +122,7 @@ def problem_of(field: VectorField, claim: Claim) -> BoxProblem | Outcome:
         core_rate=float(claim.core_rate),
         floor=float(claim.floor),
         schur_factor=np.ascontiguousarray(schur_factor),
+        disturbance=np.ascontiguousarray(disturbance),
         lower=np.ascontiguousarray(claim.lower),
         step=(claim.upper - claim.lower) / TICKS,
         padding=padding,

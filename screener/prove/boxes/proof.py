@@ -25,7 +25,8 @@ from screener.prove.headroom import proof_level
 from screener.prove.outcome import Outcome, Result
 
 # A search for d* aims at these shares of its ceiling in turn, so that a spent budget still leaves a proved level.
-_STAGES = (0.25, 0.5, 0.65, 0.75, 0.83, 0.89, 0.93, 0.96, 0.98, 1.0)
+# An obstacle lowers the ceiling only a little, so no stage may aim far above the level that can be proved.
+_STAGES = (0.125, 0.14, 0.16, 0.19, 0.22, 0.26, 0.31, 0.37, 0.45, 0.54, 0.65, 0.75, 0.83, 0.89, 0.93, 0.96, 0.98, 1.0)
 _BACK_OFF = 0.995  # of an obstacle's level; the last fraction below one costs more boxes than it is worth
 _MAX_OBSTACLES = 400
 
@@ -38,8 +39,13 @@ class HighestLevel(NamedTuple):
     boxes: int  # how many were examined
 
 
-def level_set_problem(field: VectorField, certificate: BoxCertificate) -> BoxProblem | Outcome:
-    """The module's condition as a problem for branch and bound, or why it cannot be one."""
+def level_set_problem(
+    field: VectorField, certificate: BoxCertificate, disturbance: Floats | None = None
+) -> BoxProblem | Outcome:
+    """The module's condition as a problem for branch and bound, or why it cannot be one.
+
+    With a `disturbance` (n,), it is the condition for every field whose rates differ by at most that.
+    """
     if not field.voltages_positive_above(certificate.lower):
         return Outcome(Result.REFUTED, "the domain holds a voltage that is not positive")
     claim = Claim(
@@ -48,6 +54,7 @@ def level_set_problem(field: VectorField, certificate: BoxCertificate) -> BoxPro
         upper=certificate.upper,
         core_matrix=certificate.core.function.quadratic,
         core_level=certificate.core.d_star,
+        disturbance=disturbance,
     )
     return problem_of(field, claim)
 

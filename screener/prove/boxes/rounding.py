@@ -2,7 +2,8 @@
 
 The kernels are written for real numbers and run in ordinary floating point. This module bounds the difference, once
 for the whole domain. V = xᵀPx + q·x + w·tanh(Wx + b) + constant, and its rate is V̇ = ∇V·f, plus |Rψ|² if the claim
-has a Schur factor R. There ψ = (∇V, x, sin z, 1 − cos z), for one angle difference z. u = 2⁻⁵³ is the unit roundoff.
+has a Schur factor R. There ψ = (∇V, x, sin z, 1 − cos z), for one angle difference z. A disturbance Δ adds Δ·|∇V|.
+u = 2⁻⁵³ is the unit roundoff.
 
 **The argument.** Each bound that the kernels compute is a sum of products of the data, of a box's centre and radii,
 and of values of sin, cos and tanh. It passes through |·|, min and max, none of which enlarges an error.
@@ -19,7 +20,7 @@ majorants:
     of ∇V:  s⁴G, with G = 2|P|X + |q| + GRADIENT_TERMS·|w|ᵀ|W|
     of V:   s⁴(Xᵀ|P|X + |q|·X + VALUE_TERMS·Σ|w|)
     of f:   s³F, with F the sum of the sizes of each rate's terms (`midpoints.rate_majorant`)
-    of V̇:   s⁷G·F, to which a Schur factor adds the squares of |R|·(G, X, WAVE_TERMS, WAVE_TERMS)
+    of V̇:   s⁷G·(F + Δ), to which a Schur factor adds the squares of |R|·(G, X, WAVE_TERMS, WAVE_TERMS)
 
 The allowances are for s = 1, and the kernels multiply them by s⁴ and s⁷.
 """
@@ -152,11 +153,15 @@ def total_rate_majorant(field: VectorField, function: Lyapunov, schur_factor: Fl
     return float(gradient @ rate_majorant(field, extent) + of_schur_term)
 
 
-def rounding_allowances(field: VectorField, function: Lyapunov, schur_factor: Floats, extent: Floats) -> Allowances:
+def rounding_allowances(
+    field: VectorField, function: Lyapunov, schur_factor: Floats, extent: Floats, disturbance: Floats | None = None
+) -> Allowances:
     """The allowances for V and for its rate on any box within |x| ≤ extent."""
     share = relative_error(field, function, extent)
     of_value = share * value_majorant(function, extent)
     of_rate = share * total_rate_majorant(field, function, schur_factor, extent)
-    # The kernels use the midpoints of the field's coefficients. If that moves f by Δ, it moves V̇ by at most G·Δ.
+    if disturbance is not None:
+        of_rate += share * float(gradient_majorant(function, extent) @ disturbance)
+    # The kernels use the midpoints of the field's coefficients. If that moves f by e, it moves V̇ by at most G·e.
     of_midpoints = _HIGHER_ORDERS * gradient_majorant(function, extent) @ midpoint_error(field, extent)
     return Allowances(value=float(of_value + _UNDERFLOW), rate=float(of_rate + of_midpoints + _UNDERFLOW))

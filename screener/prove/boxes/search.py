@@ -19,7 +19,10 @@ _STACK_GROWTH = 4096  # rows added to a full stack
 
 def select_boxes(boxes: Boxes, rows: Bools | slice) -> Boxes:
     """A copy of some rows of the boxes."""
-    return Boxes._make(array[rows].copy() for array in boxes)
+    if isinstance(rows, slice):
+        return Boxes._make(array[rows].copy() for array in boxes)
+    positions = np.flatnonzero(rows)  # taking rows by position is several times as fast as by a mask
+    return Boxes._make(array.take(positions, axis=0) for array in boxes)
 
 
 def _concatenate(batches: list[Boxes]) -> Boxes:

@@ -96,15 +96,24 @@ def _flattened(matrices: Interval) -> Interval:
     return Interval(matrices.midpoint.reshape(-1, columns), matrices.radius.reshape(-1, columns))
 
 
+def _padded(matrix: Interval, size: int) -> Interval:
+    """A matrix with rows for x, enlarged by zeros to a square one for φ, which begins with x."""
+    rows, columns = matrix.midpoint.shape
+    zeros = ((0, size - rows), (0, size - columns))
+    return Interval(np.pad(matrix.midpoint, zeros), np.pad(matrix.radius, zeros))
+
+
 def rate_inequality_matrix(form: TerminalForm, certificate: LocalCertificate) -> Interval:
     """The symmetric matrix M for which φᵀMφ is the left side of the inequality under "The rate"."""
     signal_rows = signal_matrix(form)
-    exchanged = _flattened(signal_rows).T @ _flattened(certificate.exchange @ signal_rows)
-    states = np.eye(form.state_count, signal_rows.midpoint.shape[2])  # picks x from φ
-    half_rate = states.T @ (certificate.function.quadratic @ rate_matrix(form, signal_rows.midpoint))
+    all_signals = _flattened(signal_rows)
+    is_used = all_signals.midpoint.any(axis=1) | all_signals.radius.any(axis=1)  # the others are exactly zero
+    exchanged = all_signals[is_used].T @ _flattened(certificate.exchange @ signal_rows)[is_used]
+    size = len(exchanged.midpoint)
+    half_rate = _padded(certificate.function.quadratic @ rate_matrix(form, signal_rows.midpoint), size)
     slack = Interval.of(certificate.rate_slack) @ np.ones(len(form.states))
     core = Interval.of(certificate.core.function.quadratic) / certificate.core.d_star
-    of_slack = states.T @ (core * slack) @ states
+    of_slack = _padded(core * slack, size)
     return exchanged - half_rate - half_rate.T - of_slack
 
 

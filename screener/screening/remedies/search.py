@@ -5,7 +5,6 @@ set-points, with shedding, and with larger ratings. If a fault is still not ridd
 Like the contingency's own result, all this depends only on the study.
 """
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -21,6 +20,7 @@ from screener.screening.remedies.shedding import with_shedding
 from screener.screening.remedies.transfers import transfers_for
 from screener.screening.remedies.trial import Proposal, Trials
 from screener.screening.remedies.wording import action_in_words, study_text
+from screener.screening.warmup import working_time_s
 from screener.study.study import Study
 
 # A study with more nodes times contingencies than this gets only the first remedy that passes.
@@ -107,7 +107,7 @@ def with_remedies(study: Study, event: Contingency, record: Record, effort: Effo
     row = record.row
     if not study.seeks_remedies or (row.verdict is Verdict.SECURE and row.load_lost_kw == 0):
         return record
-    started_s = time.process_time()
+    started_s = working_time_s()
     remedies = []
     try:
         for remedy in _remedies(study, event, record, effort):
@@ -116,5 +116,5 @@ def with_remedies(study: Study, event: Contingency, record: Record, effort: Effo
         clauses = [row.detail] if row.detail else []
         row = replace(row, detail="; ".join([*clauses, f"the search for a remedy failed: {error!r}"]))
     words = "; or ".join(remedy.action for remedy in remedies)
-    row = replace(row, remedy=words, seconds=row.seconds + time.process_time() - started_s)
+    row = replace(row, remedy=words, seconds=row.seconds + working_time_s() - started_s)
     return replace(record, row=row, explanation=replace(record.explanation, remedies=tuple(remedies)))

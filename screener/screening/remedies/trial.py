@@ -21,6 +21,7 @@ from screener.screening.baselines import certifier_for
 from screener.screening.certifier import Certifier
 from screener.screening.island import screen_island
 from screener.screening.limit_use import LimitUse
+from screener.screening.offers import NO_OFFERS
 from screener.screening.settled import SettledFeeder, settle_feeder
 from screener.screening.verdict import PostEventIsland, judge, judge_own_island
 from screener.study.study import Study
@@ -126,7 +127,7 @@ class Trials(NamedTuple):
             method = self.original.study.method
             if method.name != "default":  # a run of this study would not have the default's funnels
                 baseline = certifier_for(method, island.model, self.effort, np.random.default_rng(0), solver=None)
-                return screen_island(island, baseline, borrowed=(), refused=()).verdict.is_proved
+                return screen_island(island, baseline, NO_OFFERS, refused=()).verdict.is_proved
             similar = self._island_with(island.model.microgrids)
             has_same_states = similar and similar.model and similar.model.state_names == island.model.state_names
             certifier = Certifier(island.model, self.effort, np.random.default_rng(0))

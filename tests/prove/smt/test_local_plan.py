@@ -139,8 +139,7 @@ class InlineEngine:
 
 @pytest.fixture
 def without_warm_up(monkeypatch):
-    monkeypatch.setattr(verifying_task, "warm_up", lambda: None)
-    monkeypatch.setattr(verifying_task, "warm_up_limiters", lambda: None)
+    monkeypatch.setattr(verifying_task, "warm_up", lambda **_: None)
 
 
 def checks_of(model, certificates, solver):
