@@ -121,7 +121,7 @@ def screen_confirmed(
 
             waiting = []
             # `refused` holds the digests that dReal did not confirm in the earlier rounds.
-            for (contingency, refused), reply in screened:
+            for (contingency, refused, _loans), reply in screened:
                 if contingency.id in unconfirmed:
                     waiting.append(ContingencyToScreen(contingency, refused | unconfirmed[contingency.id]))
                 else:

@@ -12,9 +12,9 @@ from pathlib import Path
 from screener.batch.audit.inputs import find_inputs
 from screener.batch.describe import describe_study
 from screener.batch.older_results import review_older_results
+from screener.batch.prover_choice import solver_for
 from screener.batch.request import RunOptions, RunRequest
 from screener.batch.run import finish_request
-from screener.batch.verify import solver_for
 from screener.engines.local import local_engine
 from screener.errors import InputError
 from screener.results.provenance import Provenance

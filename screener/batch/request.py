@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from screener.batch.describe import describe_study
 from screener.batch.earlier_table import describe_start
-from screener.batch.verify import solver_for
+from screener.batch.prover_choice import solver_for
 from screener.errors import InputError
 from screener.grid.contingencies import Contingency
 from screener.learn.effort import EFFORTS

@@ -27,7 +27,13 @@ from screener.batch.confirm import screen_confirmed
 from screener.batch.crash_watch import CrashWatch
 from screener.batch.older_results import review_older_results
 from screener.batch.request import RunOptions, RunRequest, read_request
-from screener.batch.screening_inputs import SCREENING_TASK, ContingencyToScreen, KernelNeeds, ScreeningInputs
+from screener.batch.screening_inputs import (
+    SCREENING_TASK,
+    ContingencyToScreen,
+    KernelNeeds,
+    PackedLoan,
+    ScreeningInputs,
+)
 from screener.batch.shared_proofs import IslandNetworks, with_networks_trained, with_statements_proved
 from screener.certificate.lyapunov import LocalCertificate
 from screener.engines.engine import Engine
@@ -38,10 +44,10 @@ from screener.grid.contingencies import Contingency
 from screener.results.journal.crash_counts import CrashCounts, open_crash_counts
 from screener.results.journal.line import decode_islands, encode_record
 from screener.results.provenance import Provenance
-from screener.results.record import Record, Row, StoredIsland, Verdict
+from screener.results.record import Record, Row, Verdict
 from screener.results.store import Store, open_store
 from screener.results.stored import latest_provenance
-from screener.results.tree import islands_from
+from screener.results.tree import Tree, islands_from
 from screener.screening.families import (
     Family,
     ReusableCertificates,
@@ -49,6 +55,7 @@ from screener.screening.families import (
     first_contingencies,
     reusable_certificates,
 )
+from screener.screening.offers import Loan
 from screener.study.study import Study
 
 _FAMILIES_TASK = "screener.screening.families:families_of_each"
@@ -62,7 +69,6 @@ _PUBLISH_GRACE_S = 5.0  # how long publishing may go on after a signal; the jour
 
 # Contingencies as they finish, each with its line or with why it has none.
 _Replies: TypeAlias = Iterator[tuple[Contingency, bytes | Failure]]
-_Islands: TypeAlias = Mapping[Family, Sequence[StoredIsland]]  # all those of each family's first contingency
 
 
 class Progress(Protocol):
@@ -81,23 +87,13 @@ def _error_line(contingency: Contingency, failure: Failure) -> bytes:
     return encode_record(Record(row))
 
 
-def _reusable(islands: _Islands) -> ReusableCertificates:
-    """Return the certificates that each family can reuse."""
-    return {family: reusable_certificates(family, islands_of_first) for family, islands_of_first in islands.items()}
-
-
-def _local_networks(islands: _Islands) -> dict[Family, IslandNetworks]:
+def _local_networks(loans: ReusableCertificates) -> dict[Family, IslandNetworks]:
     """Return the local networks of each family that has any."""
     found = {}
-    for family, islands_of_first in islands.items():
-        for island in islands_of_first:
-            for certificate in island.certificates:
-                if (
-                    island.microgrids == family.microgrids
-                    and island.model
-                    and isinstance(certificate, LocalCertificate)
-                ):
-                    found[family] = IslandNetworks(island.model, certificate)
+    for family, loan in loans.items():
+        for certificate in loan.certificates:
+            if loan.lender is not None and isinstance(certificate, LocalCertificate):
+                found[family] = IslandNetworks(loan.lender, certificate)
     return found
 
 
@@ -117,6 +113,10 @@ class Master:
         self._crash_watch = CrashWatch(store.results)
         # The wanted contingencies that are not stored yet, by id. An earlier `error` counts as not stored.
         self._missing = {wanted.id: wanted for wanted in request.wanted if not store.results.is_finished(wanted.id)}
+        # By id. An event that the study file defines itself has no entry: it may be unlike all the N-1 events, and so
+        # borrows from the intact system alone.
+        self._families: dict[str, list[Family]] = {}
+        self._loans: dict[Family, PackedLoan] = {}  # from the first contingencies of stage 2, once all are screened
 
     def run(self) -> None:
         """Screen and store all that is missing, in the three stages."""
@@ -139,16 +139,18 @@ class Master:
             request.study, request.options.effort, request.solver, earlier_table=request.earlier_table, kernels=kernels
         )
         inputs = self._with_networks_trained(inputs, intact)
-        intact_islands = self._islands_of_firsts(inputs, intact)
-        inputs = replace(inputs, from_intact=_reusable(intact_islands))
+        from_intact = dict(self._loans_of_firsts(inputs, intact))
+        inputs = replace(inputs, from_intact={family: from_intact[family] for family in intact})  # in the study's order
         if self._missing:
-            inputs = with_statements_proved(self._engine, inputs, _local_networks(intact_islands))
-        inputs = replace(inputs, from_first_contingencies=_reusable(self._islands_of_firsts(inputs, not_intact)))
+            inputs = with_statements_proved(self._engine, inputs, _local_networks(from_intact))
+        self._loans = {
+            family: PackedLoan.of(family, loan) for family, loan in self._loans_of_firsts(inputs, not_intact)
+        }
         for contingency, reply in self._screen(inputs, list(self._missing.values())):
             self._record(contingency, reply)
 
     def _find_families(self, study: Study, positions: Sequence[int]) -> list[list[Family]]:
-        """Return the families of each of the contingencies at these positions in the study.
+        """Note and return the families of each of the contingencies at these positions in the study.
 
         This needs every contingency's topology. For a large study the workers share that work, or they would all wait
         for the master. The master does a small study itself, and any part at which a worker failed.
@@ -168,6 +170,7 @@ class Master:
                     families.extend(from_workers[part])
                 else:
                     families.extend(families_of_each(study, part))
+        self._families = {study.contingencies[at].id: each for at, each in zip(positions, families, strict=True)}
         return families
 
     def _with_networks_trained(self, inputs: ScreeningInputs, intact: Mapping[Family, Contingency]) -> ScreeningInputs:
@@ -185,23 +188,31 @@ class Master:
         time_limit_s = self._request.options.contingency_time_limit_s
         return with_networks_trained(self._engine, inputs, wanted, time_limit_s, mark_started)
 
-    def _islands_of_firsts(self, inputs: ScreeningInputs, first_of_family: Mapping[Family, Contingency]) -> _Islands:
-        """Return the islands of each family's first contingency, which is screened unless it is stored."""
+    def _loans_of_firsts(
+        self, inputs: ScreeningInputs, first_of_family: Mapping[Family, Contingency]
+    ) -> Iterator[tuple[Family, Loan]]:
+        """Yield what each family can borrow from its first contingency, which is screened unless it is stored."""
+
+        def loans_from(first: Contingency, stored_islands: Tree) -> list[tuple[Family, Loan]]:
+            islands = islands_from(stored_islands)
+            families = [family for family, each in first_of_family.items() if each.id == first.id]
+            return [(family, reusable_certificates(family, islands)) for family in families]
+
         stored = self._store.results
         distinct = {first.id: first for first in first_of_family.values()}  # one may be the first of several families
-        islands_by_id = {}  # in their stored form
         to_screen = []
         for contingency in distinct.values():
             if stored.is_finished(contingency.id):
-                islands_by_id[contingency.id] = stored.islands(contingency.id)
+                yield from loans_from(contingency, stored.islands(contingency.id))
             else:
                 to_screen.append(contingency)
-
         for contingency, reply in self._screen(inputs, to_screen):
-            line = self._record(contingency, reply)
-            islands_by_id[contingency.id] = decode_islands(line)
+            yield from loans_from(contingency, decode_islands(self._record(contingency, reply)))
 
-        return {family: islands_from(islands_by_id[first.id]) for family, first in first_of_family.items()}
+    def _with_loans(self, item: ContingencyToScreen) -> ContingencyToScreen:
+        """Add to a task what it may borrow from other first contingencies than the intact system."""
+        families = self._families.get(item.contingency.id, ())
+        return item._replace(loans=tuple(self._loans[family] for family in families if family in self._loans))
 
     def _screen(self, inputs: ScreeningInputs, contingencies: Sequence[Contingency]) -> _Replies:
         """Screen contingencies, taking care with those that were under way when earlier runs died.
@@ -227,9 +238,8 @@ class Master:
             self._crash_counts.mark(item.contingency.id, started=True)
 
         def screen(items: Sequence[ContingencyToScreen]) -> Iterator[tuple[ContingencyToScreen, bytes | Failure]]:
-            return self._engine.map(
-                self.task, inputs, items, time_limit_s=options.contingency_time_limit_s, on_start=mark_started
-            )
+            tasks = [self._with_loans(item) for item in items]
+            return self._engine.map(self.task, inputs, tasks, options.contingency_time_limit_s, on_start=mark_started)
 
         if inputs.solver is None:
             for item, reply in screen([ContingencyToScreen(contingency) for contingency in contingencies]):
@@ -290,6 +300,8 @@ def _with_first_start(provenance: Provenance, output: Path) -> Provenance:
 
 def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, progress: Progress | None = None) -> None:
     """Screen the study file at `path` into the table `output`, carrying on from the results that are there."""
+    if engine.name == "local" and not output.exists():
+        engine.warm_up(Master.task, 1, KernelNeeds())  # the worker for `base` gets ready while the study is read
     with engine.halt.at_once():
         request = read_request(path, output, options)
     with open_store(output, _with_first_start(request.provenance, output), overwrite=options.overwrite) as store:

@@ -8,6 +8,8 @@ in having a grid or not. The certificates that are learned for a family's first 
 ones. So a run has three stages: the intact system, the other families' first contingencies, and all the rest.
 """
 
+import pickle
+import zlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +18,8 @@ from typing import NamedTuple, Self
 from screener.dynamics.controls import limiters_of
 from screener.grid.contingencies import Contingency
 from screener.prove.smt.solver import Solver
-from screener.screening.families import ReusableCertificates
+from screener.screening.families import Family, ReusableCertificates
+from screener.screening.offers import Loan
 from screener.study.study import Study
 
 SCREENING_TASK = "screener.batch.screening_task:screen_contingency"  # the workers' function, as "module:name"
@@ -47,8 +50,6 @@ class ScreeningInputs:
     solver: Solver | None  # dReal; None if the built-in prover works alone
     # By family, the certificates of the intact system. While that is screened, its own trained networks.
     from_intact: ReusableCertificates = field(default_factory=dict)
-    # For each other family, the certificates of its first contingency. Empty until those have been screened.
-    from_first_contingencies: ReusableCertificates = field(default_factory=dict)
     # By digest, the levels for which this run's workers have proved microgrids' local statements (`shared_proofs`).
     proved_levels: Mapping[str, float] = field(default_factory=dict)
     seconds_spent: Mapping[str, float] = field(default_factory=dict)  # by id, on a contingency before it is screened
@@ -56,8 +57,27 @@ class ScreeningInputs:
     kernels: KernelNeeds = field(default_factory=KernelNeeds)
 
 
+class PackedLoan(NamedTuple):
+    """What a family can borrow, compressed. A large study has hundreds of loans, of megabytes each but mostly zeros."""
+
+    family: Family
+    content: bytes
+
+    @classmethod
+    def of(cls, family: Family, loan: Loan) -> Self:
+        """Pack a family's loan."""
+        return cls(family, zlib.compress(pickle.dumps(loan), level=1))
+
+    def unpacked(self) -> Loan:
+        """The loan itself."""
+        loan: Loan = pickle.loads(zlib.decompress(self.content))
+        return loan
+
+
 class ContingencyToScreen(NamedTuple):
-    """One task: a contingency, and any certificates that its result may not use."""
+    """One task: a contingency, any certificates that its result may not use, and those that it may borrow."""
 
     contingency: Contingency
     refused: frozenset[str] = frozenset()  # the digests (hashes) of certificates that dReal did not confirm
+    # For each of its families that the intact system lacks, from that family's first contingency.
+    loans: tuple[PackedLoan, ...] = ()

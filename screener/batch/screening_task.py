@@ -36,12 +36,8 @@ def screen_contingency(inputs: ScreeningInputs, item: ContingencyToScreen) -> by
     """Screen one contingency, and return its whole result encoded as a line of the journal."""
     contingency = item.contingency
     # The certificates of other contingencies, by family of islands, are only starting points: each is proved anew.
-    # `from_intact` has those of `base`, and `from_first_contingencies` those of the families that `base` does not have.
-    if contingency.kind == "study":
-        # An event that the study file defines itself may be unlike all the N-1 events, so it starts from `base` alone.
-        reusable = inputs.from_intact
-    else:
-        reusable = {**inputs.from_intact, **inputs.from_first_contingencies}
+    # `from_intact` has those of `base`, and the task brings those of its families that `base` does not have.
+    reusable = {**inputs.from_intact, **{loan.family: loan.unpacked() for loan in item.loans}}
     remember_proved(inputs.proved_levels)
     effort = EFFORTS[inputs.effort]
     # With the prover dReal, `solver` is dReal, and `refused` holds the digests of certificates that it did not confirm.

@@ -13,12 +13,12 @@ from typing import NamedTuple
 from screener.batch.audit.whole_table import Reference, audit_table
 from screener.batch.check import WHOLE_TABLE, CertificateCheck
 from screener.batch.proof_pieces import StartedProof, finish_proofs
+from screener.batch.prover_choice import solver_for
 from screener.batch.shared_statements import NeededStatement, StatementResults
 from screener.engines.engine import Engine
 from screener.engines.task import Failure
-from screener.errors import InputError
 from screener.prove.outcome import Result
-from screener.prove.smt.solver import Solver, find_solver
+from screener.prove.smt.solver import Solver
 from screener.results.layout import LayoutError
 from screener.results.record import Row, Verdict
 from screener.results.table import TableFile
@@ -44,15 +44,6 @@ class Verification(NamedTuple):
 
     checks: list[CertificateCheck]  # in the table's order, and then the disagreements of the table as a whole
     not_checked: list[str]  # a sentence for each gap in what a pass means
-
-
-def solver_for(prover: str, time_limit_s: float) -> Solver | None:
-    """Check the options that concern proving. Return dReal if `prover` asks for it, or None for the built-in prover."""
-    if prover not in ("builtin", "dreal"):
-        raise InputError(f"the prover must be builtin or dreal, not {prover!r}")
-    if not time_limit_s > 0:  # written so that NaN is refused too
-        raise InputError(f"the time limit must be positive, not {time_limit_s}")
-    return find_solver() if prover == "dreal" else None
 
 
 def _start_group(

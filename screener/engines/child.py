@@ -6,6 +6,7 @@ Nothing is ever written to the third: it closes when the parent dies, and the ch
 """
 
 import errno
+import gc
 import importlib
 import os
 import pickle
@@ -17,6 +18,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
+from types import ModuleType
 from typing import Any
 
 from screener.engines.halt import STOP_SIGNALS
@@ -65,6 +67,18 @@ def _failure_of_item(error: Exception) -> Failure | MachineFault:
     return Failure(_describe(error))
 
 
+def _import(module_name: str) -> ModuleType:
+    """Import a task's module. The many objects of its libraries last for good, so the garbage collector skips them."""
+    if module_name in sys.modules:
+        return sys.modules[module_name]
+    gc.disable()
+    try:
+        return importlib.import_module(module_name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _prepare(request: PrepareRequest) -> Callable[[Any], Any]:
     """Import the requested function, and return it with the shared argument filled in.
 
@@ -72,7 +86,7 @@ def _prepare(request: PrepareRequest) -> Callable[[Any], Any]:
     there, because it does not count against any task's time limit.
     """
     module_name, _, function_name = request.function.partition(":")
-    module = importlib.import_module(module_name)
+    module = _import(module_name)
     shared = pickle.loads(request.shared)
     if hasattr(module, "prepare"):
         module.prepare(shared)

@@ -19,6 +19,9 @@ from screener.engines.task import Failure, ItemRequest, MachineFault, PrepareReq
 _THREAD_COUNT_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 # The variables that MPI launchers set begin with these. The child is no rank, and must not pass for one.
 _LAUNCHER_PREFIXES = ("PMI_", "PMIX_", "HYDRA_", "OMPI_")
+# Unless the user sets these, the C library keeps so many freed bytes for reuse. Otherwise it would hand each large
+# temporary array back to the system, and spend longer on mapping the next one than on computing it.
+_ALLOCATOR_SETTINGS = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(256 * 2**20)}
 _POLL_S = 0.1  # how often a wait for the child looks for a request to stop
 _PREPARE_LIMIT_S = 1800.0  # enough for imports from a busy file system, and for compiling the kernels
 _STANDARD_ERROR = 2  # its file descriptor
@@ -32,7 +35,7 @@ def _child_environment() -> dict[str, str]:
     for name in _THREAD_COUNT_VARIABLES:
         environment[name] = "1"
     environment["PYTHONPATH"] = os.pathsep.join(str(Path(entry).resolve()) for entry in sys.path)
-    return environment
+    return _ALLOCATOR_SETTINGS | environment
 
 
 def _pipe(closing_read_end: ExitStack, closing_write_end: ExitStack) -> tuple[int, int]:

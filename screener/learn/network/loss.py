@@ -76,8 +76,15 @@ class Loss:
         may_return = self._samples.may_return  # a mask: inside the domain, and not known to fail to return
         self._wanted_level = torch.where(may_return, _RETURNING_LEVEL, _NON_RETURNING_LEVEL)
         self._excess_by_value = torch.where(may_return, 1.0, -1.0) / _EXCESS_UNIT
+        self._latest: tuple[Network, _Residuals] | None = None
 
     def _residuals(self, network: Network) -> _Residuals:
+        """The residuals of a network. The latest are kept, since a step starts from the trial that was accepted."""
+        if self._latest is None or self._latest[0] is not network:
+            self._latest = (network, self._new_residuals(network))
+        return self._latest[1]
+
+    def _new_residuals(self, network: Network) -> _Residuals:
         value, gradient = network(self._samples.points)
         shortfall = self._samples.shortfall(gradient)
         below_level = TRAINED_LEVEL - value

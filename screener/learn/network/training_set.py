@@ -57,7 +57,7 @@ class TrainingSet:
         self.maker = SampleMaker(space, ball_points)
 
         states = space.states_inside_domain(ball_points)
-        self.uniform = self.maker.at(states)
+        self.uniform = self.maker.simulated_at(states)
         inner_count = count // _UNIFORM_PER_INNER_SAMPLE
         self.inner = self.maker.at(states[:inner_count] * rng.uniform(_INNERMOST_SHARE, 1, (inner_count, 1)))
         anywhere = self.maker.simulated_at(space.uniform_states(count // UNIFORM_PER_DOMAIN_SAMPLE, rng))
@@ -83,12 +83,16 @@ class TrainingSet:
         # A sample that the region has left behind may move to any lower V.
         highest_accepted = network(samples.points).value.clamp(min=_FILLED_LEVEL)
         proposals = []
+        has_moved = torch.zeros(samples.size, dtype=torch.bool)
         for _ in range(_METROPOLIS_STEPS):
             proposed = self._propose_moves(samples)
             is_accepted = (network(proposed.points).value < highest_accepted) & proposed.may_return
             samples = concatenated(samples, proposed).take(torch.where(is_accepted, move, stay))
+            has_moved |= is_accepted
             proposals.append(proposed)
-        self.uniform = self.maker.simulated(samples)
+        # The others keep the result of their earlier simulation.
+        samples.required_decrease[has_moved] = self.maker.simulated(samples.take(has_moved)).required_decrease
+        self.uniform = samples
         self._latest_proposals = concatenated(*proposals)
 
     def search_for_counterexamples(self, network: Network) -> None:
