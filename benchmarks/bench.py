@@ -17,6 +17,7 @@ import methods
 import microgrids
 import provers
 import reach
+import release
 import scale
 import states
 import studies
@@ -52,11 +53,13 @@ def time_lookups() -> None:
 
 
 PARTS: dict[str, Callable[[], None]] = {
+    "release": lambda: release.main(public_studies("ieee123_5")[0]),
     "provers": provers.main,
     "methods": methods.main,
     "studies": lambda: studies.main(
         [*public_studies("ieee123_5", "ieee8500_12", "ieee8500_12_limited"), str(JOBS / "oberrhein.toml")]
     ),
+    "largest": lambda: studies.main(public_studies("ieee8500_100"), with_simulation=False),
     "states": states.main,
     "microgrids": lambda: microgrids.main(public_studies("ieee8500_100")[0]),
     "reach": lambda: reach.main(public_studies(*REACH_STUDIES)),
@@ -81,7 +84,8 @@ def main(parts: list[str]) -> None:
         parts = list(PARTS)
     print(f"{os.cpu_count()} cores of {processor_name()}, Python {platform.python_version()}.")
     print("A cell with brackets gives the median, and the worst in them.")
-    warm_up(limiters=True)
+    warm_up(funnels=True)
+    warm_up(limiters=True, funnels=True)
     for name in parts:
         print(f"\n## {name}")
         started_s = time.perf_counter()

@@ -1,11 +1,15 @@
 """What the benchmarks share: where the studies are, and how figures are printed as Markdown tables."""
 
 import math
+import re
+import subprocess
+import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -24,6 +28,33 @@ from screener.study.study import load_study
 JOBS = Path(__file__).parent.parent / "jobs"  # the studies that ship with the package
 SHARED = Path(__file__).parent.parent.parent / "shared"  # the public feeders and their studies, beside the checkout
 SEEDS = 3  # how often a measurement with random numbers is repeated
+
+_FEEDER_PATH = re.compile(r'(?<=^feeder = ").*(?="$)', re.MULTILINE)
+# A program that runs a command and prints its peak memory in KiB. A child's peak starts at that of the process that it
+# is forked from, so the command is started by this small process, and not by the benchmark itself.
+_LAUNCHER = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+class Cost(NamedTuple):
+    """What a command took."""
+
+    wall_s: float
+    peak_mib: int  # of its largest process
+
+
+def cost_of_command(command: Sequence[str], environment: Mapping[str, str] | None = None) -> Cost:
+    """Run a command without showing its output."""
+    started_s = time.perf_counter()
+    peak_kib = int(subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command], env=environment))
+    return Cost(time.perf_counter() - started_s, peak_kib // 1024)
+
+
+def with_absolute_feeder(study: Path, text: str) -> str:
+    """A changed text of the study at this path, which finds the same feeder from any directory."""
+    return _FEEDER_PATH.sub(lambda found: str((study.parent / found[0]).resolve()), text)
 
 
 def without_current_limit(name: str) -> str:

@@ -12,16 +12,15 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from common import figure, header, intact_result, proving_again_s, row
+from common import figure, header, intact_result, proving_again_s, row, with_absolute_feeder
 from threadpoolctl import threadpool_limits
 
 from screener.certificate.lyapunov import LocalCertificate
 from screener.screening.warmup import warm_up
 
-COUNTS = (5, 10, 20, 35, 50, 75, 100)
+COUNTS = (5, 10, 20, 50, 100)
 
 _MICROGRID_LINE = re.compile(r"\s*\{ name = .* control = ")
-_FEEDER_PATH = re.compile(r'(?<=^feeder = ").*(?="$)', re.MULTILINE)
 
 
 def with_fewer_microgrids(path: Path, count: int) -> str:
@@ -33,7 +32,7 @@ def with_fewer_microgrids(path: Path, count: int) -> str:
     kept = {positions[index] for index in np.arange(count) * len(positions) // count}
     left_out = set(positions) - kept
     text = "".join(line for position, line in enumerate(lines) if position not in left_out)
-    return _FEEDER_PATH.sub(lambda found: str((path.parent / found[0]).resolve()), text)
+    return with_absolute_feeder(path, text)
 
 
 def main(study: str, counts: Sequence[int] = COUNTS) -> None:

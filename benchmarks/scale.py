@@ -45,7 +45,7 @@ def _local_networks(certificates: Iterable[Certificate]) -> set[str]:
 def cost_of(study: Study, event: Contingency, borrowed: ReusableCertificates) -> Cost:
     """Screen one contingency."""
     record = screen(study, event, EFFORT, borrowed)
-    offered = _local_networks(each for certificates in borrowed.values() for each in certificates)
+    offered = _local_networks(each for loan in borrowed.values() for each in loan.certificates)
     stored = _local_networks(each for island in record.islands for each in island.certificates)
     return Cost(1e3 * record.row.seconds, kept_networks=bool(stored) and stored == offered)
 

@@ -4,17 +4,15 @@ Each study is run as a user would run it. Its contingencies are then screened ag
 the proofs cost, and whether the two ever disagree.
 """
 
-import os
-import subprocess
+import math
 import sys
 import tempfile
-import time
 from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from common import figure, header, row, spread
+from common import cost_of_command, figure, header, row, spread
 from threadpoolctl import threadpool_limits
 
 import screener
@@ -28,12 +26,7 @@ from screener.screening.warmup import warm_up
 from screener.study.method import Method
 from screener.study.study import load_study
 
-# A program that runs a command and prints its peak memory in KiB. A child's peak starts at that of the process that it
-# is forked from, so the run is started by this small process, and not by the benchmark itself.
-_LAUNCHER = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
+_MOST_SIMULATED = 500  # of a larger study's contingencies, so many evenly spaced ones are compared with simulation
 
 
 class NoProof(BaseCertifier):
@@ -55,31 +48,41 @@ def run_with_proofs(study: Path) -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as directory:
         table = Path(directory) / "table.h5"
         command = [sys.executable, "-m", "screener", "run", str(study), "-o", str(table)]
-        started_s = time.perf_counter()
-        peak_kib = int(subprocess.check_output([sys.executable, "-c", _LAUNCHER, *command]))
-        wall_s = time.perf_counter() - started_s
+        wall_s, peak_mib = cost_of_command(command)
         summary = screener.summary(table)
         table_mb = table.stat().st_size / 1e6
     verdicts = ", ".join(f"{count:,} {name}" for name, count in summary["verdict"].value_counts().items() if count)
     has_network = summary["hidden_units"][summary["verdict"] == "secure"] > 0
     with_network = f"{has_network.sum():,} ({100 * has_network.mean():.1f} %)"
-    per_core_hour = 3600 * len(summary) / wall_s / len(os.sched_getaffinity(0))
-    peak_mib = peak_kib // 1024
-    row(f"`{study.stem}`", verdicts, with_network, f"{wall_s:.0f}", figure(per_core_hour), peak_mib, f"{table_mb:.1f}")
+    mean_s = summary["seconds"].mean()
+    base_s = summary["seconds"][summary["kind"] == "base"].sum()
+    row(
+        f"`{study.stem}`",
+        verdicts,
+        with_network,
+        f"{wall_s:.0f}",
+        figure(mean_s),
+        figure(base_s),
+        peak_mib,
+        f"{table_mb:.1f}",
+    )
     return summary
 
 
 def compare_with_simulation(path: Path, summary: pd.DataFrame) -> None:
     """Screen the study without proofs, and print its row of the second table. `summary` is of the run with proofs."""
     study = load_study(path)
+    events = study.contingencies[:: math.ceil(len(study.contingencies) / _MOST_SIMULATED)]
+    summary = summary[summary["id"].isin([event.id for event in events])]
     with patch.object(contingency, "certifier_for", _no_proof_for):
-        simulated = [contingency.screen(study, event, EFFORTS["standard"]).row for event in study.contingencies]
+        simulated = [contingency.screen(study, event, EFFORTS["standard"]).row for event in events]
     settling = {result.id for result in simulated if result.verdict in ("secure", "violation", "unproven")}
     proved = set(summary["id"][summary["verdict"].isin(["secure", "violation"])])
     proof_ms = (1e3 * summary["seconds"]).tolist()
     simulation_ms = [1e3 * result.seconds for result in simulated]
     row(
         f"`{path.stem}`",
+        len(events),
         spread(proof_ms, max),
         spread(simulation_ms, max),
         f"{sum(proof_ms) / sum(simulation_ms):.1f}",
@@ -88,14 +91,17 @@ def compare_with_simulation(path: Path, summary: pd.DataFrame) -> None:
     )
 
 
-def main(paths: list[str]) -> None:
-    """Print two tables, each with a row for each study."""
-    cost_titles = ("wall s", "contingencies a core-hour", "peak MiB", "table MB")
+def main(paths: list[str], *, with_simulation: bool = True) -> None:
+    """Print a table of costs, and one that sets proof beside simulation. Each has a row for each study."""
+    cost_titles = ("wall s", "mean core s", "`base`, core s", "peak MiB", "table MB")
     header("study", "verdicts", "secure with a network", *cost_titles)
     summaries = {}
     for path in map(Path, paths):
         summaries[path] = run_with_proofs(path)
-    header("study", "proof, ms", "simulation, ms", "ratio of totals", "settles, unproven", "proved, does not settle")
+    if not with_simulation:
+        return
+    disagreements = ("settles, unproven", "proved, does not settle")
+    header("study", "contingencies", "proof, ms", "simulation, ms", "ratio of totals", *disagreements)
     for path, summary in summaries.items():
         compare_with_simulation(path, summary)
 

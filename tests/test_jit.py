@@ -54,3 +54,16 @@ call(1)
 """
     assert printed(tmp_path, "40m", steps) == ["2 0", "2 1", "2 0", "2 1", "1.5 0", "1.5 0", "2 0"]
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_a_group_that_another_is_compiling_is_left_to_it_and_other_groups_are_free(tmp_path):
+    steps = """
+with compiling("first") as has_turn:
+    print(has_turn)
+    for group in ("first", "first", "second"):
+        with compiling(group, wait=False) as has_turn:
+            print(has_turn)
+with compiling("first", wait=False) as has_turn:
+    print(has_turn)
+"""
+    assert printed(tmp_path, "40m", steps) == ["True", "False", "False", "True", "True"]
