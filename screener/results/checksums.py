@@ -72,5 +72,5 @@ def contingency_checksum(row: Row, islands: Tree, explanation: Tree) -> str:
 
     hashed = hashlib.sha256(json.dumps(texts).encode())
     for values in numbers:
-        hashed.update(np.asarray(values, "<f8").tobytes())
+        hashed.update(np.ascontiguousarray(values, "<f8").data)
     return hashed.hexdigest()

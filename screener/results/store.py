@@ -1,4 +1,4 @@
-"""Saving a run's results: each goes into the journal as it arrives, and at the end all go into the table.
+"""Saving a run's results: each goes into the journal as it arrives, and at the end all are in the table.
 
 The *table* is the HDF5 file that the user asked for, and the *journal* is a directory beside it with a log for each
 unfinished run. Together they are an *output*. To *publish* is to write the table anew with every result so far, after
@@ -10,26 +10,29 @@ which the logs are no longer needed. `screener run` and `screener merge` use thi
         store.publish()
 """
 
+import errno
 import random
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from screener.errors import InputError, ScreenerError
 from screener.results.contents import ATTEMPTS
 from screener.results.durable import sync_directory
+from screener.results.early_table import EarlyTable, remove_early_tables
 from screener.results.journal.crash_counts import forget_crashes
-from screener.results.journal.draft import DraftRemovedError, open_draft, wait_for_other_publishers
+from screener.results.journal.draft import Draft, DraftRemovedError, open_draft, wait_for_other_publishers
 from screener.results.journal.files import maker_has_ended
 from screener.results.journal.lock import BusyError, locked
-from screener.results.journal.log import Log, LogHeader, journal_directory, remove_stray_marks
+from screener.results.journal.log import Log, LogEntry, LogHeader, journal_directory, remove_stray_marks
 from screener.results.provenance import Provenance
-from screener.results.record import Row
+from screener.results.record import Row, Verdict
 from screener.results.stored import OVERWRITE_REMEDY, LoggedRun, StoredResults, latest_provenance
-from screener.results.table_writer import StoredContingency, write_table
+from screener.results.table_writer import TableWriter
 
 _REMEDY = "what was finished is kept, and the same command carries on"
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 _LONGEST_PAUSE_S = 0.2  # before another try, after two publishers may have removed each other's drafts
 
 
@@ -38,7 +41,7 @@ class Store:
 
     Where a lock does not reach every machine, several runs and merges may work on one output at once. Runs then repeat
     each other's work, but none is lost: see `journal.log` for how logs are removed, and `journal.draft` for how the
-    table is replaced.
+    table is replaced. A run also writes its results into the coming table at once: see `early_table`.
     """
 
     def __init__(
@@ -50,6 +53,7 @@ class Store:
         self._open_files = open_files  # closed when the block of `open_store` ends
         self._is_merge = is_merge  # a run takes over from all earlier ones, but a merge only looks on
         self._logs: list[Log] = []  # this run's own; it writes to the last, as others have closed the rest
+        self._early = open_files.enter_context(closing(EarlyTable()))
         self._to_do = 0  # how many contingencies are still to be added, in case a new log has to be started
         self._runs_read: list[LoggedRun] = []  # the logs as they were read for the table that was published last
         self.results = open_files.enter_context(StoredResults(provenance))  # every result so far, of any run
@@ -57,6 +61,7 @@ class Store:
             self.results.read(path, skip_other_inputs=overwrite)
         except InputError as error:
             raise InputError(f"{error}; {OVERWRITE_REMEDY}") from error
+        remove_early_tables(self.directory, only_abandoned=is_merge)
 
     def restate(self, provenance: Provenance) -> None:
         """Describe the same inputs anew, as other rules read them. Call this before `begin`."""
@@ -69,16 +74,32 @@ class Store:
         self._open_files.callback(log.stop_writing)
         self._logs.append(log)
         self._to_do = to_do
+        self._early.start_beside(log.path, self._provenance)
 
     def add(self, line: bytes) -> Row:
         """Save one contingency's encoded result in the journal, and return its summary row."""
+        try:
+            entry = self._append(line)
+        except OSError as error:
+            if error.errno not in _DISK_FULL or not self._early.has_file:
+                raise
+            self._early.give_up()  # the journal needs its room
+            self.begin(self._to_do)  # the old log may end in a part of the line
+            entry = self._append(line)
+        row = entry.row
+        self._to_do = max(self._to_do - 1, 0)
+        self.results.add(row, entry, self._provenance.rules)
+        if self.results.rows.get(row.id) is row and row.verdict is not Verdict.ERROR:  # an error may yet be replaced
+            self._early.add(row, line)
+        return row
+
+    def _append(self, line: bytes) -> LogEntry:
+        """Write a line into this run's log, or into a new one if there is none or another process has closed it."""
         entry = self._logs[-1].append(line) if self._logs else None
         while entry is None:
             self.begin(self._to_do)
             entry = self._logs[-1].append(line)
-        self._to_do = max(self._to_do - 1, 0)
-        self.results.add(entry.row, entry, self._provenance.rules)
-        return entry.row
+        return entry
 
     def include(self, others: Sequence[Path]) -> None:
         """Take in the results of other outputs, such as shards, so that they are published too."""
@@ -91,7 +112,7 @@ class Store:
     def publish(self, check_for_stop: Callable[[], None] = lambda: None) -> None:
         """Write the table with every result so far, and remove the logs that it makes needless.
 
-        `check_for_stop` is called before each contingency is written. If it raises, the old table and the logs stay.
+        `check_for_stop` is called for each contingency. If it raises, the old table and the logs stay.
         """
         for _ in range(ATTEMPTS):
             wait_for_other_publishers(self.directory, check_for_stop)
@@ -106,7 +127,7 @@ class Store:
 
     def _bring_table_up_to_date(self, check_for_stop: Callable[[], None]) -> None:
         """Replace the table, unless it has every result already."""
-        with open_draft(self.directory) as draft:
+        with closing(self._early), open_draft(self.directory, self._early.as_draft()) as draft:
             try:
                 is_up_to_date = self.results.read_again(self.path, own_logs={log.path for log in self._logs})
             except InputError as error:
@@ -120,14 +141,21 @@ class Store:
             if is_up_to_date:
                 sync_directory(self.path.parent)  # its publisher may not have come that far
             else:
-                write_table(draft.stream, self._provenance, self._contingencies_to_write(check_for_stop))
+                self._write_table(draft, check_for_stop)
                 draft.rename_to(self.path)
 
-    def _contingencies_to_write(self, check_for_stop: Callable[[], None]) -> Iterator[StoredContingency]:
-        """Yield the results in the study's order, calling `check_for_stop` before each."""
-        for contingency in self.results.in_study_order():
-            check_for_stop()
-            yield contingency
+    def _write_table(self, draft: Draft, check_for_stop: Callable[[], None]) -> None:
+        """Write into the draft all that it does not have from the early table, and finish it."""
+        writer = self._early.writer_for(self.results.rows)
+        if writer is None:
+            draft.stream.truncate(0)
+            writer = TableWriter(draft.stream, self._provenance)
+        with closing(writer):
+            for contingency in self.results.ids_to_publish():
+                check_for_stop()
+                if contingency not in writer.rows:
+                    writer.add(self.results.whole_result(contingency))
+            writer.finish()
 
     def _clear_journal(self) -> None:
         """Remove the logs whose results are in the table now."""
@@ -141,6 +169,7 @@ class Store:
             if is_complete or not self._is_merge or not _may_add_results(run):
                 run.log.remove()
         remove_stray_marks(self.directory)
+        remove_early_tables(self.directory, only_abandoned=True)
         if is_complete:
             forget_crashes(self.directory)
 

@@ -204,9 +204,9 @@ class StoredResults(ExitStack):
 
     def islands(self, contingency: str) -> Tree:
         """Read the islands of a contingency in `rows`, with their models and certificates, as a nested dictionary."""
-        return self._stored(contingency).islands
+        return self.whole_result(contingency).islands
 
-    def _stored(self, contingency: str) -> StoredContingency:
+    def whole_result(self, contingency: str) -> StoredContingency:
         """Read the whole result of a contingency in `rows`, wherever another process has moved it."""
         for _ in range(ATTEMPTS):
             location = self._locations[contingency]
@@ -238,8 +238,8 @@ class StoredResults(ExitStack):
             if self._rules.get(name, -1) < held_rules[name] or (name in finished and not self.is_finished(name)):
                 raise ScreenerError(f"{path}: its result for {name} was removed meanwhile; the same command carries on")
 
-    def in_study_order(self) -> Iterator[StoredContingency]:
-        """Yield the results of our rules one at a time, in the order of the study's contingencies."""
+    def ids_to_publish(self) -> Iterator[str]:
+        """Yield the ids of the results of our rules, in the order of the study's contingencies."""
         for contingency in self.provenance.ids:
             if self._rules.get(contingency) == self.provenance.rules:
-                yield self._stored(contingency)
+                yield contingency

@@ -1,7 +1,7 @@
 """Writing the table: the one HDF5 file that holds a study's verdicts and certificates.
 
-`screener.results.store` calls `write_table` when a run ends or outputs are merged. A table is always written whole and
-never changed afterwards. `results_schema/table.json` describes every entry; the main ones are
+`screener.results.store` uses a `TableWriter` during a run, and when outputs are merged. A table is always written anew,
+and never changed once it is finished. `results_schema/table.json` describes every entry; the main ones are
 
     contingencies/000000/   the first contingency's islands, with their models and certificates; and so on
     summary/                a column for each field of a summary row, with the contingencies in the same order
@@ -9,19 +9,22 @@ never changed afterwards. `results_schema/table.json` describes every entry; the
     study, inputs/          the study file's text, and the hashes of the files that were read
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields
+from operator import attrgetter
 from typing import BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
 
 from screener.results.checksums import contingency_checksum, table_checksum
-from screener.results.hdf import TreeWriter
+from screener.results.hdf_writer import TreeWriter
 from screener.results.provenance import Provenance, software_versions
 from screener.results.record import Row
+from screener.results.shielded_file import ShieldedFile
 from screener.results.table import FORMAT, FORMAT_VERSION, contingency_group_name
-from screener.results.tree import Tree, row_tree
+from screener.results.tree import Tree
 
 _HDF5_VERSIONS = ("v108", "v110")  # the oldest and the newest release of HDF5 whose file structures may be used
 
@@ -34,40 +37,71 @@ class StoredContingency(NamedTuple):
     explanation: Tree  # its remedies and the data of its pictures; may be empty
 
 
-def write_table(stream: BinaryIO, provenance: Provenance, contingencies: Iterable[StoredContingency]) -> None:
-    """Write a table into an empty file, such as a draft of `screener.results.journal.draft`."""
-    # HDF5 writes through a Python file, so that a full disk raises an ordinary OSError.
-    with h5py.File(stream, "w", libver=_HDF5_VERSIONS) as file:
-        _write_contents(file, provenance, contingencies)
+class TableWriter:
+    """Writes a table into an empty file: `add` each contingency, in any order, and then `finish`.
 
+    Only the summary rows stay in memory. Call `close` in the end, whether or not the table was finished.
+    """
 
-def _write_contents(file: h5py.File, provenance: Provenance, contingencies: Iterable[StoredContingency]) -> None:
-    """Fill an empty HDF5 file. Only one contingency's islands are in memory at a time."""
-    writer = TreeWriter()
-    rows = []
-    file.create_group("contingencies")
-    for index, contingency in enumerate(contingencies):
-        group = file.create_group(contingency_group_name(index))
-        checksum = contingency_checksum(*contingency)
-        writer.write(group, {"id": contingency.row.id, "checksum": checksum, "islands": contingency.islands})
+    def __init__(self, stream: BinaryIO, provenance: Provenance) -> None:
+        self.rows: dict[str, Row] = {}  # of the contingencies that have been added, by id
+        self._provenance = provenance
+        self._positions = {name: position for position, name in enumerate(provenance.ids)}  # in the study
+        self._shield = ShieldedFile(stream)
+        self._file = h5py.File(self._shield, "w", libver=_HDF5_VERSIONS)
+        self._trees = TreeWriter(self._file)
+        self._trees.write_group("contingencies", {})
+
+    def add(self, contingency: StoredContingency) -> None:
+        """Write a contingency's group. Until `finish`, it is numbered by its position in the whole study."""
+        row = contingency.row
+        tree = {"id": row.id, "checksum": contingency_checksum(*contingency), "islands": contingency.islands}
         if contingency.explanation:
-            writer.write(group, {"explanation": contingency.explanation})
-        rows.append(row_tree(contingency.row))
-    _write_summary(file, rows)
-    is_partial = len(rows) < len(provenance.ids)
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=is_partial, rules=provenance.rules)
-    file.attrs["checksum"] = table_checksum(provenance, [row["id"] for row in rows])
-    file["study"] = provenance.text
-    writer.write(file, _provenance_tree(provenance))
+            tree["explanation"] = contingency.explanation
+        with self._shield.reporting_failure():
+            self._trees.write_group(contingency_group_name(self._positions[row.id]), tree)
+        self.rows[row.id] = row
+
+    def finish(self) -> None:
+        """Complete the table with the contingencies that have been added."""
+        with self._shield.reporting_failure():
+            self._write_the_rest()
+            self._file.close()
+
+    def _write_the_rest(self) -> None:
+        """Number the contingencies without gaps, and write the summary and what the results were made from."""
+        file = self._file
+        provenance = self._provenance
+        ids = [name for name in provenance.ids if name in self.rows]
+        for index, name in enumerate(ids):  # in this order, each new number is free
+            if index != self._positions[name]:
+                file.move(contingency_group_name(self._positions[name]), contingency_group_name(index))
+        # The groups may have moved, so these two have writers of their own, which make no link into them.
+        TreeWriter(file).write_group("summary", _summary_tree([self.rows[name] for name in ids]))
+        TreeWriter(file).write("/", _provenance_tree(provenance))
+        is_partial = len(ids) < len(provenance.ids)
+        file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, partial=is_partial, rules=provenance.rules)
+        file.attrs["checksum"] = table_checksum(provenance, ids)
+        file["study"] = provenance.text
+
+    def close(self) -> None:
+        """Release HDF5's memory. An unfinished table is not written any further."""
+        self._shield.stop_writing()
+        # HDF5 may fail to close a file that could not be read back. That failure has been raised already.
+        with suppress(OSError, RuntimeError), self._shield.reporting_failure():
+            self._file.close()
 
 
-def _write_summary(file: h5py.File, rows: Sequence[Tree]) -> None:
-    """Write the summary rows column by column: numbers as arrays, and everything else as lists of text."""
+def _summary_tree(rows: Sequence[Row]) -> Tree:
+    """Return the summary rows column by column: numbers as arrays, and everything else as lists of text."""
+    columns: Tree = {}
     for field in fields(Row):
-        values = [row[field.name] for row in rows]
-        column = np.array(values, field.type) if field.type in (int, float) else values
-        # A writer links equal arrays to each other. With a new one for each column, no column is such a link.
-        TreeWriter().write(file.require_group("summary"), {field.name: column})
+        values = map(attrgetter(field.name), rows)
+        if field.type in (int, float):
+            columns[field.name] = np.array(list(values), field.type)
+        else:
+            columns[field.name] = list(map(str, values))
+    return columns
 
 
 def _provenance_tree(provenance: Provenance) -> Tree:

@@ -9,7 +9,7 @@ reduced network, droop gains and equilibrium) and *certificates*. A certificate 
 `d_star` and a box from `lower` to `upper`: every state in the box with V < d_star is proved to return to equilibrium.
 """
 
-from dataclasses import asdict, fields, replace
+from dataclasses import fields
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -31,6 +31,8 @@ from screener.results.record import Row, StoredIsland, Verdict
 # Values are text, numbers, arrays, lists of text, or further trees. A sequence of trees is a tree keyed "0", "1", …
 Tree: TypeAlias = dict[str, Any]
 
+_ROW_FIELDS = tuple(field.name for field in fields(Row))
+
 # The weights of a Lyapunov function, each of which is stored under its field's name.
 _FUNCTION_FIELDS = tuple(field.name for field in fields(Lyapunov))
 
@@ -47,12 +49,12 @@ _PROOF_NAMES = {certificate_class: proof for proof, certificate_class in _CERTIF
 
 def row_tree(row: Row) -> Tree:
     """Return a summary row as a dictionary of its fields, with the verdict as plain text."""
-    return asdict(row) | {"verdict": str(row.verdict)}
+    return {name: getattr(row, name) for name in _ROW_FIELDS} | {"verdict": str(row.verdict)}
 
 
 def row_from(tree: Tree) -> Row:
     """Rebuild a summary row from its tree."""
-    return replace(Row(**tree), verdict=Verdict(tree["verdict"]))
+    return Row(**(tree | {"verdict": Verdict(tree["verdict"])}))
 
 
 def islands_tree(islands: tuple[StoredIsland, ...]) -> Tree:

@@ -2,9 +2,9 @@
 
 A *draft* is a new table that is being written in the journal's directory. A publisher takes these steps in order:
 
-1. It makes its own draft, still empty.
+1. It makes its own draft: an empty file, or the early table that it has filled during its run, renamed.
 2. It removes every other draft.
-3. It reads the table and the logs, and writes all their results into its draft.
+3. It reads the table and the logs, and sees to it that its draft has all their results.
 4. It renames the draft to the table's name. That fails if the draft has been removed, and then it starts again.
 
 If step 4 succeeds, no other table was put in place after step 3. For another publisher's draft was either there at
@@ -32,7 +32,7 @@ class DraftRemovedError(Exception):
 
 
 class Draft(NamedTuple):
-    """A table that is being written. Use `open_draft` to make one."""
+    """A table that is being written. `open_draft` gives one."""
 
     path: Path
     stream: BinaryIO
@@ -70,13 +70,19 @@ def wait_for_other_publishers(directory: Path, check_for_stop: Callable[[], None
         time.sleep(_POLL_S)
 
 
+def make_draft_of(path: Path, stream: BinaryIO) -> Draft:
+    """Take step 1 with an open file of this process in a journal's directory. Give the result to `open_draft`."""
+    return Draft(path.replace(path.with_suffix(_SUFFIX)), stream)
+
+
 @contextmanager
-def open_draft(directory: Path) -> Iterator[Draft]:
+def open_draft(directory: Path, begun: Draft | None = None) -> Iterator[Draft]:
     """Take steps 1 and 2 in a journal's directory. The block takes the others, or else the draft is thrown away.
 
+    The draft is `begun`, if that is given, and otherwise empty.
     If the block fails because another publisher has removed the draft, `DraftRemovedError` is raised.
     """
-    path, stream = create_file(directory, _SUFFIX, buffered=True)
+    path, stream = begun or create_file(directory, _SUFFIX, buffered=True)
     try:
         with stream:
             for other in files_in(directory, _SUFFIX):

@@ -12,8 +12,10 @@ its tab, without the newline, in eight hexadecimal digits.
 """
 
 import base64
+import binascii
 import json
 import zlib
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,16 +53,24 @@ def decode_row(line: bytes) -> Row:
 
 def decode_islands(line: bytes) -> Tree:
     """Return the islands of an undamaged line, as a nested dictionary."""
-    _, _, islands, *_ = line.split(b"\t")
-    tree: Tree = json.loads(islands, object_hook=_restore_array)
+    start, end = _islands_span(line)
+    tree: Tree = json.loads(line[start:end], object_hook=_restore_array)
     return tree
 
 
 def decode_explanation(line: bytes) -> Tree:
     """Return the explanation of an undamaged line, as a nested dictionary, which may be empty."""
-    _, _, _, *explanation = line.split(b"\t")
+    _, islands_end = _islands_span(line)
+    _, *explanation = line[islands_end:].split(b"\t")
     tree: Tree = json.loads(explanation[0], object_hook=_restore_array) if explanation else {}
     return tree
+
+
+def _islands_span(line: bytes) -> tuple[int, int]:
+    """Return where a line's islands start and end. For a long line, searching is much faster than splitting."""
+    start = line.index(b"\t", _ROW_START) + 1
+    next_tab = line.find(b"\t", start)
+    return start, len(line) if next_tab < 0 else next_tab
 
 
 def _checksum_and_tab(body: bytes) -> bytes:
@@ -89,7 +99,15 @@ def _restore_array(json_object: Tree) -> Any:
     """Return the array that `_numpy_to_plain` wrote as this JSON object. Any other object is returned unchanged."""
     if "base64" not in json_object:
         return json_object
-    content = base64.b64decode(json_object["base64"])
-    if json_object.get("zlib"):
-        content = zlib.decompress(content)
-    return np.frombuffer(content, json_object["dtype"]).reshape(json_object["shape"])
+    text = json_object["base64"]
+    is_compressed = json_object.get("zlib", False)
+    is_large = is_compressed or len(text) >= _LEAST_COMPRESSED_BYTES
+    content = _large_content(text, is_compressed=is_compressed) if is_large else binascii.a2b_base64(text)
+    return np.ndarray(json_object["shape"], json_object["dtype"], content)
+
+
+@lru_cache(maxsize=32)
+def _large_content(text: str, *, is_compressed: bool) -> bytes:
+    """Return the bytes of a large array. The latest are remembered, because many lines hold the same weights."""
+    content = binascii.a2b_base64(text)
+    return zlib.decompress(content) if is_compressed else content
