@@ -54,7 +54,8 @@ def row_tree(row: Row) -> Tree:
 
 def row_from(tree: Tree) -> Row:
     """Rebuild a summary row from its tree."""
-    return Row(**(tree | {"verdict": Verdict(tree["verdict"])}))
+    cells: Tree = tree | {"verdict": Verdict(tree["verdict"])}
+    return Row(**cells)
 
 
 def islands_tree(islands: tuple[StoredIsland, ...]) -> Tree:
