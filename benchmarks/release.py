@@ -25,6 +25,10 @@ FIRST_RELEASE = "c538bdc"
 ROOT = Path(__file__).parent.parent
 MORE_LOAD = '\n[[scenario]]\nname = "tomorrow"\nload_scale = 1.07\n'
 
+_INSTANT_TASKS = 5000  # they leave the master no idle time, as very many ranks would
+_PACED_TASKS = 50_000
+_PACED_TASK_MS = 8  # less than any real contingency takes
+
 
 class Version(NamedTuple):
     """A copy of the package, with a kernel cache and tables of its own."""
@@ -96,7 +100,15 @@ def _print_start_from(today: Version, study: Path) -> None:
         row(name, figure(summary["seconds"].sum()), figure(cost.wall_s), verdicts, results)
 
 
-def main(study: str, table_tasks: int = 50_000) -> None:
+def _print_table_cost(version: Version, tasks: int, task_ms: float) -> None:
+    """Print what the table adds to a run of stand-in tasks on two MPI workers."""
+    print(f"\n{version.name}, {tasks:,} tasks that wait for {task_ms:g} ms:", flush=True)
+    program = str(Path(__file__).with_name("cluster.py"))
+    command = [*MPIEXEC, sys.executable, program, "master", str(tasks), str(task_ms)]
+    subprocess.run(command, env=version.environment(), check=True)
+
+
+def main(study: str) -> None:
     """Print the comparison, the gain from `--start-from`, and what the table adds to a run of stand-in tasks."""
     with tempfile.TemporaryDirectory() as directory:
         scratch = Path(directory)
@@ -113,15 +125,8 @@ def main(study: str, table_tasks: int = 50_000) -> None:
 
         _print_start_from(today, Path(study).resolve())
         for version in (release, today):
-            print(f"\n{version.name}, {table_tasks:,} tasks that take no time:", flush=True)
-            command = [
-                *MPIEXEC,
-                sys.executable,
-                str(Path(__file__).with_name("cluster.py")),
-                "master",
-                str(table_tasks),
-            ]
-            subprocess.run(command, env=version.environment(), check=True)
+            _print_table_cost(version, _INSTANT_TASKS, task_ms=0)
+        _print_table_cost(today, _PACED_TASKS, _PACED_TASK_MS)
 
 
 if __name__ == "__main__":
