@@ -118,7 +118,8 @@ class Prover:
 
         That proof is made once in a process, so the same candidate costs other such models almost nothing.
         """
-        if certificate_flaw(candidate, self._field.state_count):
+        # The proof takes V as centred at the equilibrium, which another kind's need not be.
+        if not isinstance(candidate, BoxCertificate) or certificate_flaw(candidate, self._field.state_count):
             return None
         d_star = tolerant_level(self._field, field_of(reference), candidate, budget_boxes)
         certificate = replace(candidate, d_star=d_star)
