@@ -54,6 +54,20 @@ def test_division_and_summing_into_a_matrix(shape):
     assert_holds(interval.summed_into_matrix(rows, columns, 3), total[:3, :3])
 
 
+def test_one_radius_in_a_left_factor_counts():
+    left = Interval(np.zeros((2, 2)), np.array([[0.0, 0.0], [0.0, 0.5]]))
+    assert (left @ np.array([1.0, 4.0])).radius[1] >= 2
+
+
+@pytest.mark.parametrize("bad", [np.inf, np.nan])
+@np.errstate(all="ignore")
+def test_a_matrix_product_keeps_a_bound_that_is_not_finite(bad):
+    ones, spoiled = np.ones(2), np.array([0.0, bad])
+    for factor in (Interval(ones, spoiled), Interval.of(spoiled)):
+        assert not (factor @ ones).upper < np.inf
+        assert not (ones @ factor).upper < np.inf
+
+
 def test_a_long_sum_that_loses_every_small_term():
     """Whichever partial sums a library keeps, each starts with a 1 here, and the small terms are then rounded away."""
     terms = np.append(np.ones(64), np.full(2**16, 2.0**-53))

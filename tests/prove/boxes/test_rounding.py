@@ -105,10 +105,10 @@ def counted_bounds(problem, function, centre, radius):
     return found
 
 
-def assert_allowances_cover(field, function, centre, radius, schur_factor=None):
+def assert_allowances_cover(field, function, centre, radius, schur_factor=None, disturbance=None):
     """Returns the share of each allowance that the counted majorant needs."""
     extent = float(np.max(np.abs(centre) + radius))
-    problem = box_problem(field, function, extent, schur_factor=schur_factor)
+    problem = box_problem(field, function, extent, schur_factor=schur_factor, disturbance=disturbance)
     share = relative_error(field, function, np.full(field.state_count, extent))
     argument = max([2 * extent, *(np.abs(function.bias) + extent * np.abs(function.weights).sum(axis=1))])
     error_of_a_function_value = (128 + 4 * argument + 2 * (field.state_count + 1) * argument) * U
@@ -145,6 +145,29 @@ def test_each_entry_of_a_schur_factor_is_allowed_for(row):
     field = small_field(0.0, Coupling(0))
     _, of_rate = assert_allowances_cover(field, network(1, quadratic=1.0), [0.0], [1.0], schur_factor=row[None])
     assert of_rate > 0.3
+
+
+@pytest.mark.parametrize(
+    ("function", "centre", "radius", "least_share"),
+    [
+        pytest.param(network(1, linear=[3.0]), 2.0, 1e-3, 0.99, id="linear"),
+        pytest.param(network(1, quadratic=3.0), 1.0, 1.0, 0.99, id="quadratic"),
+        pytest.param(network(1, units=[(1.0, [999.0], 0.0)]), 1.0, 1e-3, 0.18, id="unit"),  # 7 of GRADIENT_TERMS
+        pytest.param(network(1, units=[(1.0, [100.0], 0.0)]), 0.0, 1.0, 0.0, id="unit on a large box"),
+    ],
+)
+def test_a_disturbance_is_allowed_for(function, centre, radius, least_share):
+    _, of_rate = assert_allowances_cover(small_field(0.0), function, [centre], [radius], disturbance=np.array([5.0]))
+    assert of_rate > least_share
+
+
+@pytest.mark.parametrize(("kind", "units"), [(Kind("ffff", grid=True), 2), (Kind("f", grid=True), 400)])
+def test_the_count_of_roundings_covers_a_disturbance_with_many_states_and_many_units(kind, units):
+    rng = np.random.default_rng(0)
+    field = field_of(random_model(kind, rng))
+    n = field.state_count
+    function = Lyapunov.of_network(*(rng.normal(size=shape) for shape in ((n, n), n, (units, n), units, units)))
+    assert_allowances_cover(field, function, np.full(n, 0.3), np.full(n, 0.01), disturbance=rng.uniform(0, 1e6, n))
 
 
 @pytest.mark.parametrize("radius", [3.0, 100.0])

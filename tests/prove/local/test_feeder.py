@@ -18,6 +18,8 @@ from scipy.linalg import eigvalsh
 from systems import Kind, precise, random_model, value_and_gradient
 
 from screener.dynamics.equations import state_rates
+from screener.prove.arithmetic.interval import Interval
+from screener.prove.local import feeder
 from screener.prove.local.feeder import (
     prove_currents_near_nominal,
     prove_level_inequality,
@@ -120,6 +122,38 @@ def test_the_local_rates_and_the_matrix_add_up_to_the_rate_of_v(kind):
         local_rates = sum(local_rate(claim, own) for claim, own in zip(claims, signals, strict=True))
         of_core = sum(claim.rate_slack for claim in claims) * certificate.core.function(state) / certificate.core.d_star
         assert abs(local_rates - independent @ matrix @ independent - of_core - true) < 1e-8
+
+
+@pytest.mark.parametrize("part", ["exchange", "quadratic", "slack"])
+def test_the_rate_inequalitys_matrix_encloses_each_of_its_parts(part):
+    """Each part is alone in the matrix, so that no other's radius can cover for it."""
+    model, _ = samples(KINDS[0])
+    form = terminal_form_of(model)
+    whole = random_certificate(model, np.random.default_rng(5))
+    exchange = whole.exchange * (part == "exchange")
+    quadratic = whole.function.quadratic * (part == "quadratic")
+    slack = np.array([0.1, 0.7]) * (part == "slack")
+    function = replace(whole.function, quadratic=quadratic)
+    matrix = rate_inequality_matrix(form, replace(whole, function=function, exchange=exchange, rate_slack=slack))
+
+    rows = signal_matrix(form)
+    rates = rate_matrix(form, rows.midpoint)
+    states = np.eye(*rates.midpoint.shape)
+    half_rate = states.T @ precise(quadratic) @ (precise(rates.midpoint) + rates.radius)
+    core = states.T @ precise(whole.core.function.quadratic) @ states / whole.core.d_star
+    ends = precise(rows.midpoint) + rows.radius
+    exchanged = sum(own.T @ traded @ own for own, traded in zip(ends, exchange, strict=True))
+    true = exchanged - half_rate - half_rate.T - core * precise(slack).sum()
+    assert (np.abs(true - matrix.midpoint) <= matrix.radius).all()
+
+
+def test_a_signal_whose_midpoint_is_zero_still_counts(monkeypatch):
+    form = terminal_form_of(weakly_coupled_pair())
+    shape = signal_matrix(form).midpoint.shape
+    monkeypatch.setattr(feeder, "signal_matrix", lambda _: Interval(np.zeros(shape), np.ones(shape)))
+    certificate = certificate_of_pair()
+    certificate = replace(certificate, exchange=np.ones_like(certificate.exchange))
+    assert (rate_inequality_matrix(form, certificate).radius >= certificate.exchange.sum()).all()
 
 
 def test_the_rate_inequality_is_proved_just_as_far_as_it_holds():
