@@ -33,6 +33,10 @@ class InputError(ScreenerError):
     """
 
 
+class InstallationError(ScreenerError):
+    """A program that the work needs cannot start on this machine. A worker that meets this stops the whole run."""
+
+
 def suggestion(name: str, known: Iterable[str], cutoff: float = 0.5) -> str:
     """Return "; did you mean 'x'?" to append to a message about an unknown name, or "" if no known name is near.
 

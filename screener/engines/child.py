@@ -21,7 +21,7 @@ from typing import Any
 
 from screener.engines.halt import STOP_SIGNALS
 from screener.engines.task import Failure, MachineFault, PrepareRequest
-from screener.errors import InputError, ScreenerError
+from screener.errors import InputError, InstallationError, ScreenerError
 
 # torch, and C++ code in general, report a lack of memory as a RuntimeError with one of these in its message.
 _OUT_OF_MEMORY_WORDS = ("can't allocate memory", "bad_alloc")
@@ -52,14 +52,16 @@ def _is_out_of_memory(error: BaseException) -> bool:
 def _failure_of_item(error: Exception) -> Failure | MachineFault:
     """Return the reply to an item that raised `error`, judging by it and by the exceptions that caused it.
 
-    An item is only numbers, so it is not to blame if a module cannot be imported or the operating system refuses a
-    call. A lack of memory may be its doing or the machine's, like a crash.
+    An item is only numbers, so it is not to blame if a module cannot be imported, a program cannot start, or the
+    operating system refuses a call. A lack of memory may be its doing or the machine's, like a crash.
     """
     cause: BaseException | None = error
     while cause is not None and not isinstance(cause, InputError):
         if _is_out_of_memory(cause):
             return Failure(f"it ran out of memory: {_describe(error)}", crashed=True)
-        if isinstance(cause, ImportError) or (isinstance(cause, OSError) and cause.errno is not None):
+        if isinstance(cause, ImportError | InstallationError) or (
+            isinstance(cause, OSError) and cause.errno is not None
+        ):
             return MachineFault(_describe(error))
         cause = cause.__cause__
     return Failure(_describe(error))

@@ -2,6 +2,7 @@
 
 dReal answers `unsat` if the query has no solution, which proves an obligation. It answers `delta-sat`, with a small
 box, if some point comes within the precision δ of being a solution. Anything else is a failure, and proves nothing.
+A dReal that cannot start at all says nothing of the query, so that raises `InstallationError` in place of an answer.
 """
 
 import os
@@ -9,6 +10,7 @@ import pickle
 import re
 import resource
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -21,12 +23,16 @@ from typing import NamedTuple
 import numpy as np
 
 from screener.arrays import Floats
-from screener.errors import InputError
+from screener.errors import InputError, InstallationError
 from screener.prove.smt.query import Query
 
 _PACKAGE_COMMAND = (sys.executable, "-P", "-m", "screener.prove.smt.package")
 # A line of a δ-sat box, such as `x0 : [0.25, 0.5]`. dReal 3 prints the variable's whole range first.
 _VARIABLE_RANGE = re.compile(r"^\s*(x\d+)\s*:.*[\[<]\s*([-+.\deE]+)\s*,\s*([-+.\deE]+)\s*[\]>];?\s*$", re.MULTILINE)
+# A shell or the dynamic loader ends with 126 or 127 if it cannot run a program. SIGILL means the wrong processor.
+_CANNOT_START_STATUSES = (126, 127, -signal.SIGILL)
+# These end with status 1: the loader if a library is too old, and Python if the `dreal` package does not import.
+_CANNOT_START_WORDS = re.compile(r"version `.+' not found|^(ImportError|ModuleNotFoundError): ", re.MULTILINE)
 _QUOTED_CHARACTERS = 200  # of a failed run's output
 _SPARE_CPU_S = 2
 _HOW_TO_INSTALL = (
@@ -75,6 +81,11 @@ def _read_answer(query: Query, exit_status: int, output: str, errors: str) -> An
     return Answer(Status.FAILED, detail=detail)
 
 
+def _could_not_start(exit_status: int, errors: str) -> bool:
+    """Whether a run failed in a way that is the installation's fault, whatever the query."""
+    return exit_status in _CANNOT_START_STATUSES or (exit_status != 0 and bool(_CANNOT_START_WORDS.search(errors)))
+
+
 def _run(command: list[str], query: Query, time_limit_s: float) -> Answer:
     """Run dReal's command for at most so long."""
     try:
@@ -87,7 +98,7 @@ def _run(command: list[str], query: Query, time_limit_s: float) -> Answer:
             errors="replace",
         )
     except OSError as error:
-        return Answer(Status.FAILED, detail=f"dReal cannot be started: {error.strerror}")
+        raise InstallationError(f"dReal cannot be started as {command[0]}: {error.strerror}") from error
     with process:
         # With a limit on its processor time, it ends by itself even if this process is killed.
         cpu_limit_s = int(time_limit_s) + _SPARE_CPU_S
@@ -99,7 +110,10 @@ def _run(command: list[str], query: Query, time_limit_s: float) -> Answer:
             return Answer(Status.TIMED_OUT)
         finally:
             process.kill()
-    return _read_answer(query, process.returncode, output, errors)
+    answer = _read_answer(query, process.returncode, output, errors)
+    if _could_not_start(process.returncode, errors):
+        raise InstallationError(f"dReal cannot be started as {command[0]}: {answer.detail}")
+    return answer
 
 
 @dataclass(frozen=True)
@@ -109,7 +123,7 @@ class Solver:
     executable: str | None  # None for the `dreal` Python package
 
     def solve(self, query: Query, delta: float, time_limit_s: float) -> Answer:
-        """Ask whether a query has a solution, with the precision δ."""
+        """Ask whether a query has a solution, with the precision δ. Raise `InstallationError` if dReal cannot start."""
         if not np.isfinite(query.slacks).all():
             return Answer(Status.FAILED, detail="it holds a number too large or too small for dReal")
         with tempfile.TemporaryDirectory(prefix="screener-") as directory:  # dReal 3 writes beside its input

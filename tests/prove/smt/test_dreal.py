@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import socket
 import subprocess
 from concurrent.futures import Future
 from dataclasses import replace
@@ -93,6 +94,20 @@ def test_run_keeps_only_what_dreal_confirms(dreal, tmp_path):
     assert csv_of("summary", tmp_path / "yes.h5")[0]["verdict"] == "secure"
     screener(*arguments, tmp_path / "no.h5", env=os.environ | {"DREAL": shutil.which("false")})
     assert csv_of("summary", tmp_path / "no.h5")[0]["verdict"] == "unproven"
+
+
+def test_a_dreal_that_cannot_start_stops_run_and_verify(table_of, tmp_path):
+    broken = tmp_path / "dreal"
+    broken.write_text("#!/bin/sh\necho 'error while loading shared libraries: libibex.so' >&2\nexit 127\n")
+    broken.chmod(0o755)
+    table = tmp_path / "t.h5"
+    run = ["run", JOBS / "one_microgrid.toml", "--effort", "quick", "-o", table]
+    for command in (run, ["verify", table_of("one_microgrid")]):
+        options = ["--prover", "dreal", "--workers", "1"]
+        result = screener(*command, *options, status=1, env=os.environ | {"DREAL": str(broken)})
+        assert f"a worker on {socket.gethostname()} cannot work: dReal cannot be started as {broken}" in result.stderr
+        assert "libibex.so" in result.stderr
+    assert "0 done, 0 failed" in screener("status", table).stdout
 
 
 def test_without_dreal_the_message_says_how_to_get_it(table_of):

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+from screener.errors import InstallationError
 from screener.prove.smt.query import Query, unknowns
 from screener.prove.smt.solver import Solver, Status
 from screener.prove.smt.terms import Term, decimal, folding_bound, interpret, smtlib
@@ -101,6 +102,27 @@ def test_only_a_clean_unsat_proves_anything(tmp_path, script, status):
     executable.write_text(f"#!/bin/sh\n{script}\n")
     executable.chmod(0o755)
     assert Solver(str(executable)).solve(Query("q", (X,), np.zeros(1), np.ones(1)), 1e-3, 60.0).status is status
+
+
+@pytest.mark.parametrize(
+    ("content", "mode", "cause"),
+    [
+        (None, 0, "No such file"),
+        ("#!/bin/sh\necho unsat", 0o644, "Permission denied"),
+        ("for another processor", 0o755, "Exec format error"),
+        ("#!/bin/sh\necho 'error while loading shared libraries: libibex.so' >&2; exit 127", 0o755, "libibex.so"),
+        ('#!/bin/sh\necho "libc.so.6: version \\`GLIBC_2.38\' not found" >&2; exit 1', 0o755, "GLIBC_2.38"),
+        ("#!/bin/sh\necho 'ImportError: libClp.so.1' >&2; exit 1", 0o755, "libClp"),
+        ("#!/bin/sh\nkill -ILL $$", 0o755, "status -4"),
+    ],
+)
+def test_a_solver_that_cannot_start_gives_no_answer(tmp_path, content, mode, cause):
+    executable = tmp_path / "solver"
+    if content is not None:
+        executable.write_text(content)
+        executable.chmod(mode)
+    with pytest.raises(InstallationError, match=f"cannot be started as {executable}: .*{cause}"):
+        Solver(str(executable)).solve(Query("q", (X,), np.zeros(1), np.ones(1)), 1e-3, 60.0)
 
 
 def test_no_answer_in_time_is_a_time_out(tmp_path):
