@@ -239,10 +239,13 @@ def status(table: str | PathLike[str]) -> dict[str, Any]:
 
         - `study`: the study's name.
         - `state`: `queued`, `running`, `finished`, or `stopped` if nothing is at work on an incomplete table. It is
-          `unknown` in place of `stopped` if the table has had jobs and Slurm does not answer.
+          `unknown` in place of `stopped` if the table has had jobs and Slurm cannot be asked, or if a run on another
+          machine may be at work on it.
         - `contingencies`: how many the study has, or the shard if the table is one.
         - `done`, `failed`, `left`: how many are finished, have the verdict `error`, and have no result.
         - `seconds_left`: an estimate at the pace of the runs that are under way, or None.
+        - `seconds_silent`: if the state is `unknown` because of a run on another machine, how long ago that run last
+          stored anything. Otherwise None.
         - `verdicts`: the number of contingencies with each verdict that occurs.
         - `errors`: the reason for each failed contingency, by its id.
         - `jobs`: the `id`, `name`, `state` and `time_left` of each of the table's Slurm jobs that is still queued

@@ -10,6 +10,7 @@ import re
 import shutil
 import subprocess
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -160,22 +161,39 @@ def _squeue(job_ids: Sequence[str], cluster: str, directory: Path) -> list[Slurm
     return [_parse_squeue_line(line) for line in job_lines]
 
 
+def _noted_jobs(table: Path) -> list[SubmittedJob]:
+    """Return all the jobs that were ever submitted for a table, the oldest first."""
+    try:
+        return _submitted_jobs_in((job_directory(table) / _JOB_IDS_FILE).read_text(encoding="utf-8", errors="replace"))
+    except OSError:
+        return []
+
+
+def has_unseen_queue(table: Path) -> bool:
+    """Return whether a table has had jobs, but this machine has no `squeue` to say what became of them."""
+    return bool(_noted_jobs(table)) and shutil.which("squeue") is None
+
+
+def last_job_output_time(table: Path) -> float:
+    """Return when any of a table's jobs last printed something, in seconds since 1970, or 0 if none has."""
+    times = [0.0]
+    for log in job_directory(table).glob("*.log"):
+        with suppress(OSError):
+            times.append(log.stat().st_mtime)
+    return max(times)
+
+
 def jobs_of(table: Path) -> list[SlurmJob]:
     """Return a table's jobs that are still in the queue. There are none if none was submitted or there is no Slurm.
 
     Raise a `ScreenerError` if Slurm cannot say, as when its controller is down. Jobs go on running meanwhile.
     """
-    directory = job_directory(table)
-    try:
-        noted = (directory / _JOB_IDS_FILE).read_text(encoding="utf-8", errors="replace")
-    except OSError:
-        return []
     if shutil.which("squeue") is None:
         return []
     ids_by_cluster: dict[str, list[str]] = {}
-    for job in _submitted_jobs_in(noted)[-_RECENT_JOBS:]:
+    for job in _noted_jobs(table)[-_RECENT_JOBS:]:
         ids_by_cluster.setdefault(job.cluster, []).append(job.id)
     queued = []
     for cluster, job_ids in ids_by_cluster.items():
-        queued += _squeue(job_ids, cluster, directory)
+        queued += _squeue(job_ids, cluster, job_directory(table))
     return queued

@@ -4,19 +4,24 @@ A run appends each result to a *log* in the *journal*, a directory beside its ta
 while it works. When it ends it writes the table and removes the journal. A study that is split into *shards* has an
 output for each, in `TABLE.h5.shards/`, and those are counted together with the table. A *provenance* says which study
 and options some results come from.
+
+A lock may not reach other machines, so one that is free says nothing of a run elsewhere. If such a run has left a log,
+and was not one of the table's Slurm jobs, the state is `unknown`: the run may be at work, or may have been killed.
 """
 
 import logging
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from screener.batch.merge import first_provenance
-from screener.cluster.queue import job_directory, jobs_of
+from screener.cluster.queue import has_unseen_queue, job_directory, jobs_of, last_job_output_time
 from screener.errors import InputError, ScreenerError
+from screener.results.journal.files import is_from_this_machine, maker_has_ended
 from screener.results.journal.lock import is_locked
 from screener.results.journal.log import journal_directory
 from screener.results.provenance import Provenance
@@ -24,7 +29,7 @@ from screener.results.record import Verdict
 from screener.results.shards import Shard, outputs_in, shard_directory
 from screener.results.stored import LoggedRun, StoredResults
 
-_RECENTLY_WRITTEN_S = 600  # where locks cannot be trusted, a log that changed within this time counts as being written
+_RECENTLY_WRITTEN_S = 600  # a run that may be at work counts towards the pace if its log changed within this time
 _MIN_ELAPSED_S = 1e-3  # keeps the pace of a run that has only just started finite
 _MAX_ERRORS_SHOWN = 10
 
@@ -39,7 +44,8 @@ class _Status:
     done: int = 0
     failed: int = 0  # with the verdict `error`
     left: int | None = None  # without any result
-    seconds_left: int | None = None  # an estimate; None unless a run is at work and has finished something
+    seconds_left: int | None = None  # an estimate; None unless a run seems to be at work and has finished something
+    seconds_silent: int | None = None  # if the state is unknown: since a run that may be at work last wrote its log
     verdicts: dict[str, int] = field(default_factory=dict)  # how many have each verdict that occurs, the best first
     errors: dict[str, str] = field(default_factory=dict)  # why each one failed, by id
     jobs: list[dict[str, str]]  # the fields of each `SlurmJob` that is in the queue
@@ -55,25 +61,30 @@ def _outputs_of(table: Path) -> list[Path]:
     return sorted(outputs, key=lambda path: not journal_directory(path).exists())
 
 
-def _is_live(run: LoggedRun, *, known_running: bool) -> bool:
-    """Tell whether a logged run is still at work. `known_running` says that some job or run for the table is."""
-    locked = is_locked(run.log.path.parent)  # asked of the run's journal; None if the file system has no locks
-    if locked:
-        return True
-    # The file system may have no locks, or a job's lock on another machine may not be seen from this one.
-    lock_may_be_unseen = locked is None or known_running
-    if not lock_may_be_unseen:
-        return False
-    try:
-        return time.time() - run.log.path.stat().st_mtime < _RECENTLY_WRITTEN_S
-    except OSError:
-        return False
+def _last_write_times(logged_runs: Sequence[LoggedRun]) -> dict[Path, float]:
+    """Return when each of these runs' logs last changed, in seconds since 1970. One that has gone is left out."""
+    times = {}
+    for run in logged_runs:
+        with suppress(OSError):
+            times[run.log.path] = run.log.path.stat().st_mtime
+    return times
 
 
-def _live_runs(logged_runs: Sequence[LoggedRun], *, known_running: bool) -> list[LoggedRun]:
-    """Return the runs that are still at work, looking only at each journal's last. `logged_runs` come oldest first."""
+def _may_be_at_work_unseen(log: Path) -> bool:
+    """Tell whether the run that writes a log could be at work without its lock being seen from this machine."""
+    if is_from_this_machine(log):
+        return is_locked(log.parent) is None and not maker_has_ended(log)  # None if the file system has no locks
+    return True
+
+
+def _live_runs(logged_runs: Sequence[LoggedRun], unseen_writes: Mapping[Path, float]) -> list[LoggedRun]:
+    """Return the runs that seem to be at work, looking only at each journal's last. `logged_runs` come oldest first.
+
+    `unseen_writes` says, by its log, when each run that may be at work unseen last wrote.
+    """
     latest_by_journal = {run.log.path.parent: run for run in logged_runs}
-    return [run for run in latest_by_journal.values() if _is_live(run, known_running=known_running)]
+    recent_logs = {log for log, written in unseen_writes.items() if time.time() - written < _RECENTLY_WRITTEN_S}
+    return [run for journal, run in latest_by_journal.items() if is_locked(journal) or run.log.path in recent_logs]
 
 
 def _expected_count(provenance: Provenance, *, has_shards: bool) -> int:
@@ -95,20 +106,22 @@ def _seconds_left(to_do: int, live_runs: Sequence[LoggedRun]) -> int | None:
     return round(to_do / total_per_s)
 
 
-def _state(*, running: bool, queued: bool, finished: bool, queue_known: bool) -> str:
-    """Return the word for the first of the three states that holds. If none does, only Slurm can rule out a job."""
+def _state(*, running: bool, queued: bool, finished: bool, may_be_at_work: bool) -> str:
+    """Return the word for the first of the three states that holds. If none does, work may not be ruled out."""
     if running:
         return "running"
     if queued:
         return "queued"
     if finished:
         return "finished"
-    return "stopped" if queue_known else "unknown"
+    return "unknown" if may_be_at_work else "stopped"
 
 
 def status_of(table: Path) -> dict[str, Any]:
     """Return a table's counts, its Slurm jobs and an estimate of the time left, under the keys of `_Status`."""
-    queue_known = True
+    queue_known = not has_unseen_queue(table)
+    if not queue_known:
+        logging.getLogger(__name__).warning("the table's jobs are not known: there is no squeue on the path")
     try:
         jobs = [job._asdict() for job in jobs_of(table)]
     except ScreenerError as error:
@@ -122,15 +135,22 @@ def status_of(table: Path) -> dict[str, Any]:
     known_running = has_running_job or any(is_locked(journal_directory(path)) for path in outputs)
 
     if provenance is None:  # no output has a table or a log yet
-        if not known_running and not job_directory(table).exists():
+        has_journal = any(journal_directory(path).exists() for path in outputs)  # a run may be starting elsewhere
+        if not known_running and not has_journal and not job_directory(table).exists():
             raise InputError(f"{table}: there is no such table, and no run or job for it")
-        state = _state(running=known_running, queued=bool(jobs), finished=False, queue_known=queue_known)
+        may_be_at_work = has_journal or not queue_known
+        state = _state(running=known_running, queued=bool(jobs), finished=False, may_be_at_work=may_be_at_work)
         return asdict(_Status(state=state, jobs=jobs))
 
     with StoredResults(provenance) as stored:
         for path in outputs:
             stored.read(path, skip_other_inputs=True)
-        live_runs = _live_runs(stored.logged_runs, known_running=known_running)
+    unseen_writes = _last_write_times([run for run in stored.logged_runs if _may_be_at_work_unseen(run.log.path)])
+    if queue_known and not has_running_job:
+        # A log that has not changed since the table's jobs last printed something was theirs, and they have ended.
+        jobs_ended = last_job_output_time(table)
+        unseen_writes = {log: written for log, written in unseen_writes.items() if written > jobs_ended}
+    live_runs = _live_runs(stored.logged_runs, unseen_writes)
 
     total = _expected_count(provenance, has_shards=has_shards)
     left = max(total - len(stored.rows), 0)
@@ -139,15 +159,22 @@ def status_of(table: Path) -> dict[str, Any]:
     finished = left == 0 and table.exists() and not any(journal_directory(path).exists() for path in outputs)
     errors = {name: row.detail for name, row in stored.rows.items() if row.verdict is Verdict.ERROR}
     verdict_counts = Counter(row.verdict for row in stored.rows.values())
-    running = known_running or bool(live_runs)
+    # Without locks, a run on this machine is still known by its process.
+    running = known_running or any(is_from_this_machine(log) for log in unseen_writes)
+    may_be_at_work = bool(unseen_writes) or not queue_known
+    state = _state(running=running, queued=bool(jobs), finished=finished, may_be_at_work=may_be_at_work)
+    seconds_silent = None
+    if state == "unknown" and unseen_writes:
+        seconds_silent = max(round(time.time() - max(unseen_writes.values())), 0)  # two machines' clocks may differ
     status = _Status(
         study=provenance.name,
-        state=_state(running=running, queued=bool(jobs), finished=finished, queue_known=queue_known),
+        state=state,
         contingencies=total,
         done=len(stored.rows) - len(errors),
         failed=len(errors),
         left=left,
         seconds_left=_seconds_left(to_do, live_runs),
+        seconds_silent=seconds_silent,
         verdicts={str(verdict): verdict_counts[verdict] for verdict in Verdict if verdict in verdict_counts},
         errors=errors,
         jobs=jobs,
@@ -174,6 +201,11 @@ def describe(facts: dict[str, Any]) -> str:
     else:
         lines.append(f"{status.state}; there is no result yet")
 
+    if status.seconds_silent is not None:
+        lines.append(
+            f"A run on another machine last wrote {_clock_time(status.seconds_silent)} ago, and may still be at work. "
+            "If it has ended, the same command carries on."
+        )
     if status.seconds_left is not None:
         lines.append(f"time left: about {_clock_time(status.seconds_left)} at this pace")
     for name, reason in list(status.errors.items())[:_MAX_ERRORS_SHOWN]:

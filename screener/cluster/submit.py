@@ -16,6 +16,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from screener.batch.request import RunOptions, read_request
+from screener.cluster.outdated_shards import delete_outdated_shards, find_outdated_shards
 from screener.cluster.queue import cluster_options, job_directory, jobs_of, sbatch
 from screener.cluster.resources import Resources
 from screener.cluster.sbatch_options import STUDY_ONLY_OPTIONS
@@ -25,7 +26,7 @@ from screener.results.journal.lock import is_locked
 from screener.results.journal.log import journal_directory
 from screener.results.provenance import Provenance
 from screener.results.shards import outputs_in, shard_directory
-from screener.results.stored import OVERWRITE_REMEDY, StoredResults, latest_provenance
+from screener.results.stored import OVERWRITE_REMEDY, StoredResults
 
 # The file names of the two batch scripts, and of their templates in `slurm/`.
 _STUDY_SCRIPT = "study.sbatch"
@@ -122,15 +123,6 @@ def _check_output(table: Path, provenance: Provenance, *, overwrite: bool) -> No
                 raise InputError(f"{error}; {OVERWRITE_REMEDY}") from error
 
 
-def _delete_outdated_shards(table: Path, provenance: Provenance) -> None:
-    """Delete the table's shards that hold results for other inputs, which the merge job would refuse."""
-    for path in outputs_in(shard_directory(table)):
-        found = latest_provenance(path)
-        if found is not None and found.fingerprint != provenance.fingerprint:
-            path.unlink(missing_ok=True)
-            shutil.rmtree(journal_directory(path), ignore_errors=True)
-
-
 def _write_scripts(directory: Path, scripts: Mapping[str, str]) -> None:
     directory.mkdir(parents=True, exist_ok=True)
     for name, text in scripts.items():
@@ -172,6 +164,7 @@ def submit_study(
 
     module_lines = [f"module load {bash_word(module)}" for module in modules]
     scripts = _batch_scripts(study, table, options, resources, setup=[*module_lines, *setup], launcher=launcher)
+    outdated_shards = find_outdated_shards(table, provenance) if options.overwrite else []
     _check_output(table, provenance, overwrite=options.overwrite)
     if dry_run:
         return scripts
@@ -180,7 +173,7 @@ def submit_study(
     try:
         _write_scripts(directory, scripts)
         if options.overwrite:
-            _delete_outdated_shards(table, provenance)
+            delete_outdated_shards(table, provenance, outdated_shards)
     except OSError as error:
         raise InputError(f"{directory}: cannot be written: {error.strerror}") from error
     return _queue_jobs(directory)

@@ -52,6 +52,12 @@ def test_a_silent_controller_is_not_an_empty_queue(install, ring_study, tmp_path
     assert status(table)["state"] == "stopped"
 
 
+def test_a_machine_without_slurm_does_not_know_what_became_of_the_jobs(install, ring_study, tmp_path, monkeypatch):
+    submit(ring_study, tmp_path / "t.h5")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert status(tmp_path / "t.h5")["state"] == "unknown"
+
+
 def test_variables_may_add_to_a_job_but_not_overrule_it(install, ring_study, tmp_path, monkeypatch):
     for_both = {"SBATCH_ACCOUNT", "SBATCH_RESERVATION"}
     for_the_study = {"SBATCH_EXCLUSIVE", "SBATCH_GPUS"}

@@ -28,12 +28,15 @@ def _this_machine() -> str:
     return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
 
+def is_from_this_machine(path: Path) -> bool:
+    """Return whether a file was certainly made on this machine, since it was last started."""
+    maker, _, pid = path.stem.rpartition("-")
+    return maker.endswith(f"-{_this_machine()}") and pid.isdecimal()
+
+
 def maker_has_ended(path: Path) -> bool:
     """Return whether the process that made a file has certainly ended. Of one on another machine nothing is known."""
-    maker, _, pid = path.stem.rpartition("-")
-    if not maker.endswith(f"-{_this_machine()}") or not pid.isdecimal():
-        return False
-    return not _has_process(int(pid))
+    return is_from_this_machine(path) and not _has_process(int(path.stem.rpartition("-")[2]))
 
 
 def _has_process(pid: int) -> bool:
