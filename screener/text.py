@@ -1,4 +1,4 @@
-"""Reading users' text files, in whichever encoding their editor or spreadsheet saved them.
+"""Reading users' text files in whichever encoding they were saved, and putting lists and quantities into words.
 
 Studies, feeder models and CSV tables are all loaded by `read_bytes` and turned into text by `decode`. The two steps are
 apart because callers also hash the bytes. Every problem is an `InputError` that names the file.
@@ -7,6 +7,7 @@ apart because callers also hash the bytes. Every problem is an `InputError` that
 import codecs
 import logging
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from screener.errors import InputError
@@ -96,3 +97,35 @@ def _decode_windows_1252(content: bytes, path: Path) -> str:
     """
     _log.warning("%s: is not UTF-8, so it is read in the code page Windows-1252", path)
     return _NOT_WESTERN.sub(UNREADABLE, content.decode("cp1252", errors="replace"))
+
+
+def joined_with_and(clauses: Sequence[str]) -> str:
+    """Join one or more clauses as "a, b and c"."""
+    if len(clauses) == 1:
+        return clauses[0]
+    return f"{', '.join(clauses[:-1])} and {clauses[-1]}"
+
+
+def first_few(names: Sequence[str], most: int, *, count_format: str = "d") -> str:
+    """Join up to `most` of the names with commas and count the others, as in "a, b and 3 more"."""
+    words = ", ".join(names[:most])
+    if len(names) > most:
+        words += f" and {len(names) - most:{count_format}} more"
+    return words
+
+
+def plain_decimal(value: float) -> str:
+    """Write a number to at most six decimals, with no exponent and no needless zeros."""
+    return f"{value:.6f}".rstrip("0").removesuffix(".")
+
+
+def quantity(value: float, unit: str, *, digits: int, decimals: int | None = None) -> str:
+    """Write a quantity in whole units, or to so many significant `digits` if whole units would show fewer.
+
+    Such a small value is first rounded to `decimals` places, if that is given. The unit may be empty.
+    """
+    if abs(value) >= 10 ** (digits - 1):
+        return f"{value:,.0f} {unit}".rstrip()
+    if decimals is not None:
+        value = round(value, decimals) or 0.0  # never minus zero
+    return f"{plain_decimal(float(f'{value:.{digits}g}'))} {unit}".rstrip()

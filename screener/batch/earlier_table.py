@@ -16,14 +16,10 @@ from screener.errors import InputError
 from screener.grid.contingencies import Contingency
 from screener.results.record import StoredIsland
 from screener.results.table import TableFile
-from screener.study.scenarios import SEPARATOR
+from screener.study.scenarios import without_scenario
 from screener.study.study import Study
 
 _log = logging.getLogger(__name__)
-
-
-def _without_scenario(contingency_id: str, scenario: str) -> str:
-    return contingency_id.removeprefix(scenario + SEPARATOR) if scenario else contingency_id
 
 
 def _misfit(table: TableFile, study: Study) -> str | None:
@@ -32,8 +28,8 @@ def _misfit(table: TableFile, study: Study) -> str | None:
         return f"the method {study.method.name} borrows no weights"
     if not {microgrid.name for microgrid in study.point.microgrids} & set(table.provenance.atlas.microgrids):
         return "it has none of the study's microgrids"
-    earlier_ids = {_without_scenario(row.id, row.scenario) for row in table.rows if row.states > 0}
-    if not any(_without_scenario(event.id, event.scenario) in earlier_ids for event in study.contingencies):
+    earlier_ids = {without_scenario(row.id, row.scenario) for row in table.rows if row.states > 0}
+    if not any(without_scenario(event.id, event.scenario) in earlier_ids for event in study.contingencies):
         return "it has no result for any of the study's contingencies"
     return None
 
@@ -66,7 +62,7 @@ def _opened(path: Path, _modified_ns: int) -> tuple[TableFile, dict[tuple[str, s
     table = TableFile(path)
     index_of: dict[tuple[str, str], int] = {}
     for index, row in enumerate(table.rows):
-        event_id = _without_scenario(row.id, row.scenario)
+        event_id = without_scenario(row.id, row.scenario)
         index_of[row.scenario, event_id] = index
         index_of.setdefault(("", event_id), index)
     return table, index_of
@@ -91,7 +87,7 @@ def earlier_certificates(path: Path | None, event: Contingency) -> dict[tuple[st
         return {}
     try:
         table, index_of = _opened(path, path.stat().st_mtime_ns)
-        event_id = _without_scenario(event.id, event.scenario)
+        event_id = without_scenario(event.id, event.scenario)
         index = index_of.get((event.scenario, event_id), index_of.get(("", event_id)))
         islands = () if index is None else table.islands(index)
     except (InputError, OSError) as error:

@@ -10,6 +10,7 @@ from screener.results.record import LOAD_ON_RATINGS, MOST_LOST_BUSES_NAMED, Caus
 from screener.screening.aftermath import Aftermath
 from screener.screening.excursions import current_warnings, excursions_of
 from screener.screening.steady import Extreme
+from screener.text import first_few
 
 _LIMIT_IN_WORDS = {
     Cause.LOADING: "the rating of {}",
@@ -79,11 +80,8 @@ def _nearest_limit(aftermath: Aftermath, row: Row, demands: Sequence[_Demand]) -
 
 
 def _lost_buses_in_words(point: OperatingPoint, aftermath: Aftermath) -> str:
-    lost = aftermath.settled.lost_buses
-    words = ", ".join(point.network.buses[bus] for bus in lost[:MOST_LOST_BUSES_NAMED])
-    if len(lost) > MOST_LOST_BUSES_NAMED:
-        words += f" and {len(lost) - MOST_LOST_BUSES_NAMED:,} more"
-    return words
+    names = [point.network.buses[bus] for bus in aftermath.settled.lost_buses]
+    return first_few(names, MOST_LOST_BUSES_NAMED, count_format=",")
 
 
 def _place_of(value: float, extremes: list[Extreme]) -> str:

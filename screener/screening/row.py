@@ -19,6 +19,7 @@ from screener.results.record import Cause, IslandRecord, Row, StoredIsland, Verd
 from screener.screening.aftermath import Aftermath
 from screener.screening.limit_use import in_words
 from screener.screening.verdict import Judgement, judge_own_island
+from screener.text import first_few
 
 # In naming the microgrid that is farthest from equilibrium, angles decide. An ω or a magnitude counts with this weight.
 _OTHER_STATE_WEIGHT = 1e-3
@@ -107,11 +108,7 @@ def _notable_shift(model: Model, pre_event: Floats) -> list[str]:
 
 def _island_label(microgrids: Sequence[str]) -> str:
     """Words that tell an island from the contingency's others."""
-    label = f"island of {microgrids[0]}"
-    others = len(microgrids) - 1
-    if others:
-        label += f" and {others} more"
-    return label
+    return f"island of {first_few(microgrids, 1)}"
 
 
 def _detail(aftermath: Aftermath, records: Records, unstored: Sequence[Judgement]) -> str:

@@ -18,6 +18,7 @@ from screener.grid.reduction import Island
 from screener.grid.service_voltages import service_voltages
 from screener.results.record import HELD_AT_CURRENT_LIMIT, Cause
 from screener.screening.limit_use import MOST_NAMED, LimitUse, share_of
+from screener.text import first_few
 
 
 class Extreme(NamedTuple):
@@ -60,9 +61,7 @@ def _current_limit_uses(model: Model) -> list[LimitUse]:
     names = [name for name, is_held in zip(model.microgrids, model.at_current_limit, strict=True) if is_held]
     if not names:
         return []
-    named = ", ".join(names[:MOST_NAMED])
-    if len(names) > MOST_NAMED:
-        named += f" and {len(names) - MOST_NAMED} more"
+    named = first_few(names, MOST_NAMED)
     verb = "is" if len(names) == 1 else "are"
     words = f"{named} {verb} {HELD_AT_CURRENT_LIMIT}"
     return [LimitUse(Cause.CURRENT_LIMIT, names[0], share=1.0, is_broken=True, words=words)]

@@ -19,6 +19,7 @@ from screener.dynamics.simulation import reaches_equilibrium
 from screener.results.record import Verdict
 from screener.screening.faults import first_failure
 from screener.screening.limit_use import MOST_NAMED
+from screener.text import first_few
 
 # The slowest decay rate must exceed this share of the largest |eigenvalue|. Below that, rounding decides its sign.
 _LEAST_DECAY_SHARE = 1e-9
@@ -101,8 +102,7 @@ def slips_in_words(names: Sequence[str]) -> list[str]:
         return []
     if len(names) == 1:
         return [f"{names[0]} slips a pole"]
-    more = f" and {len(names) - MOST_NAMED} more" if len(names) > MOST_NAMED else ""
-    return [f"{', '.join(names[:MOST_NAMED])}{more} slip a pole"]
+    return [f"{first_few(names, MOST_NAMED)} slip a pole"]
 
 
 def judge(island: PostEventIsland, certificates: Sequence[Certificate]) -> Judgement:

@@ -27,6 +27,11 @@ class Scenario:
     microgrids: tuple[Microgrid, ...]  # all the study's microgrids, with this scenario's set-points
 
 
+def without_scenario(contingency_id: str, scenario: str) -> str:
+    """Return a contingency's id without the name of its scenario: "line:l1" for "peak/line:l1"."""
+    return contingency_id.removeprefix(scenario + SEPARATOR) if scenario else contingency_id
+
+
 def read_scenarios(study: StudyTable, microgrids: Sequence[Microgrid], bases: Bases) -> list[Scenario]:
     """Return the study's scenarios. A study that defines none has one, with no name, which changes nothing."""
     rows = study.rows("scenario", _SCENARIO_KEYS)

@@ -38,7 +38,7 @@ from screener.study.method import Method, read_method
 from screener.study.microgrid_sheet import read_microgrid_sheet
 from screener.study.microgrids import MAX_MICROGRIDS, MICROGRID_KEYS, MODEL_KEYS, read_microgrids
 from screener.study.network import INLINE_TABLES, NETWORK_KEYS, named_file, read_network
-from screener.study.scenarios import SEPARATOR, Scenario, read_scenarios
+from screener.study.scenarios import SEPARATOR, Scenario, read_scenarios, without_scenario
 from screener.study.table import StudyTable
 from screener.study.unit_slips import find_overloads, find_unit_slips
 from screener.study.units import Bases
@@ -110,8 +110,7 @@ class Study:
 
 def _accepted_ids(event: Contingency) -> set[str]:
     """Return a contingency's id in lower case, both with and without its scenario."""
-    without_scenario = event.id.removeprefix(event.scenario + SEPARATOR)
-    return {event.id.casefold(), without_scenario.casefold()}
+    return {event.id.casefold(), without_scenario(event.id, event.scenario).casefold()}
 
 
 def load_study(path: Path) -> Study:

@@ -23,7 +23,7 @@ from screener.feeders.formats import PANDAPOWER_PREFIX
 from screener.results.provenance import Provenance
 from screener.study.study import Study, study_from
 from screener.study.table import StudyTable
-from screener.text import DOS_END_OF_FILE, decode, read_bytes
+from screener.text import DOS_END_OF_FILE, decode, first_few, read_bytes
 
 _MAX_FILES_SEARCHED = 100_000  # below a directory that the user names, which may be the root of a whole disk
 _MAX_FILES_NAMED = 3  # in a message
@@ -53,9 +53,7 @@ class FoundInputs:
     @property
     def missing_in_words(self) -> str:
         """Say which files are missing."""
-        names = ", ".join(self.missing[:_MAX_FILES_NAMED])
-        if len(self.missing) > _MAX_FILES_NAMED:
-            names += f" and {len(self.missing) - _MAX_FILES_NAMED} more"
+        names = first_few(self.missing, _MAX_FILES_NAMED)
         if len(self.missing) == 1:
             return f"{names} was not found with its stored hash"
         return f"{names} were not found with their stored hashes"

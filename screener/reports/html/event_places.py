@@ -12,14 +12,14 @@ import networkx as nx
 from screener.results.description import NO_POSITION, FeederDescription
 from screener.results.explanation import Explanation
 from screener.results.record import Row
-from screener.study.scenarios import SEPARATOR
+from screener.study.scenarios import without_scenario
 
 _ANY_SOURCE = -1  # an extra node, joined to every bus that has a grid connection or a microgrid
 
 
 def event_name(row: Row) -> str:
     """Return a contingency's id without its scenario."""
-    return row.id.removeprefix(row.scenario + SEPARATOR) if row.scenario else row.id
+    return without_scenario(row.id, row.scenario)
 
 
 class EventPlaces:

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from screener.reports.html.causes import place_of
 from screener.reports.html.grouping import Problem
-from screener.reports.tables.wording import amount, joined_with_and, percent
+from screener.reports.tables.wording import amount, percent
 from screener.results.record import Cause, Row, Verdict
+from screener.text import joined_with_and
 
 _MOST_CLAUSES = 3  # on the causes of one contingency
 

@@ -6,16 +6,10 @@ In a study with scenarios, an id is the scenario's name and the contingency's, a
 import logging
 
 from screener.errors import InputError, suggestion
-from screener.results.record import Row
 from screener.results.table import TableFile
-from screener.study.scenarios import SEPARATOR
+from screener.study.scenarios import without_scenario
 
 _log = logging.getLogger(__name__)
-
-
-def _without_scenario(row: Row) -> str:
-    """Return the row's id without the name of its scenario."""
-    return row.id.removeprefix(row.scenario + SEPARATOR) if row.scenario else row.id
 
 
 def named_index(table: TableFile, contingency: str) -> int:
@@ -24,7 +18,8 @@ def named_index(table: TableFile, contingency: str) -> int:
     rows = table.rows
     matches = [index for index, row in enumerate(rows) if row.id.casefold() == wanted]
     if not matches:
-        matches = [index for index, row in enumerate(rows) if _without_scenario(row).casefold() == wanted]
+        event_ids = [without_scenario(row.id, row.scenario) for row in rows]
+        matches = [index for index, event_id in enumerate(event_ids) if event_id.casefold() == wanted]
     if not matches:
         hint = suggestion(contingency, [row.id for row in rows])
         raise InputError(f"{table.path}: has no contingency {contingency!r}{hint}")

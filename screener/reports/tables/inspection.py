@@ -26,6 +26,7 @@ from screener.reports.tables.formats import as_text
 from screener.reports.tables.settings import microgrid_settings, plain_number, settings_frame
 from screener.study.study import Study
 from screener.study.units import Bases
+from screener.text import first_few
 
 _MOST_LISTED = 12  # the names or zones that the text lists before it cuts a list short
 _NOTE_WIDTH = 110  # the characters in a line of a note
@@ -124,14 +125,6 @@ def study_facts(study: Study) -> dict[str, Any]:
     }
 
 
-def _short_list(names: list[str], most: int = _MOST_LISTED) -> str:
-    """Join up to `most` of the names with commas, and say how many more there are."""
-    text = ", ".join(names[:most])
-    if len(names) > most:
-        text += f" and {len(names) - most} more"
-    return text
-
-
 def _indented_table(frame: pd.DataFrame) -> str:
     """Return the frame as indented, aligned text. Its last newline leaves an empty line after the section."""
     return textwrap.indent(as_text(frame), "  ")
@@ -151,7 +144,7 @@ def _overview_lines(facts: dict[str, Any]) -> list[str]:
         facts["name"],
         f"  {buses}; {plain_number(facts['frequency_hz'])} Hz",
         f"  {branches}",
-        f"  open ties: {_short_list(facts['ties']) or 'none'}",
+        f"  open ties: {first_few(facts['ties'], _MOST_LISTED) or 'none'}",
         f"  {facts['contingencies']} contingencies: {kinds}",
         "",
     ]
@@ -199,8 +192,8 @@ def _zone_lines(zones: list[dict[str, Any]]) -> list[str]:
             "load_kw": zone["load_kw"],
             "buses": len(zone["buses"]),
             "such as": ", ".join(zone["buses"][:3]),
-            "microgrids": _short_list(zone["microgrids"]),
-            "switches": _short_list(zone["switches"], most=4),
+            "microgrids": first_few(zone["microgrids"], _MOST_LISTED),
+            "switches": first_few(zone["switches"], most=4),
         }
         for zone in zones[:_MOST_LISTED]
     ]

@@ -2,23 +2,20 @@
 
 import math
 import re
-from collections.abc import Sequence
 
 from screener.results.record import ASSUMES_NO_LIMIT
+from screener.text import quantity
 
 # A margin below this says only that the state is far outside the proved region: V grows without bound there.
 LOWEST_MARGIN_SHOWN = -10.0
 
 # No column says that a search for a critical clearing time ran to its end. This clause of `detail` does.
 _AT_HORIZON = re.compile(r"the search for the (?P<searches>[a-z ]+) clearing time reached its horizon of \S+ s")
-_WHOLE_FROM = 10
 
 
 def amount(value: float, unit: str) -> str:
     """Write a power or a rating in whole units, or to two digits if it is small."""
-    if abs(value) >= _WHOLE_FROM:
-        return f"{value:,.0f} {unit}".rstrip()
-    return f"{round(value, 2):z.2g} {unit}".rstrip()
+    return quantity(value, unit, digits=2, decimals=2)
 
 
 def percent(share: float) -> str:
@@ -60,10 +57,3 @@ def reason_clauses(detail: str) -> list[str]:
     """Return the clauses of a row's `detail`, without the two that are said elsewhere: horizon and ideal sources."""
     clauses = detail.split("; ")
     return [each for each in clauses if each and ASSUMES_NO_LIMIT not in each and not _AT_HORIZON.fullmatch(each)]
-
-
-def joined_with_and(clauses: Sequence[str]) -> str:
-    """Join one or more clauses as "a, b and c"."""
-    if len(clauses) == 1:
-        return clauses[0]
-    return f"{', '.join(clauses[:-1])} and {clauses[-1]}"

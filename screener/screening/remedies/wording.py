@@ -9,31 +9,22 @@ from screener.grid.contingencies import Contingency
 from screener.grid.microgrid import Setpoint
 from screener.screening.remedies.trial import Proposal
 from screener.study.branch_ratings import BRANCH_RATINGS_KEY
-from screener.study.scenarios import SEPARATOR
+from screener.study.scenarios import without_scenario
+from screener.text import first_few, joined_with_and, plain_decimal, quantity
 
 _MOST_NAMED = 4  # new ratings or set-points in the words; the study's lines have them all
-_WHOLE_FROM = 100
-
-
-def _number(value: float) -> str:
-    """A number with no exponent and no needless zeros."""
-    return f"{value:.6f}".rstrip("0").removesuffix(".")
 
 
 def _amount(value: float, unit: str) -> str:
     """A quantity in whole units, or to three digits if it is small."""
-    if abs(value) >= _WHOLE_FROM:
-        return f"{value:,.0f} {unit}"
-    return f"{_number(float(f'{value:.3g}'))} {unit}"
+    return quantity(value, unit, digits=3)
 
 
 def _listed(clauses: Sequence[str]) -> str:
     """Join clauses as "a, b and c", counting any beyond the first few."""
     if len(clauses) > _MOST_NAMED:
-        clauses = [*clauses[: _MOST_NAMED - 1], f"{len(clauses) - _MOST_NAMED + 1} more"]
-    if len(clauses) == 1:
-        return clauses[0]
-    return f"{', '.join(clauses[:-1])} and {clauses[-1]}"
+        return first_few(clauses, _MOST_NAMED - 1)
+    return joined_with_and(clauses)
 
 
 def _base_kva(proposal: Proposal) -> float:
@@ -93,12 +84,12 @@ def _setpoint_text(setpoint: Setpoint, base_kva: float) -> str:
     values = {key: value for key, value in asdict(setpoint).items() if value is not None}
     if "p_pu" in values:
         values["p_kw"] = base_kva * values.pop("p_pu")
-    return "{ " + ", ".join(f"{key} = {_number(value)}" for key, value in values.items()) + " }"
+    return "{ " + ", ".join(f"{key} = {plain_decimal(value)}" for key, value in values.items()) + " }"
 
 
 def _contingency_lines(remedy: Proposal, event: Contingency) -> list[str]:
     """A `[[contingency]]` that describes the event."""
-    name = event.id.removeprefix(event.scenario + SEPARATOR) + " mended"
+    name = without_scenario(event.id, event.scenario) + " mended"
     if event.scenario:  # each scenario has a remedy of its own, and no two may share a name
         name += f" for {event.scenario}"
     boundaries = {
@@ -112,15 +103,15 @@ def _contingency_lines(remedy: Proposal, event: Contingency) -> list[str]:
     }
     tables = {
         "setpoints": {name: _setpoint_text(each, _base_kva(remedy)) for name, each in event.setpoints.items()},
-        "shed_kw": {name: _number(kw) for name, kw in event.shed_kw.items()},
-        "shed_beyond_kw": {name: _number(kw) for name, kw in event.shed_beyond_kw.items()},
+        "shed_kw": {name: plain_decimal(kw) for name, kw in event.shed_kw.items()},
+        "shed_beyond_kw": {name: plain_decimal(kw) for name, kw in event.shed_beyond_kw.items()},
     }
     lines = ["[[contingency]]", f"name = {_quoted(name)}"]
     lines += [f"{key} = [{', '.join(map(_quoted, names))}]" for key, names in lists.items() if names]
     lines += [f"{key} = {_inline_table(values)}" for key, values in tables.items() if values]
     if event.fault is not None:
         lines.append(f"fault_bus = {_quoted(event.fault.bus)}")
-        lines.append(f"clearing_time_s = {_number(event.fault.clearing_time_s)}")
+        lines.append(f"clearing_time_s = {plain_decimal(event.fault.clearing_time_s)}")
     return lines
 
 
@@ -129,7 +120,7 @@ def _microgrid_rating_lines(remedy: Proposal) -> list[str]:
     microgrids = {microgrid.name: microgrid for microgrid in remedy.study.point.microgrids}
     lines = []
     for name, kva in remedy.microgrid_ratings_kva.items():
-        rating = f"rating_kva = {_number(kva)}"
+        rating = f"rating_kva = {plain_decimal(kva)}"
         if "rating_pu" in microgrids[name].per_unit_keys:
             rating = f"rating_pu = {kva / _base_kva(remedy):.9g}"
         lines.append(f"# Give the microgrid {_quoted(name)} {rating}")
@@ -138,7 +129,7 @@ def _microgrid_rating_lines(remedy: Proposal) -> list[str]:
 
 def _branch_rating_lines(remedy: Proposal) -> list[str]:
     """The table of new ratings. TOML allows a table only once, so if the study has it they are comments."""
-    ratings = [f"{_quoted(name)} = {_number(kva)}" for name, kva in remedy.branch_ratings_kva.items()]
+    ratings = [f"{_quoted(name)} = {plain_decimal(kva)}" for name, kva in remedy.branch_ratings_kva.items()]
     if not ratings:
         return []
     if BRANCH_RATINGS_KEY in tomllib.loads(remedy.study.text):
