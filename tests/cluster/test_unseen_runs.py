@@ -104,7 +104,7 @@ def test_overwrite_deletes_the_outdated_shards_that_were_there(run_elsewhere, ri
     assert list(shard.parent.iterdir()) == []
 
 
-def test_a_table_for_todays_inputs_outlasts_a_later_log_for_others(run_elsewhere, table, shard):
+def test_a_table_for_todays_inputs_outlasts_a_later_log_for_others(table, shard):
     today = provenance_of("abcd", effort="thorough")
     with open_store(shard, today) as store:
         store.add(line_of("a"))
