@@ -27,7 +27,7 @@ MORE_LOAD = '\n[[scenario]]\nname = "tomorrow"\nload_scale = 1.07\n'
 
 _INSTANT_TASKS = 5000  # they leave the master no idle time, as very many ranks would
 _PACED_TASKS = 50_000
-_PACED_TASK_MS = 8  # less than any real contingency takes
+_PACED_TASK_MS = 12  # less than the cheapest real contingencies take
 
 
 class Version(NamedTuple):

@@ -94,8 +94,13 @@ class Prover:
             self._proved_cores.add(digest(candidate))
         return _mark_as_proved(self._model_digest, candidate)
 
-    def prove_highest_level(self, candidate: BoxedKind, budget_boxes: int) -> LevelSearch[BoxedKind]:
-        """Prove a candidate with the highest d* that the budget allows, up to the candidate's own."""
+    def prove_highest_level(
+        self, candidate: BoxedKind, budget_boxes: int, least_share: float = 0.0
+    ) -> LevelSearch[BoxedKind]:
+        """Prove a candidate with the highest d* that the budget allows, up to the candidate's own.
+
+        A caller that has no use for less than a share of that can say so, and the search then gives up sooner.
+        """
         nothing: LevelSearch[BoxedKind] = LevelSearch(None, 0.0, np.empty((0, 0)), 0)
         if certificate_flaw(candidate, self._field.state_count):
             return nothing
@@ -103,7 +108,7 @@ class Prover:
             problem = box_problem(self._field, candidate)
             if isinstance(problem, Outcome):
                 return nothing
-            highest = highest_level(problem, candidate.d_star, budget_boxes)
+            highest = highest_level(problem, candidate.d_star, budget_boxes, least_share)
             certificate = replace(candidate, d_star=highest.d_star)
             # The headroom depends on d*, so these checks can only be made now. They also refuse a d* ≤ 0.
             objection = preliminary_objection(self._field, certificate, self._proved_cores)
@@ -112,7 +117,7 @@ class Prover:
 
     @np.errstate(all="ignore")  # an overflow or a NaN fails a check, and needs no warning
     def prove_within_tolerance(
-        self, candidate: BoxCertificate, reference: Model, budget_boxes: int
+        self, candidate: BoxCertificate, reference: Model, budget_boxes: int, least_share: float = 0.0
     ) -> Proved[BoxCertificate] | None:
         """Like `prove_highest_level`, by a proof that covers every model near the `reference`, if this is one of them.
 
@@ -121,7 +126,7 @@ class Prover:
         # The proof takes V as centred at the equilibrium, which another kind's need not be.
         if not isinstance(candidate, BoxCertificate) or certificate_flaw(candidate, self._field.state_count):
             return None
-        d_star = tolerant_level(self._field, field_of(reference), candidate, budget_boxes)
+        d_star = tolerant_level(self._field, field_of(reference), candidate, budget_boxes, least_share)
         certificate = replace(candidate, d_star=d_star)
         if preliminary_objection(self._field, certificate, self._proved_cores):  # which also refuses a d* ≤ 0
             return None

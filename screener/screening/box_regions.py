@@ -29,7 +29,7 @@ _LEAST_LEVEL_GAIN = 1.01  # the raised level is kept only if it exceeds the core
 _LEAST_VOLUME_GAIN = 0.05  # the share of volume that a network must add to the quadratics' to be kept
 
 # A proof for all models near the lender's must keep this share of the lender's d*. Otherwise the island has its own.
-_LEAST_TOLERANT_SHARE = 0.985
+_LEAST_TOLERANT_SHARE = 0.97
 
 
 class BoxRegions(NamedTuple):
@@ -50,7 +50,9 @@ def _prove_near_lender(
     # Such a proof is shared only by islands with the lender's core.
     if not np.array_equal(core.function.quadratic, borrowed.core.function.quadratic):
         return None
-    proved = prover.prove_within_tolerance(replace(borrowed, core=core), loan.lender, budget_boxes)
+    proved = prover.prove_within_tolerance(
+        replace(borrowed, core=core), loan.lender, budget_boxes, _LEAST_TOLERANT_SHARE
+    )
     if proved is not None and proved.certificate.d_star >= _LEAST_TOLERANT_SHARE * borrowed.d_star:
         return proved
     return None
@@ -68,7 +70,7 @@ def _networks(
     yield _prove_near_lender(prover, core, offers.loan, effort.boxes, with_units=True)
     offered = offers.of_kind(BoxCertificate, with_units=True)
     for network in offered:
-        proved = prover.prove_highest_level(replace(network, core=core), effort.boxes).proved
+        proved = prover.prove_highest_level(replace(network, core=core), effort.boxes, LEAST_BORROWED_SHARE).proved
         if proved is not None and proved.certificate.d_star >= LEAST_BORROWED_SHARE * network.d_star:
             yield proved
     if offered:

@@ -49,10 +49,10 @@ def test_a_small_outage_needs_no_proof_of_its_own_and_a_large_one_gets_one(study
     own_proofs = []
     prove = Prover.prove_highest_level
 
-    def noting_networks(self, candidate, budget_boxes):
+    def noting_networks(self, candidate, *budget):
         if candidate.function.units:
             own_proofs.append(candidate)
-        return prove(self, candidate, budget_boxes)
+        return prove(self, candidate, *budget)
 
     monkeypatch.setattr(Prover, "prove_highest_level", noting_networks)
     (island,) = screen(study, small, EFFORTS["quick"], loans).islands

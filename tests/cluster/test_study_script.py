@@ -52,6 +52,7 @@ def test_a_job_requeues_itself_before_slurm_notices_its_dead_node(slurm, tmp_pat
     slurm.machines["small"].cut_power()
     (tmp_path / "gate").touch()
     until(lambda: "a node does not answer; requeueing" in log.read_text(), "the requeue")
+    until(lambda: "Restarts=1" in slurm("scontrol", "show", "job", log.stem.removeprefix("slurm-")), "Slurm to hear it")
     slurm.restart_dead_node("small")
     slurm.drain()
     assert [line for line in log.read_text().splitlines() if line.startswith("start")] == ["start 0", "start 1"]

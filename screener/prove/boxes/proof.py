@@ -78,9 +78,12 @@ def outcome_of(search: Search, obstacle: Obstacle | None) -> Outcome:
     return Outcome(Result.REFUTED, f"V does not fall, or the domain ends, at {where}", search.examined)
 
 
-def _advance_below_obstacles(search: Search, goal: float, budget: int) -> None:
-    """Make the domain safe up to `goal`. Each obstacle lowers the ceiling, and with it the goal, to just below it."""
-    while search.examined < budget and len(search.obstacles) <= _MAX_OBSTACLES:
+def _advance_below_obstacles(search: Search, goal: float, budget: int, least: float) -> None:
+    """Make the domain safe up to `goal`. Each obstacle lowers the ceiling, and with it the goal, to just below it.
+
+    It gives up once the ceiling is below `least`.
+    """
+    while search.examined < budget and len(search.obstacles) <= _MAX_OBSTACLES and search.ceiling >= least:
         reachable_goal = min(goal, search.ceiling)
         if not reachable_goal > max(search.level, 0):
             return
@@ -89,12 +92,16 @@ def _advance_below_obstacles(search: Search, goal: float, budget: int) -> None:
         search.ceiling = min(search.ceiling, _BACK_OFF * lowest_obstacle)
 
 
-def highest_level(problem: BoxProblem, ceiling: float, budget: int) -> HighestLevel:
-    """Find the highest d*, up to `ceiling`, for which the problem can be proved within the budget of boxes."""
+def highest_level(problem: BoxProblem, ceiling: float, budget: int, least_share: float = 0.0) -> HighestLevel:
+    """Find the highest d*, up to `ceiling`, for which the problem can be proved within the budget of boxes.
+
+    No work is spent on a level below `least_share` of the ceiling, so such a result need not be the highest.
+    """
     states = len(problem.lower)
     search = Search(problem, whole_domain(states), ceiling)
     for share in _STAGES:
-        _advance_below_obstacles(search, share * ceiling, budget)
+        if share >= least_share:
+            _advance_below_obstacles(search, share * ceiling, budget, least_share * ceiling)
     points = [obstacle.point for obstacle in search.obstacles if obstacle.point is not None]
     # One factor is the headroom itself. The other keeps d*·HEADROOM below the proved level when it is rounded up.
     d_star = search.level / HEADROOM**2

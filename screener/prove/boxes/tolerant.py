@@ -79,20 +79,23 @@ def _arrays_in(value: Any) -> Iterator[Any]:
         yield np.asarray(value)
 
 
-def _remembered_level(problem: BoxProblem, ceiling: float, budget: int) -> float:
+def _remembered_level(problem: BoxProblem, ceiling: float, budget: int, least_share: float) -> float:
     """The highest d* that `highest_level` proves, which is sought only once for the same arguments."""
     hashed = hashlib.sha256()
-    for array in _arrays_in((problem, ceiling, budget)):
+    for array in _arrays_in((problem, ceiling, budget, least_share)):
         hashed.update(repr(array.shape).encode() + array.tobytes())
     digest = hashed.digest()
     if digest not in _proved_levels:
-        _proved_levels[digest] = highest_level(problem, ceiling, budget).d_star
+        _proved_levels[digest] = highest_level(problem, ceiling, budget, least_share).d_star
     return _proved_levels[digest]
 
 
-def tolerant_level(field: VectorField, reference: VectorField, certificate: BoxCertificate, budget: int) -> float:
-    """The highest d*, up to a well-formed certificate's own, at which the condition holds for a tolerance that covers
-    `field`. It is not positive if there is none.
+def tolerant_level(
+    field: VectorField, reference: VectorField, certificate: BoxCertificate, budget: int, least_share: float = 0.0
+) -> float:
+    """The highest d*, up to a well-formed certificate's own, that is proved with a tolerance that covers `field`.
+
+    It is not positive if there is none. `least_share` is as in `highest_level`.
     """
     extent = np.maximum(-certificate.lower, certificate.upper)
     difference = difference_bound(field, reference, extent)
@@ -103,5 +106,5 @@ def tolerant_level(field: VectorField, reference: VectorField, certificate: BoxC
             problem = level_set_problem(reference, certificate, disturbance=tolerance)
             if isinstance(problem, Outcome):
                 return 0.0
-            return _remembered_level(problem, certificate.d_star, budget)
+            return _remembered_level(problem, certificate.d_star, budget, least_share)
     return 0.0

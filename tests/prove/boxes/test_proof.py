@@ -108,3 +108,11 @@ def test_the_problem_has_the_certificates_own_domain_and_core():
     assert (problem.lower[0], problem.step[0] * TICKS, problem.core_matrix[0, 0]) == (-0.8, 2.8, 3.0)
     assert 0.2499 < problem.core_level <= 0.25
     assert "voltage" in level_set_problem(field, replace(certificate, lower=np.array([-0.9]))).detail
+
+
+def test_a_search_that_has_no_use_for_a_low_level_gives_up_sooner_and_claims_no_more():
+    within_reach = highest_level(pendulums(2), 10.5, BUDGET, least_share=0.9)
+    assert 0.99 * np.pi**2 < within_reach.d_star < np.pi**2 / HEADROOM
+    out_of_reach = highest_level(pendulums(2), 15.0, BUDGET, least_share=0.9)
+    assert out_of_reach.d_star < np.pi**2
+    assert out_of_reach.boxes < highest_level(pendulums(2), 15.0, BUDGET).boxes
