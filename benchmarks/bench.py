@@ -21,7 +21,7 @@ import release
 import scale
 import states
 import studies
-from common import JOBS, SHARED
+from common import SHARED
 from threadpoolctl import threadpool_limits
 
 from screener.errors import InputError
@@ -56,9 +56,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "release": lambda: release.main(public_studies("ieee123_5")[0]),
     "provers": provers.main,
     "methods": methods.main,
-    "studies": lambda: studies.main(
-        [*public_studies("ieee123_5", "ieee8500_12", "ieee8500_12_limited"), str(JOBS / "oberrhein.toml")]
-    ),
+    "studies": lambda: studies.main(public_studies("ieee123_5", "ieee8500_12", "ieee8500_12_limited")),
     "largest": lambda: studies.main(public_studies("ieee8500_100"), with_simulation=False),
     "states": states.main,
     "microgrids": lambda: microgrids.main(public_studies("ieee8500_100")[0]),
