@@ -73,6 +73,11 @@ def network(states, quadratic=None, linear=None, units=()):
     )
 
 
+def random_network(n, rng):
+    """A V of n states with three hidden units, all of whose weights are normal."""
+    return Lyapunov.of_network(*(rng.normal(size=shape) for shape in ((n, n), n, (3, n), 3, 3)))
+
+
 def ellipsoid(matrix, level, multipliers=()):
     """The certificate of xᵀ matrix x < level, in a domain that just holds it."""
     matrix = np.atleast_2d(np.array(matrix, float))

@@ -121,9 +121,10 @@ def screen_confirmed(
 
             waiting = []
             # `refused` holds the digests that dReal did not confirm in the earlier rounds.
-            for (contingency, refused, _loans), reply in screened:
+            for item, reply in screened:
+                contingency = item.contingency
                 if contingency.id in unconfirmed:
-                    waiting.append(ContingencyToScreen(contingency, refused | unconfirmed[contingency.id]))
+                    waiting.append(ContingencyToScreen(contingency, item.refused | unconfirmed[contingency.id]))
                 else:
                     yield contingency, reply
         for item in waiting:

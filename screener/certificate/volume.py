@@ -11,7 +11,8 @@ import numpy as np
 from screener.arrays import Floats
 from screener.certificate.lyapunov import Certificate, best_margin
 
-_FEW_SAMPLES = 2000  # are enough to show that a volume exceeds what is asked of it by the next factor
+# A rough estimate from few samples settles a comparison of volumes if it wins by this factor.
+_FEW_SAMPLES = 2000
 _CLEAR_FACTOR = 5
 
 
@@ -43,6 +44,8 @@ def adds_share_of_volume(new: Certificate, ellipsoid: Certificate, share: float)
     # The domain of such a region may be far larger than the ellipsoid, so that few of its samples would count.
     reach = np.sqrt(ellipsoid.d_star * np.diag(np.linalg.inv(ellipsoid.function.quadratic)))
     old = replace(ellipsoid, lower=np.maximum(ellipsoid.lower, -reach), upper=np.minimum(ellipsoid.upper, reach))
-    if added_volume(new, [old], _FEW_SAMPLES) > _CLEAR_FACTOR * share * added_volume(old, (), _FEW_SAMPLES) > 0:
+    rough_old_volume = added_volume(old, (), _FEW_SAMPLES)
+    rough_gain = added_volume(new, [old], _FEW_SAMPLES)
+    if rough_old_volume > 0 and rough_gain > _CLEAR_FACTOR * share * rough_old_volume:
         return True
     return added_volume(new, [old]) > share * added_volume(old)

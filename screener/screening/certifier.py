@@ -40,7 +40,7 @@ from screener.screening.ellipsoids import (
 from screener.screening.funnels import prove_funnel_at, prove_funnels_along
 from screener.screening.local_networks import enlarges_region, learn_local_networks, suits_local_networks
 from screener.screening.networks import prove_network
-from screener.screening.offers import LEAST_BORROWED_SHARE, NO_OFFERS, Loan, Offers
+from screener.screening.offers import LEAST_BORROWED_SHARE, NO_OFFERS, Offers, first_of_kind
 
 _BORROWED_ELLIPSOID_SHARES = (1.0, 0.97, 0.92, LEAST_BORROWED_SHARE)  # of its d*; they are tried in turn
 
@@ -110,7 +110,8 @@ class Certifier(BaseCertifier):
 
     def cover_one_state(self, state: Floats, borrowed: Sequence[Certificate]) -> None:
         """In place of all the methods above, hold a state (n,) as cheaply as possible: by the core, or by a funnel."""
-        self._core = self._prove_core(Offers(Loan(borrowed)).of_kind(SectorCertificate))
+        ellipsoid = first_of_kind(SectorCertificate, borrowed, with_units=None)
+        self._core = self._prove_core([] if ellipsoid is None else [ellipsoid])
         if self._core is None:
             return
         self.proofs.append(self._core)

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 from box_problems import box_problem, exact_taylor_models, exact_value_and_rate, polynomial_at
-from small_fields import Coupling, ellipsoid, network, small_field
+from small_fields import Coupling, ellipsoid, network, random_network, small_field
 from systems import SMALL_KINDS, precise, random_model, value_and_gradient
 
-from screener.certificate.lyapunov import HEADROOM, BoxCertificate, Lyapunov
+from screener.certificate.lyapunov import HEADROOM, BoxCertificate
 from screener.prove.boxes.proof import level_set_problem, prove_level
 from screener.prove.field import field_of
 from screener.prove.outcome import Outcome, Result
@@ -63,7 +63,7 @@ def test_the_model_holds_on_islands(kind, size):
     rng = np.random.default_rng(1)
     field = field_of(random_model(kind, rng))
     n = field.state_count
-    function = Lyapunov.of_network(*(rng.normal(size=shape) for shape in ((n, n), n, (3, n), 3, 3)))
+    function = random_network(n, rng)
     centre, radius = rng.uniform(-2, 2, n), size * rng.uniform(0.3, 1, n)
     error, bound = error_and_bound(field, function, centre, radius, rng.uniform(0, 100, n))
     assert error <= bound

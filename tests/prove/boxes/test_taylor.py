@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from box_problems import box_problem, exact_box, exact_taylor_models, exact_value_and_rate, polynomial_at, storage
 from interpreted import converted, exactly
-from small_fields import Coupling, exact_rates, network, small_field
+from small_fields import Coupling, exact_rates, network, random_network, small_field
 from systems import SMALL_KINDS, precise, random_model
 
 from screener.certificate.lyapunov import Lyapunov
@@ -131,7 +131,7 @@ def test_the_models_hold_on_islands_of_every_kind(kind, size):
     rng = np.random.default_rng(1)
     field = field_of(random_model(kind, rng))
     n = field.state_count
-    function = Lyapunov.of_network(*(rng.normal(size=shape) for shape in ((n, n), n, (3, n), 3, 3)))
+    function = random_network(n, rng)
     schur_factor = rng.normal(size=(2, 2 * n + 2)) if kind.grid else None
     case = Case(field, function, rng.uniform(-2, 2, n), size * rng.uniform(0.3, 1, n), schur_factor)
     assert shares_of_remainders(case).max() <= 1
