@@ -82,8 +82,7 @@ def main(parts: list[str]) -> None:
         parts = list(PARTS)
     print(f"{os.cpu_count()} cores of {processor_name()}, Python {platform.python_version()}.")
     print("A cell with brackets gives the median, and the worst in them.")
-    warm_up(funnels=True)
-    warm_up(limiters=True, funnels=True)
+    warm_up(limiters=True, ideal_funnels=True, limited_funnels=True)
     for name in parts:
         print(f"\n## {name}")
         started_s = time.perf_counter()

@@ -300,7 +300,7 @@ def _with_first_start(provenance: Provenance, output: Path) -> Provenance:
 
 def run_study(engine: Engine, path: Path, output: Path, options: RunOptions, progress: Progress | None = None) -> None:
     """Screen the study file at `path` into the table `output`, carrying on from the results that are there."""
-    if engine.name == "local" and not output.exists():
+    if engine.starts_workers_on_demand and not output.exists():
         engine.warm_up(Master.task, 1, KernelNeeds())  # the worker for `base` gets ready while the study is read
     with engine.halt.at_once():
         request = read_request(path, output, options)

@@ -31,14 +31,20 @@ class KernelNeeds(NamedTuple):
     """Which of the kernels that not every study needs are to be compiled before any contingency's time limit starts."""
 
     limiters: bool = False
-    funnels: bool = False  # if false, they are compiled when a contingency first needs them
+    # Funnels have one set of kernels for islands of ideal sources, and one for islands with a current limit. A set
+    # that is not asked for is compiled when a contingency first needs it.
+    ideal_funnels: bool = False
+    limited_funnels: bool = False
 
     @classmethod
     def of(cls, study: Study, wanted: Iterable[Contingency], time_limit_s: float) -> Self:
         """The needs of a run of these contingencies. Every fault gets funnels, and few other events do."""
         has_limiters = any(limiters_of(point.microgrids) is not None for point in study.points.values())
-        has_fault = any(contingency.fault is not None for contingency in wanted)
-        return cls(has_limiters, funnels=has_fault or time_limit_s < _LEAST_LIMIT_TO_COMPILE_IN_S)
+        if time_limit_s < _LEAST_LIMIT_TO_COMPILE_IN_S:  # a study with limiters may have islands of both kinds
+            return cls(has_limiters, ideal_funnels=True, limited_funnels=has_limiters)
+        if any(contingency.fault is not None for contingency in wanted):
+            return cls(has_limiters, ideal_funnels=not has_limiters, limited_funnels=has_limiters)
+        return cls(has_limiters)
 
 
 @dataclass(frozen=True, eq=False)

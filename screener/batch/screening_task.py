@@ -29,7 +29,7 @@ def prepare(inputs: ScreeningInputs | ProofInputs | KernelNeeds) -> None:
         warm_up()
         return
     needs = inputs.kernels if isinstance(inputs, ScreeningInputs) else inputs
-    warm_up(limiters=needs.limiters, funnels=needs.funnels)
+    warm_up(limiters=needs.limiters, ideal_funnels=needs.ideal_funnels, limited_funnels=needs.limited_funnels)
 
 
 def screen_contingency(inputs: ScreeningInputs, item: ContingencyToScreen) -> bytes:

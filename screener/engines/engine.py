@@ -51,6 +51,7 @@ class Engine:
     submit: Callable[[Task], Future[Reply]]  # has a free worker call `Worker.run` on the task, without waiting for it
     halt: Halt = field(default_factory=Halt)  # records a request to stop; its `signal` is 0 until there is one
     dies_with_a_worker: bool = False  # whether the death of one worker ends the whole run, as it does under MPI
+    starts_workers_on_demand: bool = False  # whether a worker is made only when a task finds no idle one
 
     def warm_up(self, function: str, task_count: int, shared: object = None) -> None:
         """Have workers get ready for `function` now, so that none does so later while others wait for it.

@@ -38,7 +38,7 @@ def local_engine(count: int | None = None) -> Iterator[Engine]:
         except RuntimeError as error:  # the machine's limit on processes, or its memory, allows no further thread
             raise MachineError(f"{count} workers cannot be started: {error}") from error
 
-    engine = Engine(name="local", workers=count, submit=submit)
+    engine = Engine(name="local", workers=count, submit=submit, starts_workers_on_demand=True)
     with engine.halt.on_signals():
         try:
             yield engine

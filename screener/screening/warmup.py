@@ -92,13 +92,16 @@ def _get_ready(groups: list[_Group]) -> None:
                     _seconds_by_group[group.name] = time.process_time() - started_s
 
 
-def warm_up(*, limiters: bool = False, funnels: bool = False) -> None:
+def warm_up(*, limiters: bool = False, ideal_funnels: bool = False, limited_funnels: bool = False) -> None:
     """Get the kernels ready that every study needs, and on request those for current limits and for funnels."""
-    groups = [_BOXES, _SIMULATION]
+    groups = []  # the slowest first
+    if limited_funnels:
+        groups.append(_LIMITED_FUNNELS)
+    if ideal_funnels:
+        groups.append(_FUNNELS)
+    groups += [_BOXES, _SIMULATION]
     if limiters:
         groups.append(_LIMITED_SIMULATION)
-    if funnels:
-        groups.insert(0, _LIMITED_FUNNELS if limiters else _FUNNELS)  # the slowest goes first
     _get_ready(groups)
 
 
