@@ -95,7 +95,8 @@ def _advance_below_obstacles(search: Search, goal: float, budget: int, least: fl
 def highest_level(problem: BoxProblem, ceiling: float, budget: int, least_share: float = 0.0) -> HighestLevel:
     """Find the highest d*, up to `ceiling`, for which the problem can be proved within the budget of boxes.
 
-    No work is spent on a level below `least_share` of the ceiling, so such a result need not be the highest.
+    No work is spent on a level below `least_share` of the ceiling, so such a result need not be the highest, and
+    a spent budget may leave no level at all.
     """
     states = len(problem.lower)
     search = Search(problem, whole_domain(states), ceiling)

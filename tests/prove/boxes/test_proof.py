@@ -116,3 +116,16 @@ def test_a_search_that_has_no_use_for_a_low_level_gives_up_sooner_and_claims_no_
     out_of_reach = highest_level(pendulums(2), 15.0, BUDGET, least_share=0.9)
     assert out_of_reach.d_star < np.pi**2
     assert out_of_reach.boxes < highest_level(pendulums(2), 15.0, BUDGET).boxes
+
+
+def test_no_goal_is_below_the_least_share(monkeypatch):
+    goals = []
+    advance = Search.advance
+
+    def advance_and_note_goal(search, goal, budget):
+        goals.append(goal)
+        return advance(search, goal, budget)
+
+    monkeypatch.setattr(Search, "advance", advance_and_note_goal)
+    highest_level(pendulums(2), 15.0, BUDGET, least_share=0.9)
+    assert min(goals) >= 0.9 * 15.0

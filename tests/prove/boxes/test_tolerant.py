@@ -178,6 +178,7 @@ def test_the_memory_serves_the_same_problem_and_no_other(searches):
         *((reference, reference, base, BUDGET) for reference in references),
         (pendulum(sine=-0.99), pendulum(), base, BUDGET),
         (pendulum(), pendulum(), base, BUDGET + 1),
+        (pendulum(), pendulum(), base, BUDGET, 0.97),
     ]
     for _ in range(2):
         assert [tolerant_level(*call) for call in calls] == list(range(1, len(calls) + 1))
@@ -212,6 +213,17 @@ def test_the_prover_grants_a_level_only_to_a_model_near_the_reference():
     assert is_proved_for(model, proved)
     assert 3.45**2 < proved.certificate.d_star < 3.495**2
     assert Prover(on_a_grid(10.2)).prove_within_tolerance(square(), on_a_grid(), BUDGET) is None
+
+
+@pytest.mark.compiles
+def test_the_prover_gives_up_on_a_level_below_the_least_share():
+    """The highest level is about 3.499², which is 82 % of the candidate's."""
+    prover = Prover(on_a_grid())
+    assert prover.prove_highest_level(square(), BUDGET).d_star > 12
+    assert prover.prove_highest_level(square(), BUDGET, 0.97).d_star < 12
+    assert prover.prove_within_tolerance(square(), on_a_grid(), BUDGET).certificate.d_star > 12
+    given_up = prover.prove_within_tolerance(square(), on_a_grid(), BUDGET, 0.97)
+    assert given_up is None or given_up.certificate.d_star < 11
 
 
 @pytest.mark.compiles
