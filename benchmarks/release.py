@@ -41,6 +41,10 @@ class Version(NamedTuple):
         """The variables with which a command uses this copy."""
         return os.environ | {"PYTHONPATH": str(self.package_parent), "NUMBA_CACHE_DIR": str(self.scratch / "kernels")}
 
+    def write_byte_code(self) -> None:
+        """Compile the Python files, as an installation does. Python may be set not to do so by itself."""
+        subprocess.run([sys.executable, "-m", "compileall", "-q", str(self.package_parent / "screener")], check=True)
+
     def run(self, study: Path, table_name: str, *options: str) -> tuple[Path, Cost]:
         """Screen a study, and return its table with what that took."""
         table = self.scratch / table_name
@@ -49,13 +53,12 @@ class Version(NamedTuple):
 
 
 def _unpack_release(directory: Path) -> None:
-    """Put the first release's files into a directory, with their byte code, as an installation would have it."""
+    """Put the first release's files into a directory."""
     archive = subprocess.run(["git", "-C", str(ROOT), "archive", FIRST_RELEASE], capture_output=True, check=False)
     if archive.returncode != 0:
         raise InputError(f"it needs a checkout whose history has {FIRST_RELEASE}")
     directory.mkdir()
     subprocess.run(["tar", "-x", "-C", str(directory)], input=archive.stdout, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-q", str(directory / "screener")], check=True)
 
 
 def median_volume(table: Path) -> float:
@@ -118,6 +121,7 @@ def main(study: str) -> None:
         figures = []
         for version in (release, today):
             version.scratch.mkdir()
+            version.write_byte_code()
             figures.append(_figures_of(version, Path(study).resolve()))
         header("", release.name, today.name)
         for name in figures[0]:

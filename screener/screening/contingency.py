@@ -35,6 +35,9 @@ from screener.study.study import Study
 EarlierCertificates: TypeAlias = Mapping[tuple[str, ...], Sequence[Certificate]]
 NO_EARLIER_TABLE: EarlierCertificates = MappingProxyType({})
 
+# Most contingencies borrow the intact system's network, so that one is worth so many times the rounds of training.
+_INTACT_ROUNDS_FACTOR = 1.5
+
 
 def _generator_for(event: Contingency) -> np.random.Generator:
     """Random numbers that depend only on the contingency's id, and so not on which worker screens it, or when."""
@@ -74,6 +77,8 @@ def screen(
     point = study.points[event.scenario]
     aftermath = aftermath_of(study, event)
     rng = _generator_for(event)  # the islands draw from it in turn
+    if event.kind == "base":
+        effort = replace(effort, rounds=round(_INTACT_ROUNDS_FACTOR * effort.rounds))
     records = []
     for island in aftermath.microgrid_islands:
         if island.dynamics is None:

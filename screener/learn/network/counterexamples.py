@@ -52,8 +52,8 @@ def _worst_in_each_direction(samples: Samples, network: Network, rng: np.random.
     random_vectors = torch.from_numpy(rng.standard_normal((_DIRECTIONS, states), np.float32))
     directions = torch.nn.functional.normalize(random_vectors)
     worst_first = severity(samples, network).topk(min(samples.size, _SHORTLIST)).indices
-    nearest_direction = (samples.points[worst_first] @ directions.T).argmax(dim=1)
-    _, first_in_direction = np.unique(nearest_direction.numpy(), return_index=True)
+    nearest_direction = (samples.points[worst_first] @ directions.T).numpy().argmax(axis=1)
+    _, first_in_direction = np.unique(nearest_direction, return_index=True)
     return samples.take(worst_first[first_in_direction])
 
 

@@ -1,4 +1,4 @@
-"""The Lyapunov network while it is trained: in torch, in single precision, and with its derivatives written out.
+"""The Lyapunov network while it is trained: in single precision, and with its derivatives written out.
 
 Training works in *scaled coordinates* y, in which the region of the quadratic that it starts from is the unit ball.
 The island's state is x = basis·y. With n states and a number of hidden units, the function is
@@ -6,6 +6,9 @@ The island's state is x = basis·y. With n states and a number of hidden units, 
     V(y) = yᵀPy + q·y + w·[tanh(Wy + b) − tanh b].
 
 P, W, b and w are trained. The linear term q = −(w·(1 − tanh² b))W follows from them, and makes ∇V(0) = 0.
+
+Parameters, points and results are torch's tensors. The work on each point is done by numpy on the same memory, because
+torch's tanh and its products of such narrow matrices are several times as slow on AMD's processors.
 """
 
 from dataclasses import dataclass
@@ -39,6 +42,11 @@ class ValueAndGradient(NamedTuple):
 
     value: Tensor  # (k,)
     gradient: Tensor  # (k, n)
+
+
+def _as_columns(rows: Tensor) -> Floats:
+    """A copy (n, k) of k rows. With the points along the last axis, each loop of numpy's is a long one."""
+    return np.ascontiguousarray(rows.numpy().T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,31 +94,38 @@ class Network:
         linear = -(output * (1 - np.tanh(bias) ** 2)) @ weights
         return Lyapunov.of_network(quadratic, linear, weights, bias, output)
 
+    @np.errstate(all="ignore")  # a trial step may overflow, and is then rejected for its loss
     def __call__(self, points: Tensor) -> ValueAndGradient:
         """V and its gradient at `points` (k, n)."""
-        quadratic, weights, bias, output = self.parameters
-        hidden_at_origin = bias.tanh()
-        hidden = torch.addmm(bias, points, weights.T).tanh()
+        quadratic, weights, bias, output = (part.numpy() for part in self.parameters)
+        point = _as_columns(points)
+        hidden_at_origin = np.tanh(bias)
+        hidden = np.tanh(weights @ point + bias[:, None])  # (units, k)
         linear = (output * (hidden_at_origin * hidden_at_origin - 1)) @ weights  # q
-        quadratic_gradient = points @ (quadratic + quadratic.T)
-        polynomial = ((0.5 * quadratic_gradient + linear) * points).sum(dim=1)
-        value = polynomial + hidden @ output - hidden_at_origin @ output
+        quadratic_gradient = (quadratic + quadratic.T) @ point
+        polynomial = 0.5 * (quadratic_gradient * point).sum(axis=0) + linear @ point
+        value = polynomial + output @ hidden - output @ hidden_at_origin
         # The units add (w·(1 − hidden²))W to the gradient. Its constant part is added first.
         constant_gradient = linear + output @ weights
-        gradient = torch.addmm(quadratic_gradient + constant_gradient, hidden * hidden, -output[:, None] * weights)
-        return ValueAndGradient(value, gradient)
+        gradient = quadratic_gradient + constant_gradient[:, None] - (output * weights.T) @ (hidden * hidden)
+        return ValueAndGradient(torch.from_numpy(value), torch.from_numpy(gradient.T))
 
+    @np.errstate(all="ignore")
     def jacobian(self, points: Tensor, directions: Tensor, value_factors: Tensor) -> Tensor:
         """The derivatives (k, parameters) of s·V(y) + d·∇V(y), for k points y, directions d and factors s.
 
         Every residual of the training has this form. The derivatives include the parameters' effect through q.
         """
-        _, weights, bias, output = self.parameters
-        factor = value_factors[:, None]  # s
-        along_point = points @ weights.T  # Wy
-        along_direction = directions @ weights.T  # Wd
-        hidden = (along_point + bias).tanh()
-        hidden_at_origin = bias.tanh()
+        weights = self.parameters.weights.numpy()
+        bias = self.parameters.bias.numpy()[:, None]
+        output = self.parameters.output.numpy()[:, None]
+        point = _as_columns(points)
+        direction = _as_columns(directions)
+        factor = value_factors.numpy()  # s
+        along_point = weights @ point  # Wy
+        along_direction = weights @ direction  # Wd
+        hidden = np.tanh(along_point + bias)
+        hidden_at_origin = np.tanh(bias)
         slope = 1 - hidden * hidden  # of each tanh
         slope_at_origin = 1 - hidden_at_origin * hidden_at_origin
         net_slope = slope - slope_at_origin  # what q leaves of it
@@ -118,14 +133,12 @@ class Network:
         in_linear_term = factor * along_point + along_direction  # W(s·y + d), through which q enters
 
         by_argument = output * (factor * net_slope + slope_change)  # in each entry of Wy
-        by_weights_at_point = by_argument[:, :, None] * points[:, None, :]
-        by_weights_along_direction = (output * net_slope)[:, :, None] * directions[:, None, :]
-        by_weights = by_weights_at_point + by_weights_along_direction
+        by_weights = by_argument[:, None] * point + (output * net_slope)[:, None] * direction  # (units, n, k)
         by_bias = by_argument + (2 * output * hidden_at_origin * slope_at_origin) * in_linear_term
         by_output = factor * (hidden - hidden_at_origin) + slope * along_direction - slope_at_origin * in_linear_term
-        half_by_quadratic = points[:, :, None] * (0.5 * factor * points + directions)[:, None, :]
-        by_quadratic = half_by_quadratic + half_by_quadratic.transpose(1, 2)
-        return torch.cat([by_quadratic.flatten(1), by_weights.flatten(1), by_bias, by_output], dim=1)
+        half_by_quadratic = point[:, None] * (0.5 * factor * point + direction)  # (n, n, k)
+        by_quadratic = half_by_quadratic + half_by_quadratic.transpose(1, 0, 2)
+        return torch.from_numpy(np.concatenate([*by_quadratic, *by_weights, by_bias, by_output]).T)
 
     def _unit_lengths(self) -> Tensor:
         """√(1 + ‖W‖²) for each unit's row of W."""

@@ -129,8 +129,10 @@ class Loss:
             value_factors=torch.cat([excess_by_value, violation_by_value]),
         )
         roughness_jacobian = network.roughness_jacobian()
+        rows = jacobian.numpy()
+        of_samples = torch.from_numpy(rows.T @ rows)  # numpy works out only one half of this symmetric matrix
         return NormalEquations(
-            matrix=jacobian.T @ jacobian + (self._roughness_weight * roughness_jacobian.T) @ roughness_jacobian,
+            matrix=of_samples + (self._roughness_weight * roughness_jacobian.T) @ roughness_jacobian,
             gradient=residuals @ jacobian + (self._roughness_weight * network.roughness()) @ roughness_jacobian,
         )
 

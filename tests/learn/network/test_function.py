@@ -1,4 +1,4 @@
-"""The network that is trained in torch agrees with the function that is stored, and with autograd's derivatives."""
+"""The network that is trained agrees with the function that is stored, and with autograd's derivatives."""
 
 import numpy as np
 import torch
@@ -41,7 +41,11 @@ def test_hand_written_derivatives_match_autograd():
     network = Network(STATES, vector)
 
     def residuals(parameters):
-        value, gradient = Network(STATES, parameters)(points)
+        quadratic, weights, bias, output = Network(STATES, parameters).parameters
+        y = points.clone().requires_grad_()
+        linear = -(output * (1 - bias.tanh() ** 2)) @ weights
+        value = ((y @ quadratic) * y).sum(dim=1) + y @ linear + ((y @ weights.T + bias).tanh() - bias.tanh()) @ output
+        (gradient,) = torch.autograd.grad(value.sum(), y, create_graph=True)
         return value_factors * value + (gradient * directions).sum(dim=1)
 
     def roughness(parameters):
