@@ -21,6 +21,7 @@ PATH = os.environ["PATH"] + ":/usr/sbin:/sbin"  # with the daemons' directories
 ADDRESSES = {"login": "192.0.2.1", "big": "192.0.2.2", "small": "192.0.2.3"}  # from a range that is never routed
 CORES = {"big": 2, "small": 1}  # each core has two hardware threads, and Slurm calls each of those a CPU
 INTERFACE = "eth0"  # every machine's name for the cluster's network
+RESTART_DELAY_S = 1.1  # slurmd kills a job that starts again within the second in which it ended
 CONFIGURATION = """
 ClusterName=private
 SlurmctldHost=login
@@ -116,6 +117,7 @@ class Slurm:
     def restart_dead_node(self, name):
         """Have Slurm give up on a node, as it would after five minutes of silence, and then boot that again."""
         self("scontrol", "update", f"NodeName={name}", "State=DOWN", "Reason=silent")
+        time.sleep(RESTART_DELAY_S)  # a requeued job that waited only for this node to end is not held back
         self.start_node(name)
         self("scontrol", "update", f"NodeName={name}", "State=RESUME")
 
@@ -125,7 +127,7 @@ class Slurm:
         for line in lines:
             job, *state_and_reason = line.split()
             if state_and_reason == ["PD", "BeginTime"]:  # pending, because its start has been put off
-                time.sleep(1.1)  # slurmd kills a job that starts again within the second in which it ended
+                time.sleep(RESTART_DELAY_S)
                 self("scontrol", "update", f"JobId={job}", "StartTime=now")
         return not lines
 
