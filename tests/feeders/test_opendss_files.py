@@ -221,9 +221,8 @@ def check_harmless(engine_parser, text):
             assert value[0] in "nN"  # "normalize" writes no file
 
 
-def count_harmless_commands(path):
+def count_harmless_commands(engine_parser, path):
     """Check each command that the filter passes on until the script ends or is refused, and return how many it did."""
-    engine_parser = opendssdirect.NewContext().Parser
     count = 0
     with suppress(InputError):
         for command in Script(path).commands():
@@ -242,10 +241,11 @@ def random_statement(rng):
 @pytest.mark.slow
 def test_the_filter_on_random_scripts(tmp_path):
     rng = random.Random(1)
+    engine_parser = opendssdirect.NewContext().Parser
     path = tmp_path / "x.dss"
     statements_passed_on = 0
     for _ in range(1500):
         path.write_text("new line.a\nvar @a=export\n" + random_statement(rng))
-        if count_harmless_commands(path) > 1:  # the first is always `new line.a`
+        if count_harmless_commands(engine_parser, path) > 1:  # the first is always `new line.a`
             statements_passed_on += 1
     assert statements_passed_on > 100
