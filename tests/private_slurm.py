@@ -117,7 +117,8 @@ class Slurm:
     def restart_dead_node(self, name):
         """Have Slurm give up on a node, as it would after five minutes of silence, and then boot that again."""
         self("scontrol", "update", f"NodeName={name}", "State=DOWN", "Reason=silent")
-        time.sleep(RESTART_DELAY_S)  # a requeued job that waited only for this node to end is not held back
+        # A job that had requeued itself skips Slurm's two-minute wait now, and starts as soon as the node is back.
+        time.sleep(RESTART_DELAY_S)
         self.start_node(name)
         self("scontrol", "update", f"NodeName={name}", "State=RESUME")
 
